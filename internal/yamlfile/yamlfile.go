@@ -1,0 +1,146 @@
+// Package yamlfile reads the YAML files that users write, however their editor
+// saved them, and reports each mistake as "file:line: cause".
+//
+// A file is decoded into a struct with yaml tags (",inline" is honoured). Keys
+// match in any letter case; unknown and repeated keys are refused. Fields that
+// the file does not name keep their values, so defaults are set beforehand. A
+// lone value stands for a list of one. A field may be a string, bool, number,
+// time.Duration or encoding.TextUnmarshaler, or a struct, slice, pointer or
+// string-keyed map of those.
+package yamlfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"reflect"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// MaxSize is the size of the largest file that is read.
+const MaxSize = 16 << 20
+
+// A File remembers where each decoded value stood, for later validation.
+type File struct {
+	name  string
+	lines map[string]int // by path
+}
+
+// An Error is a mistake in a file.
+type Error struct {
+	File string
+	Line int // 0 if the file as a whole is at fault
+	Err  error
+}
+
+func (e *Error) Error() string {
+	if e.Line == 0 {
+		return fmt.Sprintf("%s: %v", e.File, e.Err)
+	}
+	return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err)
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// Load decodes the file at path.
+func Load[T any](path string, into *T) (*File, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return Read(path, f, into)
+}
+
+// Read decodes r, which errors call name.
+func Read[T any](name string, r io.Reader, into *T) (*File, error) {
+	data, err := io.ReadAll(io.LimitReader(r, MaxSize+1))
+	if err != nil {
+		return nil, err
+	}
+	return Decode(name, data, into)
+}
+
+// Decode decodes data, which errors call name.
+func Decode[T any](name string, data []byte, into *T) (*File, error) {
+	f := &File{name: name, lines: map[string]int{}}
+	root, err := f.parse(data)
+	if err != nil {
+		return nil, err
+	}
+	d := decoder{file: f, budget: len(data) + maxExpansion}
+	f.lines[""] = root.Line
+	if err := d.value(root, reflect.ValueOf(into).Elem(), ""); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// Errorf returns an error at the line of the value at path, such as
+// "peers[2].identity". If the file has no such value, the line is that of the
+// nearest one that would contain it.
+func (f *File) Errorf(path, format string, args ...any) error {
+	return f.errorAt(f.Line(path), format, args...)
+}
+
+// Line returns the line that Errorf names for path.
+func (f *File) Line(path string) int {
+	for path != "" && !f.Has(path) {
+		path = path[:max(0, strings.LastIndexAny(path, ".["))]
+	}
+	return f.lines[path]
+}
+
+// Has reports whether the file has a value at path.
+func (f *File) Has(path string) bool {
+	_, ok := f.lines[path]
+	return ok
+}
+
+func (f *File) errorAt(line int, format string, args ...any) error {
+	return &Error{File: f.name, Line: line, Err: fmt.Errorf(format, args...)}
+}
+
+// parse returns the root of the file's only document.
+func (f *File) parse(data []byte) (*yaml.Node, error) {
+	if len(data) > MaxSize {
+		return nil, f.errorAt(0, "the file is larger than %d MiB", MaxSize>>20)
+	}
+	text, err := f.plainText(data)
+	if err != nil {
+		return nil, err
+	}
+	var root *yaml.Node
+	for parser := yaml.NewDecoder(bytes.NewReader(text)); ; {
+		var doc yaml.Node
+		switch err := parser.Decode(&doc); {
+		case errors.Is(err, io.EOF) && root == nil:
+			return nil, f.errorAt(0, "the file is empty")
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case err != nil:
+			return nil, f.syntaxError(err)
+		case isNull(doc.Content[0]):
+		case root != nil:
+			return nil, f.errorAt(doc.Line, "a second YAML document starts here; a file holds one")
+		default:
+			root = doc.Content[0]
+		}
+	}
+}
+
+var syntaxErrorText = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
+
+// syntaxError recovers the line, which the parser gives only in its text, and
+// not at all for the first line.
+func (f *File) syntaxError(err error) error {
+	parts := syntaxErrorText.FindStringSubmatch(err.Error())
+	line, _ := strconv.Atoi(parts[1])
+	return f.errorAt(max(line, 1), "not valid YAML: %s", parts[2])
+}
