@@ -181,7 +181,9 @@ type Flow struct {
 	// Answers other than protocol errors (3xxx). Host flows only.
 	Served uint64 `protobuf:"varint,9,opt,name=served,proto3" json:"served,omitempty"`
 	// The sum of the latencies of the served requests. Host flows only.
-	TotalLatency  *durationpb.Duration `protobuf:"bytes,10,opt,name=total_latency,json=totalLatency,proto3" json:"total_latency,omitempty"`
+	TotalLatency *durationpb.Duration `protobuf:"bytes,10,opt,name=total_latency,json=totalLatency,proto3" json:"total_latency,omitempty"`
+	// The client's Origin-Realm.
+	ClientRealm   string `protobuf:"bytes,11,opt,name=client_realm,json=clientRealm,proto3" json:"client_realm,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -284,6 +286,13 @@ func (x *Flow) GetTotalLatency() *durationpb.Duration {
 		return x.TotalLatency
 	}
 	return nil
+}
+
+func (x *Flow) GetClientRealm() string {
+	if x != nil {
+		return x.ClientRealm
+	}
+	return ""
 }
 
 // How one next hop coped with one application.
@@ -527,7 +536,7 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\x05flows\x18\x03 \x03(\v2\f.ocs.v1.FlowR\x05flows\x12,\n" +
 	"\aservers\x18\x04 \x03(\v2\x12.ocs.v1.ServerLoadR\aservers\x12\x17\n" +
 	"\x04load\x18\x05 \x01(\rH\x00R\x04load\x88\x01\x01B\a\n" +
-	"\x05_load\"\xc0\x02\n" +
+	"\x05_load\"\xe3\x02\n" +
 	"\x04Flow\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x16\n" +
 	"\x06client\x18\x02 \x01(\tR\x06client\x12\x12\n" +
@@ -539,7 +548,8 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\bdiverted\x18\b \x01(\x04R\bdiverted\x12\x16\n" +
 	"\x06served\x18\t \x01(\x04R\x06served\x12>\n" +
 	"\rtotal_latency\x18\n" +
-	" \x01(\v2\x19.google.protobuf.DurationR\ftotalLatency\"\xb1\x03\n" +
+	" \x01(\v2\x19.google.protobuf.DurationR\ftotalLatency\x12!\n" +
+	"\fclient_realm\x18\v \x01(\tR\vclientRealm\"\xb1\x03\n" +
 	"\n" +
 	"ServerLoad\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +

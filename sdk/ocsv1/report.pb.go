@@ -582,7 +582,9 @@ type Division struct {
 	// Sorted by client.
 	Shares []*Share `protobuf:"bytes,1,rep,name=shares,proto3" json:"shares,omitempty"`
 	// The rate of a client that has no share yet.
-	NewcomerRate  uint32 `protobuf:"varint,2,opt,name=newcomer_rate,json=newcomerRate,proto3" json:"newcomer_rate,omitempty"`
+	NewcomerRate uint32 `protobuf:"varint,2,opt,name=newcomer_rate,json=newcomerRate,proto3" json:"newcomer_rate,omitempty"`
+	// What each node may let through for all of its clients. Sorted by node.
+	Nodes         []*Allotment `protobuf:"bytes,3,rep,name=nodes,proto3" json:"nodes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -629,6 +631,13 @@ func (x *Division) GetNewcomerRate() uint32 {
 		return x.NewcomerRate
 	}
 	return 0
+}
+
+func (x *Division) GetNodes() []*Allotment {
+	if x != nil {
+		return x.Nodes
+	}
+	return nil
 }
 
 // One client's part of a rate.
@@ -1002,10 +1011,11 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\x06reason\x18\x06 \x01(\tR\x06reason\x12\x16\n" +
 	"\x06author\x18\a \x01(\tR\x06author\x12\x1a\n" +
 	"\bobserved\x18\b \x01(\bR\bobservedB\a\n" +
-	"\x05_rate\"V\n" +
+	"\x05_rate\"\x7f\n" +
 	"\bDivision\x12%\n" +
 	"\x06shares\x18\x01 \x03(\v2\r.ocs.v1.ShareR\x06shares\x12#\n" +
-	"\rnewcomer_rate\x18\x02 \x01(\rR\fnewcomerRate\"\xa8\x01\n" +
+	"\rnewcomer_rate\x18\x02 \x01(\rR\fnewcomerRate\x12'\n" +
+	"\x05nodes\x18\x03 \x03(\v2\x11.ocs.v1.AllotmentR\x05nodes\"\xa8\x01\n" +
 	"\x05Share\x12\x16\n" +
 	"\x06client\x18\x01 \x01(\tR\x06client\x12\x12\n" +
 	"\x04rate\x18\x02 \x01(\rR\x04rate\x12\x1c\n" +
@@ -1107,18 +1117,19 @@ var file_ocs_v1_report_proto_depIdxs = []int32{
 	12, // 12: ocs.v1.Claim.validity:type_name -> google.protobuf.Duration
 	13, // 13: ocs.v1.Claim.end_time:type_name -> google.protobuf.Timestamp
 	8,  // 14: ocs.v1.Division.shares:type_name -> ocs.v1.Share
-	9,  // 15: ocs.v1.Share.allotments:type_name -> ocs.v1.Allotment
-	4,  // 16: ocs.v1.LearnedReport.key:type_name -> ocs.v1.Key
-	12, // 17: ocs.v1.LearnedReport.validity:type_name -> google.protobuf.Duration
-	13, // 18: ocs.v1.LearnedReport.expire_time:type_name -> google.protobuf.Timestamp
-	9,  // 19: ocs.v1.LearnedReport.allotments:type_name -> ocs.v1.Allotment
-	4,  // 20: ocs.v1.Policy.key:type_name -> ocs.v1.Key
-	12, // 21: ocs.v1.Policy.latency_target:type_name -> google.protobuf.Duration
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	9,  // 15: ocs.v1.Division.nodes:type_name -> ocs.v1.Allotment
+	9,  // 16: ocs.v1.Share.allotments:type_name -> ocs.v1.Allotment
+	4,  // 17: ocs.v1.LearnedReport.key:type_name -> ocs.v1.Key
+	12, // 18: ocs.v1.LearnedReport.validity:type_name -> google.protobuf.Duration
+	13, // 19: ocs.v1.LearnedReport.expire_time:type_name -> google.protobuf.Timestamp
+	9,  // 20: ocs.v1.LearnedReport.allotments:type_name -> ocs.v1.Allotment
+	4,  // 21: ocs.v1.Policy.key:type_name -> ocs.v1.Key
+	12, // 22: ocs.v1.Policy.latency_target:type_name -> google.protobuf.Duration
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_report_proto_init() }

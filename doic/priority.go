@@ -1,0 +1,45 @@
+package doic
+
+// A Priority orders requests for abatement as DRMP does (RFC 7944): 0 is shed
+// last and 15 first.
+type Priority uint8
+
+// The priorities of requests without DRMP, after RFC 7683 appendix C.4: a new
+// session brings more requests after it, and a termination frees resources.
+const (
+	PriorityTermination Priority = 9
+	PriorityDefault     Priority = 10
+	PriorityNewSession  Priority = 11
+	PriorityLowest      Priority = 15
+)
+
+const (
+	commandAccounting         = 271
+	commandCreditControl      = 272
+	commandAbortSession       = 274
+	commandSessionTermination = 275
+	commandAuthenticationInfo = 318
+	commandPurgeUE            = 321
+
+	creditControlInitial     = 1
+	creditControlTermination = 3
+	accountingStart          = 2
+	accountingStop           = 4
+)
+
+// Classify returns the priority of a request that has no DRMP. requestType is
+// its CC-Request-Type or Accounting-Record-Type, or else 0.
+func Classify(app Application, command, requestType uint32) Priority {
+	switch {
+	case command == commandCreditControl && requestType == creditControlInitial,
+		command == commandAccounting && requestType == accountingStart,
+		command == commandAuthenticationInfo && app == S6a:
+		return PriorityNewSession
+	case command == commandCreditControl && requestType == creditControlTermination,
+		command == commandAccounting && requestType == accountingStop,
+		command == commandPurgeUE && app == S6a,
+		command == commandSessionTermination, command == commandAbortSession:
+		return PriorityTermination
+	}
+	return PriorityDefault
+}

@@ -1,0 +1,95 @@
+// Package api converts between the gRPC messages and the types of package doic.
+package api
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// ParseKey checks a key from outside. Its error starts with the field's name.
+func ParseKey(k *ocsv1.Key) (doic.Key, error) {
+	if k.GetType() < ocsv1.ReportType_REPORT_TYPE_HOST || k.GetType() > ocsv1.ReportType_REPORT_TYPE_PEER {
+		return doic.Key{}, errors.New("key.type: must be host, realm or peer")
+	}
+	if _, err := doic.ParseName(k.GetName()); err != nil {
+		return doic.Key{}, fmt.Errorf("key.name: %w", err)
+	}
+	return Key(k), nil
+}
+
+// Key converts a key that was checked before.
+func Key(k *ocsv1.Key) doic.Key {
+	return doic.Key{
+		Type:        doic.ReportType(k.GetType() - ocsv1.ReportType_REPORT_TYPE_HOST),
+		Application: doic.Application(k.GetApplicationId()),
+		Name:        doic.CanonicalName(k.GetName()),
+	}
+}
+
+// ProtoKey is the inverse of Key.
+func ProtoKey(k doic.Key) *ocsv1.Key {
+	return &ocsv1.Key{
+		Type:          ocsv1.ReportType(k.Type) + ocsv1.ReportType_REPORT_TYPE_HOST,
+		ApplicationId: uint32(k.Application),
+		Name:          k.Name,
+	}
+}
+
+// A LearnedID identifies a report learned from a server.
+type LearnedID struct {
+	doic.Key
+	Reporter, Target string
+}
+
+// IDOf returns the identity of a learned report.
+func IDOf(l *ocsv1.LearnedReport) LearnedID {
+	return LearnedID{Key(l.GetKey()), l.GetReporter(), l.GetTarget()}
+}
+
+// Entry converts a learned report. Its expiry stays on the sender's clock.
+func Entry(l *ocsv1.LearnedReport) doic.Entry {
+	return doic.Entry{
+		Report: doic.Report{
+			Type:      Key(l.GetKey()).Type,
+			Sequence:  l.GetSequence(),
+			Validity:  l.GetValidity().AsDuration(),
+			Reduction: l.GetReduction(),
+			Rate:      l.GetRate(),
+			HasRate:   l.Rate != nil,
+		},
+		Expires: l.GetExpireTime().AsTime(),
+	}
+}
+
+// ProtoLearned is the inverse of IDOf and Entry.
+func ProtoLearned(id LearnedID, e doic.Entry) *ocsv1.LearnedReport {
+	l := &ocsv1.LearnedReport{
+		Key:        ProtoKey(id.Key),
+		Reporter:   id.Reporter,
+		Target:     id.Target,
+		Sequence:   e.Report.Sequence,
+		Reduction:  e.Report.Reduction,
+		Validity:   durationpb.New(e.Report.Validity),
+		ExpireTime: timestamppb.New(e.Expires),
+	}
+	if e.Report.HasRate {
+		l.Rate = &e.Report.Rate
+	}
+	return l
+}
+
+// LocalTime moves t from the sender's clock to ours, given what each showed when
+// the message passed. Clocks that disagree then do no harm.
+func LocalTime(t, sendersNow *timestamppb.Timestamp, now time.Time) time.Time {
+	if sendersNow == nil {
+		return t.AsTime()
+	}
+	return now.Add(t.AsTime().Sub(sendersNow.AsTime()))
+}
