@@ -1,0 +1,82 @@
+package transport
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"syscall"
+)
+
+// ErrNoSCTP is the cause when this system cannot open an SCTP socket.
+var ErrNoSCTP = errors.New("this kernel has no SCTP support (on Linux, try: modprobe sctp)")
+
+// Listen accepts connections at a. Only tls:// needs a config. Such a
+// connection shakes hands at its first read or write.
+func Listen(a Address, config *tls.Config) (net.Listener, error) {
+	listener, err := listen(a, config)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, fmt.Errorf("listen on %s: %w: another process has this port", a, syscall.EADDRINUSE)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("listen on %s: %w", a, cause(err))
+	}
+	return listener, nil
+}
+
+func listen(a Address, config *tls.Config) (net.Listener, error) {
+	switch {
+	case a.Scheme == SCTP:
+		return listenSCTP(a)
+	case a.Scheme == TCP:
+		return net.Listen("tcp", a.hostPort())
+	case config == nil:
+		return nil, errors.New("TLS needs a certificate")
+	}
+	listener, err := net.Listen("tcp", a.hostPort())
+	if err != nil {
+		return nil, err
+	}
+	return tls.NewListener(listener, config), nil
+}
+
+// Dial connects to a, resolving its name afresh. Over tls:// it verifies the
+// server against config.ServerName, or else a.Host; config may be nil.
+//
+// Over SCTP each Write must hold whole Diameter messages.
+func Dial(ctx context.Context, a Address, config *tls.Config) (conn net.Conn, err error) {
+	switch a.Scheme {
+	case SCTP:
+		conn, err = dialSCTP(ctx, a)
+	case TLS:
+		conn, err = (&tls.Dialer{Config: config}).DialContext(ctx, "tcp", a.hostPort())
+	default:
+		conn, err = new(net.Dialer).DialContext(ctx, "tcp", a.hostPort())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("connect to %s: %w", a, cause(err))
+	}
+	return conn, nil
+}
+
+// cause drops the operation and address that package net puts before an error.
+func cause(err error) error {
+	if op, ok := errors.AsType[*net.OpError](err); ok && (op.Op == "dial" || op.Op == "listen") {
+		return op.Err
+	}
+	return err
+}
+
+// LocalIPs lists the addresses from which conn may send: one, unless it is a
+// multi-homed SCTP association.
+func LocalIPs(conn net.Conn) []netip.Addr {
+	if ips := associationIPs(conn); len(ips) > 0 {
+		return ips
+	}
+	if local, ok := conn.LocalAddr().(*net.TCPAddr); ok {
+		return []netip.Addr{local.AddrPort().Addr().Unmap()}
+	}
+	return nil
+}
