@@ -1,0 +1,84 @@
+package fleet
+
+import (
+	"math"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// counts are the requests of one second. They are fractions where a
+// measurement straddles two seconds.
+type counts struct {
+	offered, withheld, shed, diverted, served float64
+	latency                                   float64 // the sum over the served, in seconds
+}
+
+func countsOf(f *ocsv1.Flow) counts {
+	c := counts{
+		offered:  float64(f.GetOffered()),
+		shed:     float64(f.GetShed()),
+		diverted: float64(f.GetDiverted()),
+		served:   float64(f.GetServed()),
+		latency:  max(0, f.GetTotalLatency().AsDuration().Seconds()),
+	}
+	if w := f.GetWithheld(); w > 0 && w < math.MaxUint64 { // false for NaN
+		c.withheld = w
+	}
+	return c
+}
+
+func (c counts) plus(d counts, share float64) counts {
+	return counts{
+		offered:  c.offered + share*d.offered,
+		withheld: c.withheld + share*d.withheld,
+		shed:     c.shed + share*d.shed,
+		diverted: c.diverted + share*d.diverted,
+		served:   c.served + share*d.served,
+		latency:  c.latency + share*d.latency,
+	}
+}
+
+func (c counts) demand() float64 { return c.offered + c.withheld }
+
+func (c counts) proto() *ocsv1.Traffic {
+	return &ocsv1.Traffic{
+		Offered:  c.offered,
+		Withheld: c.withheld,
+		Shed:     c.shed,
+		Diverted: c.diverted,
+		Served:   c.served,
+		Latency:  mean(c.latency, c.served),
+	}
+}
+
+// linkCounts are the requests of one second between a node and its peer.
+type linkCounts struct {
+	received, sent, answered, limited, failed float64
+	latency                                   float64 // the sum over the answered, in seconds
+	load                                      *uint32
+	realm                                     string
+}
+
+func (c linkCounts) plusServer(s *ocsv1.ServerLoad, share float64) linkCounts {
+	answered := share * float64(s.GetAnswered())
+	c.sent += share * float64(s.GetSent())
+	c.answered += answered
+	c.limited += share * float64(s.GetLimited())
+	c.failed += share * (float64(s.GetBusy()) + float64(s.GetTimedOut()))
+	c.latency += answered * max(0, s.GetLatency().AsDuration().Seconds())
+	c.realm = s.GetRealm()
+	if s.Load != nil {
+		c.load = s.Load
+	}
+	return c
+}
+
+func mean(seconds, n float64) *durationpb.Duration {
+	if n <= 0 {
+		return nil
+	}
+	return durationpb.New(time.Duration(seconds / n * float64(time.Second)).Round(time.Microsecond))
+}

@@ -1,0 +1,98 @@
+package fleet
+
+import (
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// maxFlows bounds the flows, and the links, of one second over the whole fleet.
+// Further flows lose their names and still count towards the totals.
+const maxFlows = 200_000
+
+// other names the hosts, realms and clients past a limit. No valid name equals it.
+const other = "(other)"
+
+// A second collects the measurements that cover one second of the clock.
+type second struct {
+	flows   map[flowID]flow
+	links   map[linkID]linkCounts
+	servers map[serverID]linkCounts
+}
+
+type flowID struct {
+	node   string
+	key    doic.Key
+	client string
+	from   string // the node of the fleet that the requests came from, if any
+}
+
+type flow struct {
+	counts
+	algorithm ocsv1.Algorithm
+}
+
+type linkID struct{ node, peer string }
+
+type serverID struct {
+	name        string
+	application doic.Application
+}
+
+func newSecond() *second {
+	return &second{flows: map[flowID]flow{}, links: map[linkID]linkCounts{}, servers: map[serverID]linkCounts{}}
+}
+
+// add counts share of a node's measurement.
+func (s *second) add(node string, m *ocsv1.Measurement, share float64, isNode func(string) bool) {
+	for _, f := range m.GetFlows() {
+		s.addFlow(node, f, share, isNode)
+	}
+	for _, server := range m.GetServers() {
+		count := func(c linkCounts) linkCounts { return c.plusServer(server, share) }
+		name := nameOf(server.GetName())
+		update(s.links, linkID{node, name}, count)
+		update(s.servers, serverID{name, doic.Application(server.GetApplicationId())}, count)
+	}
+}
+
+func (s *second) addFlow(node string, f *ocsv1.Flow, share float64, isNode func(string) bool) {
+	id := flowID{node: node, key: api.Key(f.GetKey()), client: nameOf(f.GetClient())}
+	if id.key.Type > doic.Peer {
+		return
+	}
+	id.key.Name = nameOf(id.key.Name)
+	c := countsOf(f)
+	if from := doic.CanonicalName(f.GetFrom()); from == "" {
+		// The node is the client, so what it refuses is never sent.
+		c.offered, c.withheld, c.shed = max(0, c.offered-c.shed), c.withheld+c.shed, 0
+	} else if isNode(from) {
+		id.from = from
+	}
+	if id.key.Type == doic.Peer {
+		update(s.links, linkID{node, id.client}, func(l linkCounts) linkCounts {
+			l.received += share * c.offered
+			return l
+		})
+	}
+	if _, known := s.flows[id]; !known && len(s.flows) >= maxFlows {
+		id = flowID{node: node, key: doic.Key{Type: id.key.Type, Name: other}, client: other, from: id.from}
+	}
+	sum := s.flows[id]
+	s.flows[id] = flow{sum.plus(c, share), max(sum.algorithm, f.GetAlgorithm())}
+}
+
+func update[K comparable](table map[K]linkCounts, id K, change func(linkCounts) linkCounts) {
+	if c, known := table[id]; known || len(table) < maxFlows {
+		table[id] = change(c)
+	}
+}
+
+// nameOf folds a name from the wire, where anything may stand.
+func nameOf(name string) string {
+	canonical, err := doic.ParseName(name)
+	if err != nil {
+		return other
+	}
+	return canonical
+}

@@ -1,0 +1,125 @@
+package fleet
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+const (
+	// patience is how long after its end a second waits for measurements. A
+	// node with traffic sends one every 250 ms.
+	patience = 500 * time.Millisecond
+	// samples is the length of the history.
+	samples = int64(memory / time.Second)
+	// sampledTargets is how many of each second's busiest keys the history keeps.
+	sampledTargets = 200
+)
+
+// A timeline sorts measurements into the seconds of the clock, which are the
+// same on every replica. Seconds are named by their start, in Unix time.
+type timeline struct {
+	start   int64
+	next    int64 // the first second that is not complete
+	open    map[int64]*second
+	latest  *summary // of next-1
+	history map[int64]sample
+}
+
+type sample struct {
+	total   counts
+	targets map[doic.Key]counts
+}
+
+func newTimeline(now time.Time) timeline {
+	return timeline{start: now.Unix(), next: now.Unix(), open: map[int64]*second{}, latest: &summary{}, history: map[int64]sample{}}
+}
+
+// add spreads a measurement that ended at now over the seconds that it covers.
+// The latest complete second hands its part to the next; earlier parts are
+// dropped, so that a node back from an outage draws no spike.
+func (t *timeline) add(now time.Time, node string, m *ocsv1.Measurement, isNode func(string) bool) {
+	if len(m.GetFlows())+len(m.GetServers()) == 0 {
+		return
+	}
+	interval := max(m.GetInterval().AsDuration(), time.Millisecond)
+	begin := now.Add(-interval)
+	for at := max(begin.Unix(), t.next-1); at <= now.Unix(); at++ {
+		start := time.Unix(at, 0)
+		overlap := min(now.Sub(start), time.Second) - max(begin.Sub(start), 0)
+		if overlap <= 0 {
+			continue
+		}
+		into := max(at, t.next)
+		if t.open[into] == nil {
+			t.open[into] = newSecond()
+		}
+		t.open[into].add(node, m, float64(overlap)/float64(interval), isNode)
+	}
+}
+
+// advance completes the seconds that are over, and reports whether there were any.
+func (t *timeline) advance(now time.Time) bool {
+	if now.Unix() < t.next-1 { // the clock was stepped back
+		*t = newTimeline(now)
+	}
+	next := now.Add(-patience).Unix()
+	if next <= t.next {
+		return false
+	}
+	t.next, t.latest = next, &summary{}
+	for at, s := range t.open {
+		if at >= next {
+			continue
+		}
+		sum := s.summarize()
+		t.history[at] = sampleOf(sum)
+		if at == next-1 {
+			t.latest = sum
+		}
+		delete(t.open, at)
+	}
+	maps.DeleteFunc(t.history, func(at int64, _ sample) bool { return at < next-samples })
+	return true
+}
+
+func sampleOf(sum *summary) sample {
+	s := sample{total: sum.total, targets: map[doic.Key]counts{}}
+	for _, key := range busiestTargets(sum.targets, sampledTargets) {
+		s.targets[key] = sum.targets[key]
+	}
+	return s
+}
+
+func busiestTargets(targets map[doic.Key]counts, limit int) []doic.Key {
+	keys := slices.SortedFunc(maps.Keys(targets), func(a, b doic.Key) int {
+		return cmp.Or(cmp.Compare(targets[b].demand(), targets[a].demand()), compareKeys(a, b))
+	})
+	return keys[:min(len(keys), limit)]
+}
+
+func compareKeys(a, b doic.Key) int {
+	return cmp.Or(cmp.Compare(a.Type, b.Type), cmp.Compare(a.Name, b.Name), cmp.Compare(a.Application, b.Application))
+}
+
+// knows looks for the key's name in the traffic, in any application.
+func (t *timeline) knows(key doic.Key) bool {
+	in := func(targets map[doic.Key]counts) bool {
+		for k := range targets {
+			if k.Type == key.Type && k.Name == key.Name {
+				return true
+			}
+		}
+		return false
+	}
+	for _, s := range t.history {
+		if in(s.targets) {
+			return true
+		}
+	}
+	return in(t.latest.targets)
+}
