@@ -1,5 +1,7 @@
 package doic
 
+import "github.com/ocsd-project/ocsd/internal/wire"
+
 // A Priority orders requests for abatement as DRMP does (RFC 7944): 0 is shed
 // last and 15 first.
 type Priority uint8
@@ -14,31 +16,23 @@ const (
 )
 
 const (
-	commandAccounting         = 271
-	commandCreditControl      = 272
-	commandAbortSession       = 274
-	commandSessionTermination = 275
-	commandAuthenticationInfo = 318
-	commandPurgeUE            = 321
-
-	creditControlInitial     = 1
-	creditControlTermination = 3
-	accountingStart          = 2
-	accountingStop           = 4
+	commandPurgeUE  = 321
+	accountingStart = 2
+	accountingStop  = 4
 )
 
 // Classify returns the priority of a request that has no DRMP. requestType is
 // its CC-Request-Type or Accounting-Record-Type, or else 0.
 func Classify(app Application, command, requestType uint32) Priority {
 	switch {
-	case command == commandCreditControl && requestType == creditControlInitial,
-		command == commandAccounting && requestType == accountingStart,
-		command == commandAuthenticationInfo && app == S6a:
+	case command == wire.CmdCreditControl && requestType == wire.CCInitial,
+		command == wire.CmdAccounting && requestType == accountingStart,
+		command == wire.CmdAuthenticationInformation && app == S6a:
 		return PriorityNewSession
-	case command == commandCreditControl && requestType == creditControlTermination,
-		command == commandAccounting && requestType == accountingStop,
+	case command == wire.CmdCreditControl && requestType == wire.CCTermination,
+		command == wire.CmdAccounting && requestType == accountingStop,
 		command == commandPurgeUE && app == S6a,
-		command == commandSessionTermination, command == commandAbortSession:
+		command == wire.CmdSessionTermination, command == wire.CmdAbortSession:
 		return PriorityTermination
 	}
 	return PriorityDefault

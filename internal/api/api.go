@@ -93,3 +93,13 @@ func LocalTime(t, sendersNow *timestamppb.Timestamp, now time.Time) time.Time {
 	}
 	return now.Add(t.AsTime().Sub(sendersNow.AsTime()))
 }
+
+// PolicyFor returns the policy of a key, or else the one that its name has for
+// every application, or nil.
+func PolicyFor(policies map[doic.Key]*ocsv1.Policy, key doic.Key) *ocsv1.Policy {
+	if policy := policies[key]; policy != nil {
+		return policy
+	}
+	key.Application = 0
+	return policies[key]
+}

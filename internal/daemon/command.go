@@ -7,21 +7,17 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/ocsd-project/ocsd/internal/version"
 )
 
 // Version is the module version that the Go tool recorded in the binary.
-func Version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
-		return info.Main.Version
-	}
-	return "devel"
-}
+func Version() string { return version.String() }
 
 // Main runs root and exits, with status 1 and one line on standard error if it
 // fails. It adds --version and the environment twins of all flags, and takes

@@ -1,0 +1,209 @@
+package sdk
+
+import (
+	"errors"
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/protect"
+	"github.com/ocsd-project/ocsd/internal/wire"
+)
+
+// maxOverloadAVPs is how many overload AVPs of an answer are read. The rest are
+// dropped; a real answer has at most six.
+const maxOverloadAVPs = 32
+
+// A reply is what Answered found, for AppendAnswerAVPs.
+type reply struct {
+	host, realm *slot  // whose issued reports go in the answer
+	forward     uint32 // a bit for each of the answer's AVPs that goes on
+	features    int8   // 1 + the index of the server's OC-Supported-Features
+	// algorithm is that of a forwarded report, which ours must match.
+	algorithm doic.Feature
+}
+
+// origin is who made an answer, and how far the peer may speak for it.
+type origin struct {
+	host, realm subject
+	direct      bool // the peer itself
+	// trusted says whether the answer's own DOIC AVPs count.
+	trusted bool
+	// What was found in the answer, by report type.
+	forwarded, ours [doic.Peer]bool
+}
+
+// Answered ends a request that Decide let through, and learns the reports in its
+// answer. The caller has matched the answer to a pending request on the link that
+// the request was sent on (RFC 7683 section 10.1).
+func (t *Transaction) Answered(now time.Time, answer *Answer) {
+	if t.to == nil {
+		return
+	}
+	o := origin{
+		host:   subject{doic.Host, t.app, t.to.name},
+		realm:  subject{doic.Realm, t.app, t.node.name(answer.OriginRealm)},
+		direct: doic.SameName(answer.OriginHost, t.to.name.bytes),
+	}
+	if !o.direct {
+		o.host.name = t.node.name(answer.OriginHost)
+	}
+	t.measure(t.node.clock(now), answer.ResultCode, o.direct)
+	t.reply = reply{}
+	if len(answer.AVPs) > 0 {
+		t.readAVPs(now, answer, &o)
+	}
+	t.findSources(now, &o)
+}
+
+func (t *Transaction) measure(now time.Duration, result uint32, direct bool) {
+	outcome := protect.Answered
+	if result == wire.ResultTooBusy {
+		outcome = protect.Busy
+	}
+	if !wire.IsProtocolError(result) {
+		t.hostFlow.served.Add(1)
+		t.hostFlow.latency.Add(uint64(max(0, now-t.sentAt)))
+		if t.lane != nil && t.lane.direct.Load() != direct {
+			t.lane.direct.Store(direct)
+		}
+	}
+	t.land(now, outcome)
+}
+
+func (t *Transaction) readAVPs(now time.Time, answer *Answer, o *origin) {
+	config := t.to.config.Load()
+	switch config.AcceptReports {
+	case AcceptOwn:
+		o.trusted = o.direct
+	case AcceptForwarded:
+		// A host that is our own peer speaks for itself.
+		o.trusted = o.direct || t.serves(o) && !t.node.isPeer(o.host.name)
+	}
+	for i, b := range answer.AVPs[:min(len(answer.AVPs), maxOverloadAVPs)] {
+		avp, _, ok := wire.Next(b)
+		forward := false
+		switch {
+		case !ok:
+		case avp.Is(doic.AVPSupportedFeatures):
+			if o.trusted && t.reply.features == 0 {
+				t.reply.features = int8(i + 1)
+			}
+		case avp.Is(doic.AVPReport):
+			forward = t.readReport(now, b, o)
+		case avp.Is(doic.AVPLoad):
+			forward = config.AcceptReports != AcceptNone && t.readLoad(now, b)
+		}
+		if forward {
+			t.reply.forward |= 1 << i
+		}
+	}
+}
+
+func (t *Transaction) serves(o *origin) bool {
+	serves := t.to.config.Load().Serves
+	return serves == nil || serves(t.app, o.realm.name.bytes)
+}
+
+// readReport learns a report if it is trusted, and says whether it goes on.
+func (t *Transaction) readReport(now time.Time, avp []byte, o *origin) bool {
+	report, err := doic.ParseReport(avp)
+	switch {
+	case errors.Is(err, doic.ErrUnknownType) && o.trusted:
+		// The client may know the type.
+		t.ignore(ignoredUnknownType)
+		return t.features != 0
+	case err != nil && !errors.Is(err, doic.ErrUnknownType):
+		t.ignore(ignoredInvalid)
+		return false
+	case report.Type == doic.Peer:
+		t.readPeerReport(now, &report)
+		return false
+	case !o.trusted, report.Type == doic.Realm && !t.serves(o):
+		t.ignore(ignoredUntrusted)
+		return false
+	}
+
+	about, reporter := &o.host, ""
+	if report.Type == doic.Realm {
+		about = &o.realm
+		if o.direct {
+			reporter = t.to.canonical
+		}
+	}
+	target := t.hostFlow.client
+	if report.Type == doic.Realm {
+		target = t.hostFlow.clientRealm
+	}
+	if t.learn(now, about, reporter, target, &report) == fromOcsd {
+		// The next hop is of the same fleet. We have the same report to send.
+		o.ours[report.Type] = true
+		return false
+	}
+	if reporter != "" {
+		return false // An input to ocsd, which is the one source for the realm.
+	}
+	o.forwarded[report.Type] = true
+	algorithm := doic.FeatureLoss
+	if report.HasRate {
+		algorithm = doic.FeatureRate
+	}
+	if t.features&algorithm == 0 {
+		return false
+	}
+	if report.Validity > 0 {
+		t.reply.algorithm = algorithm
+	}
+	return true
+}
+
+// readPeerReport obeys a peer report only from the node that it names
+// (RFC 8581 section 6.2.3).
+func (t *Transaction) readPeerReport(now time.Time, report *doic.Report) {
+	switch {
+	case t.to.config.Load().AcceptReports == AcceptNone:
+		t.ignore(ignoredUntrusted)
+	case !doic.SameName(report.SourceID, t.to.name.bytes):
+		t.ignore(ignoredNotAdjacent)
+	default:
+		t.learn(now, &subject{doic.Peer, t.app, t.to.name}, "", t.node.self.canonical, report)
+	}
+}
+
+// readLoad notes the next hop's load, and says whether the AVP goes on
+// (RFC 8583 section 6.2).
+func (t *Transaction) readLoad(now time.Time, avp []byte) bool {
+	load, err := doic.ParseLoad(avp)
+	if err != nil {
+		t.ignore(ignoredInvalid)
+		return false
+	}
+	own := doic.SameName(load.SourceID, t.to.name.bytes)
+	if own {
+		t.to.loadAt.Store(int64(t.node.clock(now)))
+		t.to.load.Store(int32(load.Value))
+	}
+	trusted := own || t.to.config.Load().AcceptReports == AcceptForwarded
+	return !load.Peer && trusted && t.features != 0
+}
+
+// findSources settles, for the answer's host and realm, whether the server's
+// report or ocsd's is the one on the wire.
+func (t *Transaction) findSources(now time.Time, o *origin) {
+	if host := t.node.slot(&o.host); host != nil {
+		if speaks := t.reply.features != 0 || o.forwarded[doic.Host]; speaks && !o.ours[doic.Host] {
+			host.setSource(sourceServer)
+		} else {
+			host.setSource(sourceOcsd)
+			t.reply.host = host
+		}
+	}
+	if realm := t.node.slot(&o.realm); realm != nil {
+		far := realm.findLearned("", "")
+		if o.forwarded[doic.Realm] || o.trusted && !o.direct && far != nil && far.Active(now) {
+			realm.setSource(sourceServer)
+		} else {
+			realm.setSource(sourceOcsd)
+			t.reply.realm = realm
+		}
+	}
+}

@@ -1,0 +1,129 @@
+package sdk
+
+import (
+	"maps"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// Apply takes in a message of the Sync stream, which it keeps and does not change.
+// Run calls it; so does a program that carries the stream by other means.
+func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.partial = append(n.partial, message); message.GetMore() {
+		return
+	}
+	update := n.partial
+	n.partial = nil
+
+	if update[0].GetSnapshot() {
+		n.dropAllBut(update, now)
+	}
+	highest := n.highest
+	for _, part := range update {
+		for _, report := range part.GetReports() {
+			n.applyReport(report, part.GetTime(), now)
+			highest = max(highest, report.GetSequence())
+		}
+		for _, key := range part.GetRemovedReports() {
+			n.slotOf(api.Key(key)).withdraw(now)
+		}
+		for _, report := range part.GetLearned() {
+			n.applyLearned(report, part.GetTime(), now)
+		}
+		for _, policy := range part.GetPolicies() {
+			n.policies[api.Key(policy.GetKey())] = policy
+		}
+		for _, key := range part.GetRemovedPolicies() {
+			delete(n.policies, api.Key(key))
+		}
+	}
+	n.highest = highest
+	n.applyRuleSets(update)
+	n.sweep(now)
+	if revision := message.GetRevision(); revision != n.revision && (revision != 0 || update[0].GetSnapshot()) {
+		n.revision = revision
+		n.wake()
+	}
+}
+
+// applyReport takes in a report, unless its number has gone back, as after etcd is
+// restored. ocsd numbers reports in the order of their commits, so one that the
+// node does not hold must be above all that it has seen.
+func (n *Node) applyReport(report *ocsv1.Report, sent *timestamppb.Timestamp, now time.Time) {
+	key, sequence := api.Key(report.GetKey()), report.GetSequence()
+	s := n.makeSlot(key)
+	held, floor := s.issued.Load(), n.highest
+	if held != nil {
+		floor = held.Report.Sequence
+	}
+	if sequence <= floor {
+		current := sequence == floor && held != nil && held.Active(now)
+		if !current && report.GetState() == ocsv1.ReportState_REPORT_STATE_ACTIVE && n.heeds(report) ||
+			sequence < floor && held != nil {
+			n.outbox.stale[key] = n.highest
+			n.wake()
+		}
+		return
+	}
+	delete(n.outbox.stale, key)
+	s.issued.Store(n.newIssued(held, report, sent, now))
+	// An answer from a node of the same fleet can bring a report before ocsd does.
+	s.dropLearned(func(l *learned) bool { return l.Report.Sequence == sequence })
+}
+
+// withdraw ends a report that ocsd no longer has. There is no new sequence number
+// to end it with on the wire, so clients' copies run out by themselves.
+func (s *slot) withdraw(now time.Time) {
+	if s == nil {
+		return
+	}
+	if r := s.issued.Load(); r != nil {
+		s.issued.Store(r.end(now, now))
+	}
+}
+
+func (n *Node) dropAllBut(snapshot []*ocsv1.SyncResponse, now time.Time) {
+	kept := map[doic.Key]bool{}
+	for _, part := range snapshot {
+		for _, report := range part.GetReports() {
+			kept[api.Key(report.GetKey())] = true
+		}
+	}
+	for s := range n.slots.All() {
+		if !kept[s.key] {
+			s.withdraw(now)
+		}
+	}
+	clear(n.policies)
+	clear(n.outbox.stale)
+}
+
+func (n *Node) applyRuleSets(update []*ocsv1.SyncResponse) {
+	changed := update[0].GetSnapshot()
+	for _, part := range update {
+		changed = changed || len(part.GetRuleSets())+len(part.GetRemovedRuleSets()) > 0
+	}
+	if !changed {
+		return
+	}
+	sets := map[string]*ocsv1.RuleSet{}
+	if held := n.ruleSets.Load(); held != nil && !update[0].GetSnapshot() {
+		sets = maps.Clone(*held)
+	}
+	for _, part := range update {
+		for _, set := range part.GetRuleSets() {
+			sets[set.GetName()] = set
+		}
+		for _, name := range part.GetRemovedRuleSets() {
+			delete(sets, name)
+		}
+	}
+	n.ruleSets.Store(&sets)
+}

@@ -1,0 +1,143 @@
+package sdk
+
+import (
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// inShareBonus is the extra burst, in a bucket's units, for requests within their
+// client's share. Those past it only get what the others leave unused.
+const inShareBonus = 4
+
+// An ask is what the reports of one key want of one client's request.
+type ask struct {
+	slot *slot // nil without reports
+	flow *flow
+	// loss is the share that must be abated, by the client or else by the node.
+	loss float64
+	// handed is the share that the client has abated. Under a rate it is ocsd's
+	// estimate, and byRate is set.
+	handed float64
+	byRate bool
+	// algorithm is the best in which ocsd's report can be handed to the client.
+	algorithm ocsv1.Algorithm
+	// The rates that the node enforces, if any.
+	issuedRate  *issued
+	learnedRate *learned
+}
+
+// weigh fills in the ask. features is what the client can act on for this
+// request and key, and 0 if it cannot be handed the report.
+func (a *ask) weigh(now time.Time, features doic.Feature) {
+	source := uint32(sourceUnknown)
+	if a.slot != nil {
+		source = a.slot.source.Load()
+	}
+	if features != 0 && source != sourceServer {
+		a.algorithm = ocsv1.Algorithm_ALGORITHM_LOSS
+		if features&doic.FeatureRate != 0 {
+			a.algorithm = ocsv1.Algorithm_ALGORITHM_RATE
+		}
+	}
+	if a.slot == nil {
+		return
+	}
+	if r := a.slot.issued.Load(); r != nil {
+		a.weighIssued(now, r)
+	}
+	if a.slot.learned.Load() != nil {
+		if source == sourceOcsd {
+			features = 0
+		}
+		a.weighLearned(now, features)
+	}
+}
+
+func (a *ask) weighIssued(now time.Time, r *issued) {
+	share := r.Share(now)
+	if !r.advisory {
+		a.loss = share
+	}
+	if r.Report.HasRate {
+		a.issuedRate = r
+		share = r.Ease(float64(r.shareOf(a.flow.client).reduction)/doic.MaxReduction, now)
+	}
+	if a.algorithm != ocsv1.Algorithm_ALGORITHM_UNSPECIFIED {
+		a.handed = share
+		a.byRate = r.offersRate && a.algorithm == ocsv1.Algorithm_ALGORITHM_RATE
+	}
+}
+
+func (a *ask) weighLearned(now time.Time, features doic.Feature) {
+	// A server that gives this client a rate means the percentage for others.
+	if target := a.flow.rateTarget(); target != "" {
+		rated := false
+		for _, l := range a.slot.learnedFor(target) {
+			rated = rated || l.Active(now)
+			handed := l.reporter == "" && features&doic.FeatureRate != 0
+			if !handed && !l.Forgotten(now) && (a.learnedRate == nil || l.rate < a.learnedRate.rate) {
+				a.learnedRate = l
+			}
+		}
+		if rated {
+			return
+		}
+	}
+	for _, l := range a.slot.learnedFor("") {
+		share := l.Share(now)
+		a.loss = max(a.loss, share)
+		if l.reporter == "" && features != 0 && share > a.handed {
+			a.handed, a.byRate = share, false
+		}
+	}
+}
+
+// rateTarget returns whom a server's rate for the flow's key is addressed to
+// (RFC 8582 section 6.1).
+func (f *flow) rateTarget() string {
+	if f.key.Type == doic.Realm {
+		return f.clientRealm
+	}
+	return f.client
+}
+
+// abates applies the ask to the request, after the share earlier was abated.
+func (t *Transaction) abates(now time.Time, a *ask, earlier float64) bool {
+	if a.slot == nil {
+		return false
+	}
+	if a.loss > earlier && a.slot.loss.Abate(doic.Residual(earlier, a.loss), t.priority, t.node.random()) {
+		return true
+	}
+	return t.exceedsRate(now, a)
+}
+
+func (t *Transaction) exceedsRate(now time.Time, a *ask) bool {
+	if a.learnedRate == nil && a.issuedRate == nil {
+		return false
+	}
+	clock, tolerance := t.node.clock(now), doic.Tolerance(t.priority)
+	if l := a.learnedRate; l != nil && !l.bucket.Admit(clock, l.rate, tolerance) && t.stillHolds(now, &l.Entry) {
+		return true
+	}
+	r := a.issuedRate
+	if r == nil {
+		return false
+	}
+	inShare := a.flow.bucket.Admit(clock, r.shareOf(a.flow.client).allotment, tolerance)
+	if r.advisory {
+		t.overShare = t.overShare || !inShare && r.Active(now)
+		return false
+	}
+	if inShare {
+		tolerance += inShareBonus
+	}
+	return !a.slot.total.Admit(clock, r.allotment, tolerance) && t.stillHolds(now, &r.Entry)
+}
+
+// stillHolds eases a rate off after its end, as a percentage is.
+func (t *Transaction) stillHolds(now time.Time, e *doic.Entry) bool {
+	return e.Active(now) || t.node.random() < e.Ease(1, now)
+}

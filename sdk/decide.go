@@ -1,0 +1,192 @@
+package sdk
+
+import (
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/protect"
+	"github.com/ocsd-project/ocsd/internal/wire"
+)
+
+// Decide picks the candidate that the request goes to, or refuses it. A request
+// that is not refused must end with Answered or Abandon. After either, Decide may
+// be called again to try other candidates; it does not count as a new request.
+//
+// Reports that hold whatever the path come first: the realm's or the
+// Destination-Host's, then this node's own. Then come those of the chosen path,
+// from which a request is diverted before it is throttled.
+func (t *Transaction) Decide(now time.Time, request *Request, candidates []Candidate) Decision {
+	if len(candidates) == 0 {
+		return Decision{Candidate: -1, Cause: CauseNoCandidate, ResultCode: wire.ResultUnableToDeliver}
+	}
+	r := routing{now: now, clock: t.node.clock(now), request: request, candidates: candidates}
+	r.client, r.clientRealm = t.origin(request)
+	first := r.pick(t.node.random)
+	var path pathAsks
+	t.askPath(&r, first, &path)
+
+	if !t.decided {
+		t.decided = true
+		if d, refused := t.admit(&r, &path); refused {
+			return t.shed(d)
+		}
+	} else if path.host.flow != nil {
+		t.moveTo(path.host.flow)
+	}
+
+	d := t.enter(&r, first, &path)
+	if d.Refused() && len(candidates) > 1 {
+		if other := t.divert(&r, first); other >= 0 {
+			return Decision{Candidate: other, Diverted: true}
+		}
+	}
+	if d.Refused() {
+		return t.shed(d)
+	}
+	return d
+}
+
+// routing is what one call of Decide works on.
+type routing struct {
+	now         time.Time
+	clock       time.Duration
+	request     *Request
+	candidates  []Candidate
+	client      name
+	clientRealm []byte
+}
+
+func (r *routing) realmRouted() bool { return len(r.request.DestinationHost) == 0 }
+
+// pathAsks are the reports that depend on the next hop: its peer report, and for
+// a realm-routed request its host report.
+type pathAsks struct{ host, peer ask }
+
+func (p *pathAsks) loss() float64 { return max(p.host.loss, p.peer.loss) }
+
+func (t *Transaction) askPath(r *routing, candidate int, path *pathAsks) {
+	n, to := t.node, r.candidates[candidate].Peer
+	if r.realmRouted() {
+		// The client cannot know which host it will be.
+		t.ask(r.now, &path.host, &subject{doic.Host, t.app, to.name}, r.client, r.clientRealm, 0)
+	}
+	about := subject{doic.Peer, t.app, to.name}
+	if to != n.self && n.slot(&about) != nil {
+		t.ask(r.now, &path.peer, &about, n.identity, n.realm.bytes, 0)
+	}
+}
+
+func (t *Transaction) ask(now time.Time, a *ask, about *subject, client name, clientRealm []byte, features doic.Feature) {
+	a.slot, a.flow = t.node.slot(about), t.flow(now, about, client, clientRealm)
+	a.weigh(now, features)
+}
+
+// askEnds returns the reports that hold whatever the path.
+func (t *Transaction) askEnds(r *routing, destination, own *ask) {
+	about := subject{doic.Realm, t.app, name{}}
+	if r.realmRouted() {
+		about.name = t.node.name(r.request.DestinationRealm)
+	} else {
+		about.kind, about.name = doic.Host, t.node.name(r.request.DestinationHost)
+	}
+	t.ask(r.now, destination, &about, r.client, r.clientRealm, t.features)
+	if t.from != nil {
+		features := t.features
+		if features&doic.FeaturePeerReport == 0 {
+			features = 0
+		}
+		t.ask(r.now, own, &subject{doic.Peer, t.app, t.node.identity}, t.from.name, nil, features)
+	}
+}
+
+// admit counts a new request, and applies the reports that hold whatever the path.
+func (t *Transaction) admit(r *routing, path *pathAsks) (d Decision, refused bool) {
+	var destination, own ask
+	t.askEnds(r, &destination, &own)
+	ends := [...]*ask{&destination, &own}
+	for _, a := range ends {
+		t.abated = max(t.abated, a.handed)
+		if !a.byRate {
+			t.withheld = max(t.withheld, a.handed)
+		}
+	}
+	t.hostFlow, t.peerFlow = destination.flow, own.flow
+	if r.realmRouted() {
+		t.hostFlow, t.realmFlow = path.host.flow, destination.flow
+	}
+	for _, a := range [...]*ask{&destination, &own, &path.host} {
+		if a.flow != nil {
+			a.flow.offer(t.withheld, a.algorithm)
+		}
+	}
+	t.lossOnly = t.features&^(doic.FeatureLoss|doic.FeaturePeerReport) != 0 && t.realmReportsLoss(r)
+
+	for _, a := range ends {
+		if t.abates(r.now, a, t.abated) {
+			return refusal(CauseReport, a.slot.key, t.servesItself(r)), true
+		}
+		t.abated = max(t.abated, a.loss)
+	}
+	return Decision{}, false
+}
+
+// realmReportsLoss reports whether the answer will carry a realm report of ocsd
+// that exists only as a percentage. An answer has one algorithm for host and realm.
+func (t *Transaction) realmReportsLoss(r *routing) bool {
+	s := t.node.slot(&subject{doic.Realm, t.app, t.node.name(r.request.DestinationRealm)})
+	if s == nil {
+		return false
+	}
+	report := s.issued.Load()
+	return report.onWire(r.now) && !report.ended() && !report.offersRate
+}
+
+// servesItself reports whether this node is a server that the client did not
+// name, so that another server might take the request.
+func (t *Transaction) servesItself(r *routing) bool {
+	return r.realmRouted() && r.candidates[0].Peer == t.node.self
+}
+
+// enter sends the request down its first path, unless that is overloaded.
+func (t *Transaction) enter(r *routing, candidate int, path *pathAsks) Decision {
+	if path.peer.flow != nil {
+		path.peer.flow.offer(t.withheld, path.peer.algorithm)
+	}
+	earlier := t.abated
+	for _, a := range [...]*ask{&path.host, &path.peer} {
+		if t.abates(r.now, a, earlier) {
+			return refusal(CauseReport, a.slot.key, t.servesItself(r))
+		}
+		earlier = max(earlier, a.loss)
+	}
+	to := r.candidates[candidate].Peer
+	if !t.passGate(r.clock, to) {
+		return refusal(CauseLimit, doic.Key{Type: doic.Host, Application: t.app, Name: to.canonical}, t.servesItself(r))
+	}
+	return Decision{Candidate: candidate}
+}
+
+func (t *Transaction) passGate(now time.Duration, to *Peer) bool {
+	if t.node.protection == ProtectionOff {
+		t.to, t.sentAt = to, now
+		return true
+	}
+	lane := to.lane(t.app)
+	if !lane.gate.Admit(now, protect.Class{Priority: uint8(t.priority), OverShare: t.overShare}) {
+		if t.node.protection == ProtectionAuto {
+			return false
+		}
+		lane.gate.Force(now)
+	}
+	t.to, t.lane, t.sentAt = to, lane, now
+	return true
+}
+
+func (t *Transaction) shed(d Decision) Decision {
+	for _, f := range [...]*flow{t.hostFlow, t.realmFlow, t.peerFlow} {
+		if f != nil {
+			f.shed.Add(1)
+		}
+	}
+	return d
+}

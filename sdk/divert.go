@@ -1,0 +1,81 @@
+package sdk
+
+import (
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// usualCandidates is how many candidates a diversion weighs without allocating.
+const usualCandidates = 32
+
+// pick returns the request's first choice, by weight and load.
+func (r *routing) pick(random func() float64) int {
+	if len(r.candidates) == 1 {
+		return 0
+	}
+	standby := r.onlyStandby()
+	var total float64
+	for i := range r.candidates {
+		total += r.weight(i, standby)
+	}
+	point, last := random()*total, 0
+	for i := range r.candidates {
+		if weight := r.weight(i, standby); weight > 0 {
+			if point, last = point-weight, i; point < 0 {
+				break
+			}
+		}
+	}
+	return last
+}
+
+func (r *routing) onlyStandby() bool {
+	for _, c := range r.candidates {
+		if !c.Standby {
+			return false
+		}
+	}
+	return true
+}
+
+func (r *routing) weight(candidate int, standby bool) float64 {
+	c := &r.candidates[candidate]
+	if c.Standby != standby {
+		return 0
+	}
+	return float64(max(c.Weight, 1)) * c.Peer.spare(r.clock)
+}
+
+// divert sends the request down another path than its first, and returns that
+// candidate, or -1 if none has room.
+func (t *Transaction) divert(r *routing, first int) int {
+	paths := make([]doic.Path, 0, usualCandidates)
+	standby := r.onlyStandby()
+	for i := range r.candidates {
+		var path pathAsks
+		t.askPath(r, i, &path)
+		paths = append(paths, doic.Path{Weight: r.weight(i, standby), Share: path.loss(), Closed: i == first})
+	}
+	for {
+		i := doic.Divert(paths, t.abated, t.node.random())
+		if i < 0 {
+			return -1
+		}
+		var path pathAsks
+		t.askPath(r, i, &path)
+		if !t.exceedsRate(r.now, &path.host) && !t.exceedsRate(r.now, &path.peer) && t.passGate(r.clock, r.candidates[i].Peer) {
+			if path.host.flow != nil {
+				t.moveTo(path.host.flow)
+			}
+			return i
+		}
+		paths[i].Closed = true
+	}
+}
+
+// moveTo counts a realm-routed request under another host from now on.
+func (t *Transaction) moveTo(host *flow) {
+	t.hostFlow.diverted.Add(1)
+	t.hostFlow = host
+	host.offer(0, ocsv1.Algorithm_ALGORITHM_UNSPECIFIED)
+}

@@ -1,0 +1,67 @@
+package sdk
+
+import (
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+)
+
+// An Effect is what the reports of one key do to a request.
+type Effect struct {
+	Key doic.Key
+	// Candidate is the index of the next hop that the key belongs to, from which a
+	// request is diverted before it is throttled. With -1 it holds on every path.
+	Candidate int
+	// Client is the share, from 0 to 1, that the client has abated itself.
+	Client float64
+	// Node is the share of what is left that this node abates.
+	Node float64
+	// Rate, if HasRate is set, is the client's share of a rate that this node
+	// enforces, in requests a second.
+	Rate    uint32
+	HasRate bool
+	// Automatic marks the detector's report. Under it the node sheds only what the
+	// server cannot handle, beginning with clients that are past their Rate.
+	Automatic bool
+}
+
+// Explain returns what the reports would do to a request now, in the order in
+// which Decide applies them. Keys without a report are left out. It does not count
+// as a request.
+func (n *Node) Explain(now time.Time, request *Request, candidates []Candidate) []Effect {
+	var t Transaction
+	t.Begin(n, request)
+	r := routing{now: now, request: request, candidates: candidates}
+	r.client, r.clientRealm = t.origin(request)
+
+	var effects []Effect
+	add := func(a *ask, candidate int, earlier float64) float64 {
+		if a.slot != nil {
+			effects = append(effects, a.effect(candidate, earlier))
+		}
+		return max(earlier, a.loss)
+	}
+	var destination, own ask
+	t.askEnds(&r, &destination, &own)
+	abated := add(&own, -1, add(&destination, -1, max(destination.handed, own.handed)))
+	for i := range candidates {
+		var path pathAsks
+		t.askPath(&r, i, &path)
+		add(&path.peer, i, add(&path.host, i, abated))
+	}
+	return effects
+}
+
+func (a *ask) effect(candidate int, earlier float64) Effect {
+	e := Effect{Key: a.slot.key, Candidate: candidate, Client: a.handed, Node: doic.Residual(earlier, a.loss)}
+	if r := a.slot.issued.Load(); r != nil {
+		e.Automatic = r.advisory
+	}
+	if r := a.issuedRate; r != nil {
+		e.Rate, e.HasRate = r.shareOf(a.flow.client).rate, true
+	}
+	if l := a.learnedRate; l != nil && (!e.HasRate || l.Report.Rate < e.Rate) {
+		e.Rate, e.HasRate = l.Report.Rate, true
+	}
+	return e
+}

@@ -1,0 +1,187 @@
+package sdk
+
+import (
+	"fmt"
+	"log/slog"
+	"math"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/sdk/internal/table"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// Protection says what a node does about overload that no report announces.
+// Reports from operators and servers are obeyed in every mode.
+type Protection uint8
+
+// The modes of protection.
+const (
+	ProtectionAuto    Protection = iota // detect overload and shed
+	ProtectionObserve                   // detect it, and show what would be shed
+	ProtectionOff
+)
+
+var protectionNames = [...]string{"auto", "observe", "off"}
+
+func (p Protection) String() string { return protectionNames[min(p, ProtectionOff)] }
+
+// UnmarshalText reads auto, observe or off, in any letter case.
+func (p *Protection) UnmarshalText(text []byte) error {
+	for mode, name := range protectionNames {
+		if strings.EqualFold(string(text), name) {
+			*p = Protection(mode)
+			return nil
+		}
+	}
+	return fmt.Errorf("unknown protection %q: use auto, observe or off", text)
+}
+
+// Config describes a node. Only Identity and Realm are required.
+type Config struct {
+	// Identity and Realm are the node's Origin-Host and Origin-Realm.
+	Identity, Realm string
+	Protection      Protection
+	// Logger hears of changes of state. The default is slog.Default.
+	Logger *slog.Logger
+	// Random returns a number in [0, 1). Set it to make a simulation repeatable.
+	Random func() float64
+}
+
+// A Node is the overload state of one Diameter node. It is safe for concurrent
+// use, and apart from Run it does no I/O and starts no goroutine.
+type Node struct {
+	identity, realm name
+	protection      Protection
+	log             *slog.Logger
+	random          func() float64
+	seed            uint64
+	epoch           time.Time
+	self            *Peer
+	news            chan struct{} // wakes Run
+
+	// Read without a lock on a message's path; written under mu.
+	slots     table.Table[slot]
+	flows     table.Table[flow]
+	peers     table.Table[Peer]
+	ruleSets  atomic.Pointer[map[string]*ocsv1.RuleSet]
+	load      atomic.Int32 // Load-Value, or unknownLoad
+	nextSweep atomic.Int64
+	connected atomic.Bool
+	ignored   [ignoredReasons]atomic.Uint64
+	spill     flow // counts what no flow could be made for
+
+	mu       sync.Mutex
+	partial  []*ocsv1.SyncResponse // the start of an update
+	revision int64
+	highest  uint64 // sequence number from ocsd
+	policies map[doic.Key]*ocsv1.Policy
+	outbox   outbox
+	measured time.Time
+}
+
+// NewNode returns a node that holds no reports.
+func NewNode(config Config) (*Node, error) {
+	identity, err := doic.ParseName(config.Identity)
+	if err != nil {
+		return nil, fmt.Errorf("identity: %w", err)
+	}
+	realm, err := doic.ParseName(config.Realm)
+	if err != nil {
+		return nil, fmt.Errorf("realm: %w", err)
+	}
+	n := &Node{
+		protection: config.Protection,
+		log:        config.Logger,
+		random:     config.Random,
+		// Far enough back that simulated times come after it too.
+		epoch:    time.Now().Add(-50 * 365 * 24 * time.Hour),
+		news:     make(chan struct{}, 1),
+		policies: map[doic.Key]*ocsv1.Policy{},
+		outbox: outbox{
+			unconfirmed:  map[api.LearnedID]time.Time{},
+			stale:        map[doic.Key]uint64{},
+			filterCounts: map[filterRule]*ocsv1.FilterCount{},
+		},
+	}
+	if n.log == nil {
+		n.log = slog.Default()
+	}
+	if n.random == nil {
+		n.random = rand.Float64
+	}
+	n.seed = uint64(n.random() * math.MaxInt64)
+	// SourceID is spelled as in the capabilities exchange (RFC 8581 section 7.1).
+	n.identity, n.realm = n.name([]byte(config.Identity)), n.name([]byte(realm))
+	n.load.Store(unknownLoad)
+	n.self = n.NewPeer(PeerConfig{Identity: identity, Realm: realm, AcceptReports: AcceptNone})
+	return n, nil
+}
+
+// Self is the candidate of a server: a request decided for it is served here.
+func (n *Node) Self() *Peer { return n.self }
+
+// SetLoad sets the node's own Load-Value (RFC 8583), from 0 to doic.Idle. From
+// then on its answers to DOIC requests carry it.
+func (n *Node) SetLoad(value uint16) { n.load.Store(int32(value)) }
+
+// clock turns a time into the scale of buckets and gates.
+func (n *Node) clock(now time.Time) time.Duration { return now.Sub(n.epoch) }
+
+// A name is a host or realm as some message spells it.
+type name struct {
+	bytes []byte
+	hash  uint64
+}
+
+func (n *Node) name(b []byte) name { return name{b, table.HashName(n.seed, b)} }
+
+func (m name) canonical() string { return doic.CanonicalName(string(m.bytes)) }
+
+// A subject is a doic.Key whose name has not been copied out of its message.
+type subject struct {
+	kind doic.ReportType
+	app  doic.Application
+	name name
+}
+
+func (n *Node) subject(key doic.Key) subject {
+	return subject{key.Type, key.Application, n.name([]byte(key.Name))}
+}
+
+func (s *subject) hash() uint64 { return table.Mix(s.name.hash, uint64(s.kind)<<32|uint64(s.app)) }
+
+func (s *subject) is(key *doic.Key) bool {
+	return key.Type == s.kind && key.Application == s.app && doic.SameName(key.Name, s.name.bytes)
+}
+
+// key copies the name, which must be valid: it goes to ocsd, logs and terminals.
+func (s *subject) key() (doic.Key, bool) {
+	canonical, err := doic.ParseName(string(s.name.bytes))
+	return doic.Key{Type: s.kind, Application: s.app, Name: canonical}, err == nil
+}
+
+const sweepInterval = 5 * time.Second
+
+// sweep drops dead reports and idle flows, now and then. Whatever adds to the
+// tables calls it, so a node needs no goroutine to stay bounded. mu is held.
+func (n *Node) sweep(now time.Time) {
+	if !n.sweepDue(now) {
+		return
+	}
+	n.nextSweep.Store(int64(n.clock(now) + sweepInterval))
+	n.slots.DeleteFunc(func(s *slot) bool { return s.prune(now) })
+	n.flows.DeleteFunc((*flow).idle)
+	for id := range n.outbox.unconfirmed {
+		if n.learnedReport(id) == nil {
+			delete(n.outbox.unconfirmed, id)
+		}
+	}
+}
+
+func (n *Node) sweepDue(now time.Time) bool { return int64(n.clock(now)) >= n.nextSweep.Load() }

@@ -1,0 +1,138 @@
+package sdk
+
+import (
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+const (
+	// resendInterval is how long a learned report may go without ocsd sending it
+	// back before it is sent up again.
+	resendInterval = 2 * time.Second
+	// These keep a message below gRPC's usual 4 MiB. The rest goes in the next.
+	maxLearnedPerMessage = 512
+	maxFlowBytes         = 2 << 20
+)
+
+// An outbox is what ocsd has yet to hear.
+type outbox struct {
+	unconfirmed  map[api.LearnedID]time.Time // when to send it next
+	stale        map[doic.Key]uint64
+	filterCounts map[filterRule]*ocsv1.FilterCount
+	links        *ocsv1.Links
+	linksChanged bool
+}
+
+// SetLinks tells ocsd of the node's Diameter peers, for operators to see. It keeps
+// the slice.
+func (n *Node) SetLinks(links []*ocsv1.Link) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.outbox.links, n.outbox.linksChanged = &ocsv1.Links{Links: links}, true
+}
+
+// Poll returns the next message for the Sync stream: what the node has learned
+// and measured since the last. Run calls it four times a second; so does a program
+// that carries the stream by other means.
+func (n *Node) Poll(now time.Time) *ocsv1.SyncRequest {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	message := n.takeNews(now)
+	message.Measurement = n.measure(now)
+	if n.outbox.linksChanged {
+		message.Links, n.outbox.linksChanged = n.outbox.links, false
+	}
+	for _, count := range n.outbox.filterCounts {
+		message.FilterCounts = append(message.FilterCounts, count)
+	}
+	clear(n.outbox.filterCounts)
+	n.sweep(now)
+	return message
+}
+
+// wake has Run send the news at once.
+func (n *Node) wake() {
+	select {
+	case n.news <- struct{}{}:
+	default:
+	}
+}
+
+// takeNews returns what should not wait for the next measurement. mu is held.
+func (n *Node) takeNews(now time.Time) *ocsv1.SyncRequest {
+	message := &ocsv1.SyncRequest{Time: timestamppb.New(now), AppliedRevision: n.revision}
+	for id, due := range n.outbox.unconfirmed {
+		if len(message.Learned) == maxLearnedPerMessage {
+			break
+		}
+		if l := n.learnedReport(id); l != nil && !l.Forgotten(now) && !now.Before(due) {
+			entry := l.Entry
+			entry.Expires = now.Add(l.Expires.Sub(now)) // right even if the wall clock has stepped
+			message.Learned = append(message.Learned, api.ProtoLearned(id, entry))
+			n.outbox.unconfirmed[id] = now.Add(resendInterval)
+		}
+	}
+	for key, above := range n.outbox.stale {
+		message.Stale = append(message.Stale, &ocsv1.StaleReport{Key: api.ProtoKey(key), Above: above})
+	}
+	clear(n.outbox.stale)
+	return message
+}
+
+// measure returns the traffic since the last call. mu is held.
+func (n *Node) measure(now time.Time) *ocsv1.Measurement {
+	m := &ocsv1.Measurement{Protection: ocsv1.Protection(n.protection) + ocsv1.Protection_PROTECTION_AUTO}
+	if !n.measured.IsZero() {
+		m.Interval = durationpb.New(now.Sub(n.measured))
+	}
+	n.measured = now
+	m.Load = optionalLoad(n.load.Load())
+	size := 0
+	for f := range n.flows.All() {
+		if counts := f.measure(); counts != nil {
+			m.Flows = append(m.Flows, counts)
+			if size += proto.Size(counts); size > maxFlowBytes {
+				break
+			}
+		}
+	}
+	for p := range n.peers.All() {
+		for _, l := range *p.lanes.Load() {
+			if load := n.measureLane(n.clock(now), p, l); load != nil {
+				m.Servers = append(m.Servers, load)
+			}
+		}
+	}
+	return m
+}
+
+func (n *Node) measureLane(now time.Duration, p *Peer, l *lane) *ocsv1.ServerLoad {
+	l.gate.SetLatencyTarget(api.PolicyFor(n.policies, doic.Key{Type: doic.Host, Application: l.app, Name: p.canonical}).GetLatencyTarget().AsDuration())
+	load := &ocsv1.ServerLoad{
+		Name:          p.canonical,
+		Realm:         p.realm,
+		ApplicationId: uint32(l.app),
+		Direct:        l.direct.Load(),
+		Load:          optionalLoad(p.currentLoad(now)),
+	}
+	l.gate.Measure(now, load)
+	events := load.GetSent() + load.GetAnswered() + load.GetBusy() + load.GetTimedOut() + load.GetLimited()
+	if p.canonical == "" || events == 0 && load.GetInFlight() == 0 {
+		return nil
+	}
+	return load
+}
+
+func optionalLoad(load int32) *uint32 {
+	if load == unknownLoad {
+		return nil
+	}
+	return new(uint32(load))
+}

@@ -1,0 +1,146 @@
+package sdk
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/ocsd-project/ocsd/internal/version"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+const (
+	pollInterval = 250 * time.Millisecond
+	// heartbeat is the longest that either side of a stream stays quiet.
+	heartbeat = time.Second
+	// silence is how long a quiet replica is waited for.
+	silence = 3 * heartbeat
+	// minNewsGap batches the news, should a server renumber every answer.
+	minNewsGap = 10 * time.Millisecond
+
+	minRetry = 50 * time.Millisecond
+	maxRetry = time.Second
+)
+
+var errSilent = errors.New("ocsd has gone silent")
+
+type syncStream = ocsv1.NodeService_SyncClient
+
+// Run keeps the node in step with ocsd until ctx ends, and then returns nil. It
+// moves between the endpoints and retries by itself, so it fails only if they are
+// malformed. The node works all the while, on the last state that it had.
+func (n *Node) Run(ctx context.Context, c Connection) error {
+	if _, err := c.addresses(); err != nil {
+		return err
+	}
+	delay, failures := minRetry, 0
+	// Starting anywhere spreads a fleet over the replicas.
+	for i := rand.IntN(len(c.Endpoints)); ; i = (i + 1) % len(c.Endpoints) {
+		err := n.sync(ctx, Connection{c.Endpoints[i : i+1], c.Credentials})
+		if n.connected.Swap(false) {
+			delay, failures = minRetry, 0
+		}
+		if ctx.Err() != nil {
+			return nil
+		}
+		if failures++; failures <= len(c.Endpoints) {
+			n.log.Warn("no connection to ocsd; going on with the last reports", "endpoint", c.Endpoints[i], "error", err)
+		} else {
+			delay = min(2*delay, maxRetry)
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(delay/2 + rand.N(delay/2)):
+		}
+	}
+}
+
+// sync runs one stream to one replica, and returns why it ended.
+func (n *Node) sync(ctx context.Context, c Connection) error {
+	conn, err := Dial(c)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	var sender sync.WaitGroup
+	defer sender.Wait()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	watchdog := time.AfterFunc(silence, func() { cancel(errSilent) })
+	defer watchdog.Stop()
+
+	stream, err := ocsv1.NewNodeServiceClient(conn).Sync(ctx)
+	if err != nil {
+		return errors.Join(context.Cause(ctx), err)
+	}
+	hello := n.hello(time.Now())
+	sender.Go(func() { n.send(ctx, stream, hello) })
+	for {
+		message, err := stream.Recv()
+		if err != nil {
+			if ctx.Err() != nil {
+				return context.Cause(ctx)
+			}
+			return err
+		}
+		watchdog.Reset(silence)
+		n.Apply(time.Now(), message)
+		if !message.GetMore() && !n.connected.Swap(true) {
+			n.log.Info("connected to ocsd", "endpoint", c.Endpoints[0], "revision", message.GetRevision())
+		}
+	}
+}
+
+// hello starts a stream afresh. Traffic from before it is too old to report.
+func (n *Node) hello(now time.Time) *ocsv1.SyncRequest {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.partial = nil
+	n.measure(now)
+	for id := range n.outbox.unconfirmed {
+		n.outbox.unconfirmed[id] = time.Time{}
+	}
+	n.revision = 0
+	return &ocsv1.SyncRequest{
+		Hello: &ocsv1.Hello{Node: n.self.canonical, Realm: n.self.realm, Version: version.String(), HighestSequence: n.highest},
+		Links: n.outbox.links,
+	}
+}
+
+// send feeds the stream until it fails. Recv then tells why.
+func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncRequest) {
+	ticker := time.NewTicker(pollInterval)
+	defer ticker.Stop()
+	var measured time.Time
+	news, gap := n.news, (<-chan time.Time)(nil)
+	for message == nil || stream.Send(message) == nil {
+		message = nil
+		select {
+		case <-ctx.Done():
+			return
+		case <-gap:
+			news = n.news
+		case <-news:
+			n.mu.Lock()
+			message = n.takeNews(time.Now())
+			n.mu.Unlock()
+			news, gap = nil, time.After(minNewsGap)
+		case <-ticker.C:
+			now := time.Now()
+			polled := n.Poll(now)
+			if !idle(polled) {
+				message, measured = polled, time.Time{} // The first idle one after it is sent too.
+			} else if now.Sub(measured) >= heartbeat-pollInterval/2 {
+				message, measured = polled, now
+			}
+		}
+	}
+}
+
+func idle(m *ocsv1.SyncRequest) bool {
+	return m.GetLinks() == nil && len(m.GetLearned())+len(m.GetStale())+len(m.GetFilterCounts())+
+		len(m.GetMeasurement().GetFlows())+len(m.GetMeasurement().GetServers()) == 0
+}

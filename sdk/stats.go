@@ -1,0 +1,72 @@
+package sdk
+
+import (
+	"math/bits"
+	"time"
+)
+
+type ignoredReason int
+
+const (
+	ignoredUntrusted ignoredReason = iota
+	ignoredNotAdjacent
+	ignoredInvalid
+	ignoredUnknownType
+	ignoredTableFull
+	ignoredReasons
+)
+
+var ignoredNames = [ignoredReasons]string{"untrusted", "not_adjacent", "invalid", "unknown_type", "table_full"}
+
+// ignore counts a report that is not acted on. It logs the first for each reason,
+// and then ever fewer, since every answer may repeat the report.
+func (t *Transaction) ignore(reason ignoredReason) {
+	if count := t.node.ignored[reason].Add(1); bits.OnesCount64(count) == 1 && bits.TrailingZeros64(count)%8 == 0 {
+		t.node.log.Warn("report ignored", "reason", ignoredNames[reason], "peer", t.to.canonical, "count", count)
+	}
+}
+
+// Stats describes a node, for its metrics.
+type Stats struct {
+	// Connected says whether Run has a current copy from ocsd.
+	Connected bool
+	// Revision is that of the last update from ocsd.
+	Revision int64
+	// Issued and Learned count the active reports from ocsd and from servers.
+	Issued, Learned int
+	// Flows counts the pairs of client and key that are being measured.
+	Flows int
+	// Unmeasured counts how often a request found the table of flows full, or
+	// had a malformed name.
+	Unmeasured uint64
+	// Ignored counts the received reports that were not acted on, by reason:
+	// untrusted, not_adjacent, invalid, unknown_type and table_full.
+	Ignored map[string]uint64
+}
+
+// Stats returns the node's state. It visits every report.
+func (n *Node) Stats(now time.Time) Stats {
+	stats := Stats{
+		Connected:  n.connected.Load(),
+		Flows:      n.flows.Len(),
+		Unmeasured: n.spill.offered.Load(),
+		Ignored:    map[string]uint64{},
+	}
+	for reason, name := range ignoredNames {
+		stats.Ignored[name] = n.ignored[reason].Load()
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	stats.Revision = n.revision
+	for s := range n.slots.All() {
+		if r := s.issued.Load(); r != nil && r.Active(now) {
+			stats.Issued++
+		}
+		for l := range s.allLearned {
+			if l.Active(now) {
+				stats.Learned++
+			}
+		}
+	}
+	return stats
+}

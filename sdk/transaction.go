@@ -1,0 +1,116 @@
+package sdk
+
+import (
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/protect"
+)
+
+// A Request is what overload control needs to know of a Diameter request. Its
+// bytes are read only during the call that it is passed to.
+type Request struct {
+	// From is the peer that sent it, or nil if this node makes it.
+	From        *Peer
+	Application doic.Application
+	// DestinationHost is empty in a realm-routed request.
+	OriginHost, OriginRealm, DestinationHost, DestinationRealm []byte
+	// Features is the whole OC-Supported-Features AVP, or nil.
+	Features []byte
+	// Priority is its DRMP, or else from doic.Classify. Zero is the most urgent.
+	Priority doic.Priority
+}
+
+// An Answer is what overload control needs to know of a Diameter answer. Its
+// bytes are read only during the call that it is passed to.
+type Answer struct {
+	OriginHost, OriginRealm []byte
+	// ResultCode is 0 if the answer has none.
+	ResultCode uint32
+	// AVPs are its overload AVPs, each one whole, in order.
+	AVPs [][]byte
+}
+
+// A Transaction takes one request through overload control. It allocates nothing,
+// may be copied, and may be used again once it is over. One goroutine uses it
+// at a time.
+type Transaction struct {
+	node     *Node
+	from     *Peer
+	app      doic.Application
+	priority doic.Priority
+	// features is what the client can be handed; 0 if the node abates for it.
+	features doic.Feature
+
+	// Set by Decide.
+	decided   bool
+	lossOnly  bool    // the server must not select another algorithm
+	overShare bool    // past its client's share of an automatic report
+	abated    float64 // the share abated before a next hop is chosen
+	withheld  float64 // the part of that which the client did by loss
+	hostFlow  *flow
+	realmFlow *flow
+	peerFlow  *flow
+	to        *Peer
+	lane      *lane // while the request is in flight
+	sentAt    time.Duration
+
+	reply reply // set by Answered
+}
+
+// Begin starts the transaction for a request.
+func (t *Transaction) Begin(n *Node, request *Request) {
+	*t = Transaction{node: n, from: request.From, app: request.Application, priority: request.Priority}
+	if t.from == nil || len(request.Features) == 0 || t.from.config.Load().HideReports {
+		return
+	}
+	// The AVP itself announces loss, whatever it holds (RFC 7683 section 5.1.2).
+	announced, _ := doic.ParseFeatures(request.Features)
+	t.features = announced.Vector&^doic.FeaturePeerReport | doic.FeatureLoss
+	if announced.PeerReportsFrom(t.from.canonical) {
+		t.features |= doic.FeaturePeerReport
+	}
+}
+
+// AppendRequestAVPs appends the overload AVPs of the request as it is sent on.
+// A DOIC client's algorithms are announced, since it is the one that will act on
+// the server's reports; otherwise the node's own are (RFC 7683 section 5.1.3).
+func (t *Transaction) AppendRequestAVPs(dst []byte, request *Request) []byte {
+	vector, replaces := t.features, request.Features
+	if t.features == 0 {
+		vector, replaces = doic.FeatureLoss|doic.FeatureRate, nil
+	}
+	if t.lossOnly {
+		vector = doic.FeatureLoss
+	}
+	return doic.Features{Vector: vector | doic.FeaturePeerReport, SourceID: t.node.identity.bytes}.Append(dst, replaces)
+}
+
+// Abandon ends a request that was sent and will get no answer: it timed out, or
+// its link closed. It does nothing if no request is in flight.
+func (t *Transaction) Abandon(now time.Time, timedOut bool) {
+	outcome := protect.Lost
+	if timedOut {
+		outcome = protect.TimedOut
+	}
+	t.land(t.node.clock(now), outcome)
+}
+
+// land frees the request's place at the gate.
+func (t *Transaction) land(now time.Duration, outcome protect.Outcome) {
+	if t.lane != nil {
+		t.lane.gate.Done(now, t.sentAt, outcome)
+		t.lane = nil
+	}
+}
+
+// origin returns the client that host and realm reports are addressed to.
+func (t *Transaction) origin(request *Request) (client name, realm []byte) {
+	if t.from == nil {
+		return t.node.identity, t.node.realm.bytes
+	}
+	if string(request.OriginHost) == string(t.from.name.bytes) {
+		return t.from.name, request.OriginRealm
+	}
+	return t.node.name(request.OriginHost), request.OriginRealm
+}
