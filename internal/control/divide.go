@@ -1,0 +1,182 @@
+package control
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+const (
+	// maxShares bounds a stored report. Further clients, the lightest, get the
+	// newcomer's rate; each node's total holds all the same.
+	maxShares = 1000
+	// A client that keeps to a rate hides its demand. If it uses this much of its
+	// share, it is taken to want any amount.
+	hungry = 0.93
+	// A DOIC client that sends this many times its share, for this long, ignores reports.
+	excessive  = 1.5
+	defianceOf = 3 * time.Second
+)
+
+// A divider divides one report's rate. It remembers recent divisions, because the
+// measurements that it is given were taken under them.
+type divider struct {
+	recent      []pastDivision
+	excessSince map[string]time.Time
+}
+
+type pastDivision struct {
+	until time.Time // when it was last seen in force
+	rates map[string]uint32
+	of    uint64 // sequence number
+}
+
+func (d *divider) remember(now time.Time, r *ocsv1.Report) {
+	d.recent = slices.DeleteFunc(d.recent, func(p pastDivision) bool { return now.Sub(p.until) > window })
+	if n := len(d.recent); n > 0 && d.recent[n-1].of == r.GetSequence() {
+		d.recent[n-1].until = now
+		return
+	}
+	rates := map[string]uint32{"": r.GetDivision().GetNewcomerRate()}
+	for _, s := range r.GetDivision().GetShares() {
+		rates[s.GetClient()] = s.GetRate()
+	}
+	if r.GetDivision() != nil {
+		d.recent = append(d.recent, pastDivision{now, rates, r.GetSequence()})
+	}
+}
+
+// shareRange returns the lowest and highest rate that a client has had lately.
+func (d *divider) shareRange(client string) (lowest, highest float64, known bool) {
+	lowest = math.Inf(1)
+	for _, p := range d.recent {
+		rate := float64(cmp.Or(p.rates[client], p.rates[""]))
+		lowest, highest = min(lowest, rate), max(highest, rate)
+	}
+	return lowest, highest, len(d.recent) > 0
+}
+
+// wants returns how much each client would use.
+func (d *divider) wants(clients []*client, r *ocsv1.Report) []float64 {
+	wants := make([]float64, len(clients))
+	for i, c := range clients {
+		wants[i] = c.demand()
+		keepsRate := c.algorithm == ocsv1.Algorithm_ALGORITHM_RATE && r.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE
+		if lowest, _, _ := d.shareRange(c.name); keepsRate && c.offered() >= hungry*lowest {
+			wants[i] = math.Inf(1)
+		}
+	}
+	return wants
+}
+
+// divide shares a rate max-min fairly. A client below the fair level gets some
+// room above its demand, which the nodes' totals keep from adding up to an excess.
+func (d *divider) divide(now time.Time, rate float64, clients []*client, r *ocsv1.Report) *ocsv1.Division {
+	wants := d.wants(clients, r)
+	level, spare := waterLevel(rate, wants)
+	division := &ocsv1.Division{NewcomerRate: wholeRate(min(level, max(spare, rate/float64(len(clients)+1))))}
+	uses := make([]float64, len(clients))
+	excessSince := map[string]time.Time{}
+	for i, c := range clients {
+		uses[i] = min(wants[i], level)
+		share := min(level, rate, withRoom(wants[i])+spare/float64(len(clients)))
+		if _, highest, known := d.shareRange(c.name); known && c.algorithm != 0 && c.offered() > withRoom(excessive*highest) {
+			excessSince[c.name] = cmp.Or(d.excessSince[c.name], now)
+		}
+		since, exceeds := excessSince[c.name]
+		division.Shares = append(division.Shares, &ocsv1.Share{
+			Client:       c.name,
+			Rate:         wholeRate(share),
+			Reduction:    reductionFor(share, c.demand()),
+			Allotments:   allot(share, clients[i:i+1], []float64{1}),
+			Noncompliant: exceeds && now.Sub(since) >= defianceOf,
+		})
+	}
+	d.excessSince = excessSince
+	division.Nodes = allot(rate, clients, uses)
+	if len(division.GetShares()) > maxShares {
+		slices.SortStableFunc(division.Shares, func(a, b *ocsv1.Share) int { return cmp.Compare(b.GetRate(), a.GetRate()) })
+		division.Shares = division.GetShares()[:maxShares]
+		slices.SortFunc(division.Shares, func(a, b *ocsv1.Share) int { return cmp.Compare(a.GetClient(), b.GetClient()) })
+	}
+	return division
+}
+
+// withRoom adds to a measured rate what chance and ordinary growth could.
+func withRoom(rate float64) float64 { return 1.25*rate + 3*math.Sqrt(rate) + 1 }
+
+// waterLevel returns the level at which the wants, each cut to it, add up to rate.
+// If they all fit, the level is infinite and some rate is spare.
+func waterLevel(rate float64, wants []float64) (level, spare float64) {
+	for i, want := range slices.Sorted(slices.Values(wants)) {
+		if even := rate / float64(len(wants)-i); want > even {
+			return even, 0
+		}
+		rate -= want
+	}
+	return math.Inf(1), rate
+}
+
+// reductionFor returns the percentage that brings demand down to rate. It rounds
+// down, and stays below 100, since the node can trim an excess but cannot make up
+// a shortfall.
+func reductionFor(rate, demand float64) uint32 {
+	if demand <= rate {
+		return 0
+	}
+	return uint32(min(doic.MaxReduction-1, doic.MaxReduction*(1-rate/demand)+1e-9))
+}
+
+// allot splits a rate among the nodes that carry the clients, once for each tier.
+// A client counts with its weight, spread as its demand is.
+func allot(rate float64, clients []*client, weights []float64) []*ocsv1.Allotment {
+	rates := map[string]float64{}
+	for tier := range 2 {
+		var total float64
+		for i, c := range clients {
+			if c.tiers[tier].demand > 0 {
+				total += weights[i]
+			}
+		}
+		for i, c := range clients {
+			for _, n := range c.tiers[tier].nodes {
+				if total > 0 {
+					rates[n.node] += rate * weights[i] / total * n.demand / c.tiers[tier].demand
+				}
+			}
+		}
+	}
+	var allotments []*ocsv1.Allotment
+	for _, node := range slices.Sorted(maps.Keys(rates)) {
+		allotments = append(allotments, &ocsv1.Allotment{Node: node, Rate: min(rate, rates[node])})
+	}
+	return allotments
+}
+
+// How far a division must move to be worth a write.
+const (
+	nodeTolerance  = 0.02 // of the total
+	shareTolerance = 0.1  // of the share
+)
+
+func divisionDiffers(a, b *ocsv1.Division, rate float64) bool {
+	return allotmentsDiffer(a.GetNodes(), b.GetNodes(), nodeTolerance*rate) ||
+		!slices.EqualFunc(a.GetShares(), b.GetShares(), func(a, b *ocsv1.Share) bool {
+			return a.GetClient() == b.GetClient() && a.GetNoncompliant() == b.GetNoncompliant() &&
+				near(float64(a.GetRate()), float64(b.GetRate())) &&
+				near(float64(doic.MaxReduction-a.GetReduction()), float64(doic.MaxReduction-b.GetReduction()))
+		})
+}
+
+func near(a, b float64) bool { return math.Abs(a-b) <= shareTolerance*max(a, b) }
+
+func allotmentsDiffer(a, b []*ocsv1.Allotment, tolerance float64) bool {
+	return !slices.EqualFunc(a, b, func(a, b *ocsv1.Allotment) bool {
+		return a.GetNode() == b.GetNode() && math.Abs(a.GetRate()-b.GetRate()) <= tolerance
+	})
+}
