@@ -1,0 +1,190 @@
+package view
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// Abatement is what a report or claim asks for.
+type Abatement struct {
+	Reduction uint32  `json:"reduction"`
+	Rate      *uint32 `json:"rate,omitempty"`
+}
+
+// Amount returns "40%" or "2000/s".
+func (a Abatement) Amount() string {
+	if a.Rate != nil {
+		return fmt.Sprintf("%d/s", *a.Rate)
+	}
+	return fmt.Sprintf("%d%%", a.Reduction)
+}
+
+// Report is one that ocsd issues, or one learned from a server.
+type Report struct {
+	Key
+	State string `json:"state"`
+	Abatement
+	Algorithm string    `json:"algorithm"`
+	Validity  Seconds   `json:"validity_seconds"`
+	Sequence  uint64    `json:"sequence"`
+	Source    string    `json:"source"`
+	Reason    string    `json:"reason"`
+	IssueTime time.Time `json:"issue_time,omitzero"`
+	EndTime   time.Time `json:"end_time,omitzero"`
+
+	// Of an issued report.
+	Claims []Claim `json:"claims,omitzero"`
+	Shares []Share `json:"shares,omitzero"`
+
+	// Of a learned report.
+	Node     string `json:"node,omitempty"`
+	Reporter string `json:"reporter,omitempty"`
+	Target   string `json:"target,omitempty"`
+}
+
+// Claim is what one source asks for.
+type Claim struct {
+	Source string `json:"source"`
+	Abatement
+	Author   string    `json:"author"`
+	Reason   string    `json:"reason"`
+	Observed bool      `json:"observed"`
+	EndTime  time.Time `json:"end_time,omitzero"`
+}
+
+// Share is one client's part of a rate.
+type Share struct {
+	Client       string `json:"client"`
+	Rate         uint32 `json:"rate"`
+	Reduction    uint32 `json:"reduction"`
+	Noncompliant bool   `json:"noncompliant"`
+}
+
+// ReportOf converts an issued report.
+func ReportOf(r *ocsv1.Report) Report {
+	return Report{
+		Key:       KeyOf(r.GetKey()),
+		State:     word(r.GetState()),
+		Abatement: Abatement{r.GetReduction(), r.Rate},
+		Algorithm: word(r.GetAlgorithm()),
+		Validity:  secondsOf(r.GetValidity()),
+		Sequence:  r.GetSequence(),
+		Source:    word(r.GetSource()),
+		Reason:    r.GetReason(),
+		IssueTime: timeOf(r.GetIssueTime()),
+		EndTime:   timeOf(r.GetEndTime()),
+		Claims: List(r.GetClaims(), func(c *ocsv1.Claim) Claim {
+			return Claim{word(c.GetSource()), Abatement{c.GetReduction(), c.Rate}, c.GetAuthor(), c.GetReason(), c.GetObserved(), timeOf(c.GetEndTime())}
+		}),
+		Shares: List(r.GetDivision().GetShares(), func(s *ocsv1.Share) Share {
+			return Share{s.GetClient(), s.GetRate(), s.GetReduction(), s.GetNoncompliant()}
+		}),
+	}
+}
+
+// LearnedOf converts a report learned from a server.
+func LearnedOf(l *ocsv1.LearnedReport) Report {
+	r := Report{
+		Key:       KeyOf(l.GetKey()),
+		State:     word(ocsv1.ReportState_REPORT_STATE_ACTIVE),
+		Abatement: Abatement{l.GetReduction(), l.Rate},
+		Algorithm: word(ocsv1.Algorithm_ALGORITHM_LOSS),
+		Validity:  secondsOf(l.GetValidity()),
+		Sequence:  l.GetSequence(),
+		Source:    word(ocsv1.Source_SOURCE_SERVER),
+		Reason:    "sent by " + cmp.Or(l.GetReporter(), "the server"),
+		EndTime:   timeOf(l.GetExpireTime()),
+		Node:      l.GetNode(),
+		Reporter:  l.GetReporter(),
+		Target:    l.GetTarget(),
+	}
+	if r.Validity == 0 {
+		r.State = word(ocsv1.ReportState_REPORT_STATE_ENDING)
+	}
+	if r.Rate != nil {
+		r.Algorithm = word(ocsv1.Algorithm_ALGORITHM_RATE)
+	}
+	if r.Target != "" {
+		r.Reason += " to " + r.Target
+	}
+	if r.Node != "" {
+		r.Reason += ", seen by " + r.Node
+	}
+	return r
+}
+
+// Active reports whether it is in force.
+func (r Report) Active() bool { return r.State == word(ocsv1.ReportState_REPORT_STATE_ACTIVE) }
+
+// Ending reports whether it only goes out to say that it is over.
+func (r Report) Ending() bool { return r.State == word(ocsv1.ReportState_REPORT_STATE_ENDING) }
+
+// Reports are all that ocsd holds, sorted by key.
+type Reports struct {
+	Reports []Report `json:"reports"`
+	Learned []Report `json:"learned"`
+}
+
+// ReportsOf converts both kinds of report.
+func ReportsOf(list *ocsv1.ListReportsResponse) Reports {
+	r := Reports{List(list.GetReports(), ReportOf), List(list.GetLearned(), LearnedOf)}
+	slices.SortFunc(r.Reports, CompareReports)
+	slices.SortFunc(r.Learned, CompareReports)
+	return r
+}
+
+// All lists the issued reports, then the learned ones.
+func (r Reports) All() []Report { return slices.Concat(r.Reports, r.Learned) }
+
+// CompareReports orders by key, and learned reports further by their ends.
+func CompareReports(a, b Report) int {
+	return cmp.Or(CompareKeys(a.Key, b.Key), cmp.Compare(a.Reporter, b.Reporter), cmp.Compare(a.Target, b.Target))
+}
+
+// CompareKeys orders by type, name and application.
+func CompareKeys(a, b Key) int {
+	return cmp.Or(cmp.Compare(a.Type, b.Type), cmp.Compare(a.Name, b.Name), cmp.Compare(a.ApplicationID, b.ApplicationID))
+}
+
+// Change is one entry of the history.
+type Change struct {
+	Time   time.Time `json:"time"`
+	Author string    `json:"author"`
+	Action string    `json:"action"`
+	*Key
+	Detail string `json:"detail"`
+	Reason string `json:"reason"`
+}
+
+// ChangeOf converts an entry of the history.
+func ChangeOf(c *ocsv1.Change) Change {
+	change := Change{Time: timeOf(c.GetTime()), Author: c.GetAuthor(), Action: c.GetAction(), Detail: c.GetDetail(), Reason: c.GetReason()}
+	if c.GetKey() != nil {
+		change.Key = new(KeyOf(c.GetKey()))
+	}
+	return change
+}
+
+// AllApplications is the application of a policy that names none.
+const AllApplications = "all"
+
+// Policy guides the overload detector.
+type Policy struct {
+	Key
+	Capacity      *uint32  `json:"capacity,omitempty"`
+	LatencyTarget *Seconds `json:"latency_target_seconds,omitempty"`
+	MaxReduction  *uint32  `json:"max_reduction,omitempty"`
+}
+
+// PolicyOf converts a policy.
+func PolicyOf(p *ocsv1.Policy) Policy {
+	policy := Policy{KeyOf(p.GetKey()), p.Capacity, optionalSeconds(p.GetLatencyTarget()), p.MaxReduction}
+	if policy.ApplicationID == 0 {
+		policy.Application = AllApplications
+	}
+	return policy
+}
