@@ -460,7 +460,9 @@ type Link struct {
 	// The transport address, such as tcp://192.0.2.1:3868.
 	Address string `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`
 	// open, suspect, reopen, connecting, closing or closed.
-	State         string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
+	State string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
+	// The routes that lead to it, for explanations.
+	Routes        []*Route `protobuf:"bytes,5,rep,name=routes,proto3" json:"routes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -523,6 +525,86 @@ func (x *Link) GetState() string {
 	return ""
 }
 
+func (x *Link) GetRoutes() []*Route {
+	if x != nil {
+		return x.Routes
+	}
+	return nil
+}
+
+// Requests that name no host, and that a node may send to a peer.
+type Route struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The Destination-Realm, or "*" for those without a route of their own.
+	Realm string `protobuf:"bytes,1,opt,name=realm,proto3" json:"realm,omitempty"`
+	// Empty: every application.
+	ApplicationIds []uint32 `protobuf:"varint,2,rep,packed,name=application_ids,json=applicationIds,proto3" json:"application_ids,omitempty"`
+	// The peer's part of the traffic. 0 counts as 1.
+	Weight uint32 `protobuf:"varint,3,opt,name=weight,proto3" json:"weight,omitempty"`
+	// The peer is idle while others can take the traffic.
+	Standby       bool `protobuf:"varint,4,opt,name=standby,proto3" json:"standby,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Route) Reset() {
+	*x = Route{}
+	mi := &file_ocs_v1_measurement_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Route) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Route) ProtoMessage() {}
+
+func (x *Route) ProtoReflect() protoreflect.Message {
+	mi := &file_ocs_v1_measurement_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Route.ProtoReflect.Descriptor instead.
+func (*Route) Descriptor() ([]byte, []int) {
+	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Route) GetRealm() string {
+	if x != nil {
+		return x.Realm
+	}
+	return ""
+}
+
+func (x *Route) GetApplicationIds() []uint32 {
+	if x != nil {
+		return x.ApplicationIds
+	}
+	return nil
+}
+
+func (x *Route) GetWeight() uint32 {
+	if x != nil {
+		return x.Weight
+	}
+	return 0
+}
+
+func (x *Route) GetStandby() bool {
+	if x != nil {
+		return x.Standby
+	}
+	return false
+}
+
 var File_ocs_v1_measurement_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_measurement_proto_rawDesc = "" +
@@ -567,12 +649,18 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\bbaseline\x18\f \x01(\v2\x19.google.protobuf.DurationR\bbaseline\x12\x14\n" +
 	"\x05limit\x18\r \x01(\x01R\x05limit\x12\x1b\n" +
 	"\tin_flight\x18\x0e \x01(\rR\binFlightB\a\n" +
-	"\x05_load\"`\n" +
+	"\x05_load\"\x87\x01\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05realm\x18\x02 \x01(\tR\x05realm\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x14\n" +
-	"\x05state\x18\x04 \x01(\tR\x05state*i\n" +
+	"\x05state\x18\x04 \x01(\tR\x05state\x12%\n" +
+	"\x06routes\x18\x05 \x03(\v2\r.ocs.v1.RouteR\x06routes\"x\n" +
+	"\x05Route\x12\x14\n" +
+	"\x05realm\x18\x01 \x01(\tR\x05realm\x12'\n" +
+	"\x0fapplication_ids\x18\x02 \x03(\rR\x0eapplicationIds\x12\x16\n" +
+	"\x06weight\x18\x03 \x01(\rR\x06weight\x12\x18\n" +
+	"\astandby\x18\x04 \x01(\bR\astandby*i\n" +
 	"\n" +
 	"Protection\x12\x1a\n" +
 	"\x16PROTECTION_UNSPECIFIED\x10\x00\x12\x13\n" +
@@ -593,32 +681,34 @@ func file_ocs_v1_measurement_proto_rawDescGZIP() []byte {
 }
 
 var file_ocs_v1_measurement_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ocs_v1_measurement_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_ocs_v1_measurement_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_ocs_v1_measurement_proto_goTypes = []any{
 	(Protection)(0),             // 0: ocs.v1.Protection
 	(*Measurement)(nil),         // 1: ocs.v1.Measurement
 	(*Flow)(nil),                // 2: ocs.v1.Flow
 	(*ServerLoad)(nil),          // 3: ocs.v1.ServerLoad
 	(*Link)(nil),                // 4: ocs.v1.Link
-	(*durationpb.Duration)(nil), // 5: google.protobuf.Duration
-	(*Key)(nil),                 // 6: ocs.v1.Key
-	(Algorithm)(0),              // 7: ocs.v1.Algorithm
+	(*Route)(nil),               // 5: ocs.v1.Route
+	(*durationpb.Duration)(nil), // 6: google.protobuf.Duration
+	(*Key)(nil),                 // 7: ocs.v1.Key
+	(Algorithm)(0),              // 8: ocs.v1.Algorithm
 }
 var file_ocs_v1_measurement_proto_depIdxs = []int32{
-	5, // 0: ocs.v1.Measurement.interval:type_name -> google.protobuf.Duration
-	0, // 1: ocs.v1.Measurement.protection:type_name -> ocs.v1.Protection
-	2, // 2: ocs.v1.Measurement.flows:type_name -> ocs.v1.Flow
-	3, // 3: ocs.v1.Measurement.servers:type_name -> ocs.v1.ServerLoad
-	6, // 4: ocs.v1.Flow.key:type_name -> ocs.v1.Key
-	7, // 5: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
-	5, // 6: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
-	5, // 7: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
-	5, // 8: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
-	9, // [9:9] is the sub-list for method output_type
-	9, // [9:9] is the sub-list for method input_type
-	9, // [9:9] is the sub-list for extension type_name
-	9, // [9:9] is the sub-list for extension extendee
-	0, // [0:9] is the sub-list for field type_name
+	6,  // 0: ocs.v1.Measurement.interval:type_name -> google.protobuf.Duration
+	0,  // 1: ocs.v1.Measurement.protection:type_name -> ocs.v1.Protection
+	2,  // 2: ocs.v1.Measurement.flows:type_name -> ocs.v1.Flow
+	3,  // 3: ocs.v1.Measurement.servers:type_name -> ocs.v1.ServerLoad
+	7,  // 4: ocs.v1.Flow.key:type_name -> ocs.v1.Key
+	8,  // 5: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
+	6,  // 6: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
+	6,  // 7: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
+	6,  // 8: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
+	5,  // 9: ocs.v1.Link.routes:type_name -> ocs.v1.Route
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_measurement_proto_init() }
@@ -635,7 +725,7 @@ func file_ocs_v1_measurement_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ocs_v1_measurement_proto_rawDesc), len(file_ocs_v1_measurement_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   4,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
