@@ -70,8 +70,12 @@ func (c *Conn) Read() (wire.Message, error) {
 	}
 }
 
-// Buffered reports whether the next Read can start without a system call.
-func (c *Conn) Buffered() bool { return c.reader.Buffered() >= wire.HeaderSize }
+// Buffered reports whether the next Read is sure to return at once.
+func (c *Conn) Buffered() bool {
+	held, _ := c.reader.Peek(c.reader.Buffered())
+	m := wire.Message(held)
+	return len(m) >= wire.HeaderSize && len(m) >= m.Length() && m.Application() != wire.ApplicationCommon
+}
 
 // Leaving reports whether either side has asked to disconnect. Answers may
 // still pass, but no new request should.
