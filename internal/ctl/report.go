@@ -122,14 +122,7 @@ func describe(r view.Report) string {
 	if !r.EndTime.IsZero() {
 		text += ", ends " + remaining(r.EndTime)
 	}
-	return fmt.Sprintf("%s, sequence %d, %s", text, r.Sequence, why(r))
-}
-
-func why(r view.Report) string {
-	if r.Reason == "" {
-		return r.Source
-	}
-	return r.Source + ": " + r.Reason
+	return fmt.Sprintf("%s, sequence %d, %s", text, r.Sequence, r.Why())
 }
 
 func (a *app) reportEndCommand() *cobra.Command {

@@ -3,7 +3,6 @@ package ctl
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -125,7 +124,7 @@ func printTop(p *printer, top view.Top, height int) {
 	p.linef("%s  offered %s/s  withheld %s/s  shed %s/s  served %s/s  latency %s", clock(top.Time),
 		perSecond(t.Offered), perSecond(t.Withheld), perSecond(t.Shed), perSecond(t.Served), cmp.Or(latency(t.Latency), "-"))
 
-	causes := causesOf(top)
+	causes := top.Causes()
 	room := shareRows(height-topFrame, len(top.Targets), len(top.Clients), len(causes))
 	// The busiest are chosen, then kept in a steady order.
 	targets, clients := slices.Clone(top.Targets[:room[0]]), slices.Clone(top.Clients[:room[1]])
@@ -184,26 +183,4 @@ func clientRow(c view.Client, inForce map[view.Key]string) []string {
 		c.Name, c.Application, perSecond(c.Offered), perSecond(c.Withheld), perSecond(c.Shed),
 		perSecond(c.Served), latency(c.Latency), support, strings.Join(reports, ", "),
 	}
-}
-
-// causesOf tells what is behind the shedding: reports, and the nodes' own limits.
-func causesOf(top view.Top) []string {
-	var causes []string
-	for _, r := range top.All() {
-		switch {
-		case r.Active():
-			causes = append(causes, fmt.Sprintf("%s: %s, %s", r.Title(), r.Amount(), why(r)))
-		case !r.Ending():
-			causes = append(causes, fmt.Sprintf("%s: would be %s, but is only observed; %s", r.Title(), r.Amount(), why(r)))
-		}
-	}
-	for _, t := range top.Targets {
-		if t.Limited > 0 {
-			causes = append(causes, fmt.Sprintf("%s: %s/s are over the nodes' limit on requests in flight", t.Title(), perSecond(t.Limited)))
-		}
-		if t.Failed > 0 {
-			causes = append(causes, fmt.Sprintf("%s: %s/s time out or are answered 3004", t.Title(), perSecond(t.Failed)))
-		}
-	}
-	return causes
 }

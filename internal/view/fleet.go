@@ -1,6 +1,7 @@
 package view
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
@@ -192,6 +193,34 @@ func TopOf(t *ocsv1.GetTrafficResponse, list *ocsv1.ListReportsResponse) Top {
 		Omitted: t.GetOmitted(),
 		Reports: reports,
 	}
+}
+
+// Causes tells what is behind the shedding: reports, then the symptoms.
+func (t Top) Causes() []string {
+	var causes []string
+	for _, r := range t.All() {
+		switch {
+		case r.Active():
+			causes = append(causes, fmt.Sprintf("%s: %s, %s", r.Title(), r.Amount(), r.Why()))
+		case !r.Ending():
+			causes = append(causes, fmt.Sprintf("%s: would be %s, but is only observed; %s", r.Title(), r.Amount(), r.Why()))
+		}
+	}
+	return append(causes, t.Symptoms()...)
+}
+
+// Symptoms tells of the overload that shows without any report.
+func (t Top) Symptoms() []string {
+	symptoms := []string{}
+	for _, target := range t.Targets {
+		if target.Limited >= 1 {
+			symptoms = append(symptoms, fmt.Sprintf("%s: %.0f/s are over the nodes' limit on requests in flight", target.Title(), target.Limited))
+		}
+		if target.Failed >= 1 {
+			symptoms = append(symptoms, fmt.Sprintf("%s: %.0f/s time out or are answered 3004", target.Title(), target.Failed))
+		}
+	}
+	return symptoms
 }
 
 // InForce tells for each key what its active reports ask for. A key with an

@@ -123,6 +123,14 @@ func (r Report) Active() bool { return r.State == word(ocsv1.ReportState_REPORT_
 // Ending reports whether it only goes out to say that it is over.
 func (r Report) Ending() bool { return r.State == word(ocsv1.ReportState_REPORT_STATE_ENDING) }
 
+// Why names the source, and its reason if it gave one.
+func (r Report) Why() string {
+	if r.Reason == "" {
+		return r.Source
+	}
+	return r.Source + ": " + r.Reason
+}
+
 // Reports are all that ocsd holds, sorted by key.
 type Reports struct {
 	Reports []Report `json:"reports"`

@@ -1,0 +1,91 @@
+package page
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc/status"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/view"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/server/internal/fleet"
+)
+
+const (
+	// maxRows bounds each table. ocsctl lists the rest.
+	maxRows = 100
+	// statusTimeout keeps the page live while etcd does not answer.
+	statusTimeout = 2 * time.Second
+)
+
+// A state is all that the page shows at one time.
+type state struct {
+	Time     time.Time     `json:"time"`
+	Status   view.Status   `json:"status"`
+	Problem  string        `json:"problem"` // why there is no status
+	Total    view.Traffic  `json:"total"`
+	Samples  []view.Sample `json:"samples"`
+	InForce  int           `json:"in_force"`
+	Symptoms []string      `json:"symptoms"`
+
+	Reports table[report]      `json:"reports"`
+	Targets table[view.Target] `json:"targets"`
+	Clients table[view.Client] `json:"clients"`
+	Nodes   table[view.Node]   `json:"nodes"`
+	Peers   table[view.Peer]   `json:"peers"`
+}
+
+type report struct {
+	view.Report
+	Amount string `json:"amount"`
+}
+
+type table[Row any] struct {
+	Rows []Row `json:"rows"`
+	More int   `json:"more"`
+}
+
+// tableOf puts the rows that need attention first, so that the limit spares them.
+func tableOf[Row any](rows []Row, urgent func(Row) bool) table[Row] {
+	sorted := make([]Row, 0, len(rows))
+	for _, want := range []bool{true, false} {
+		for _, row := range rows {
+			if urgent(row) == want {
+				sorted = append(sorted, row)
+			}
+		}
+	}
+	shown := min(len(rows), maxRows)
+	return table[Row]{sorted[:shown], len(rows) - shown}
+}
+
+// gather reads the replica's memory, and only the list of replicas from etcd.
+func gather(ctx context.Context, operator ocsv1.OperatorServiceServer, f *fleet.Service, plotted *doic.Key) state {
+	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
+	defer cancel()
+	cluster, err := operator.GetStatus(ctx, &ocsv1.GetStatusRequest{})
+
+	now, reports := f.Now(), f.Reports()
+	top, nodes := view.TopOf(f.Fleet.Traffic(now, reports), reports), f.Fleet.Nodes(now)
+	symptoms := top.Symptoms()
+	all := view.List(top.All(), func(r view.Report) report {
+		r.Shares = nil // one for each client
+		return report{r, r.Amount()}
+	})
+	return state{
+		Time:     top.Time,
+		Status:   view.StatusOf(cluster),
+		Problem:  status.Convert(err).Message(),
+		Total:    top.Total,
+		Samples:  view.List(f.Fleet.Samples(now, plotted), view.SampleOf),
+		InForce:  len(top.InForce()),
+		Symptoms: symptoms[:min(len(symptoms), maxRows)],
+		Reports:  tableOf(slices.DeleteFunc(all, report.Ending), report.Active),
+		Targets:  tableOf(top.Targets, func(t view.Target) bool { return t.Report != "" || t.Shed > 0 }),
+		Clients:  tableOf(top.Clients, func(c view.Client) bool { return c.Noncompliant }),
+		Nodes:    tableOf(view.List(nodes, view.NodeOf), func(n view.Node) bool { return !n.Connected }),
+		Peers:    tableOf(view.PeersOf(nodes), func(p view.Peer) bool { return p.State != view.LinkOpen }),
+	}
+}
