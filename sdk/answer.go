@@ -134,9 +134,12 @@ func (t *Transaction) readReport(now time.Time, avp []byte, o *origin) bool {
 	if report.Type == doic.Realm {
 		target = t.hostFlow.clientRealm
 	}
-	if t.learn(now, about, reporter, target, &report) == fromOcsd {
+	switch t.learn(now, about, reporter, target, &report) {
+	case fromOcsd:
 		// The next hop is of the same fleet. We have the same report to send.
 		o.ours[report.Type] = true
+		return false
+	case fromNobody:
 		return false
 	}
 	if reporter != "" {

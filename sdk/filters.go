@@ -1,14 +1,9 @@
 package sdk
 
 import (
-	"strings"
-
+	"github.com/ocsd-project/ocsd/internal/creditcontrol"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
-
-// maxFilterCounts bounds the rules that are counted between two messages to ocsd.
-// Counts for further ones are added to their rule set without a rule.
-const maxFilterCounts = 4096
 
 type filterRule struct{ ruleSet, rule string }
 
@@ -22,17 +17,21 @@ func (n *Node) RuleSet(name string) *ocsv1.RuleSet {
 }
 
 // CountCongestion adds a client's Flow-Count and Packet-Count (RFC 7660) to the
-// fleet's totals. rule is a Classifier-ID of the rule set, or empty.
+// fleet's totals. If rule is not a Classifier-ID of the rule set, they count for
+// the set as a whole, so that a client cannot make up rules.
 func (n *Node) CountCongestion(ruleSet, rule string, flows, packets uint64) {
+	id := filterRule{ruleSet: ruleSet}
+	for known := range creditcontrol.RuleIDs(n.RuleSet(ruleSet).GetQosResources()) {
+		if string(known) == rule {
+			id.rule = rule
+			break
+		}
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	counts := n.outbox.filterCounts
-	id := filterRule{ruleSet, rule}
-	if counts[id] == nil && len(counts) >= maxFilterCounts {
-		id.rule = ""
-	}
 	if counts[id] == nil {
-		counts[id] = &ocsv1.FilterCount{RuleSet: ruleSet, Rule: strings.ToValidUTF8(id.rule, "?")}
+		counts[id] = &ocsv1.FilterCount{RuleSet: ruleSet, Rule: id.rule}
 	}
 	counts[id].Flows += flows
 	counts[id].Packets += packets

@@ -14,11 +14,12 @@ import (
 const maxLearnedPerPeer = 4096
 
 // provenance tells a server's report from one that ocsd issued to the next hop.
-type provenance bool
+type provenance uint8
 
 const (
-	fromServer provenance = false
-	fromOcsd   provenance = true
+	fromServer provenance = iota
+	fromOcsd
+	fromNobody // the host or realm is no valid name
 )
 
 // learn takes in a trusted report. target is whom a rate would be addressed to.
@@ -27,6 +28,12 @@ func (t *Transaction) learn(now time.Time, about *subject, reporter, target stri
 	s := t.node.slot(about)
 	if s != nil && s.issued.Load().numbered(report.Sequence) {
 		return fromOcsd
+	}
+	if s == nil {
+		if _, valid := about.key(); !valid {
+			t.ignore(ignoredInvalid)
+			return fromNobody
+		}
 	}
 	// An end need not say which algorithm it ends.
 	ends := report.Validity == 0
@@ -45,11 +52,7 @@ func (t *Transaction) receive(now time.Time, s *slot, about *subject, reporter, 
 			return
 		}
 	}
-	key, valid := about.key()
-	if !valid {
-		t.ignore(ignoredInvalid)
-		return
-	}
+	key, _ := about.key()
 	n, id := t.node, api.LearnedID{Key: key, Reporter: reporter, Target: target}
 	n.mu.Lock()
 	defer n.mu.Unlock()
