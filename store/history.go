@@ -1,0 +1,91 @@
+package store
+
+import (
+	"cmp"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/store/internal/storev1"
+)
+
+// The history is two rings, so that a storm cannot push out what people did.
+const (
+	operatorRing, operatorSlots   = "operator", 10_000
+	automaticRing, automaticSlots = "automatic", 1_000
+)
+
+// A Receipt recognises and answers the retry of a request.
+type Receipt struct {
+	// ID is the caller's. It may be empty.
+	ID string
+	// Digest tells a retry from another request with the same ID.
+	Digest []byte
+	// Report is what the request was answered with, if anything.
+	Report *ocsv1.Report
+}
+
+// requests finds the entries of the history by request id.
+type requests map[string]*storev1.Entry
+
+func (r requests) note(record proto.Message, present bool) {
+	entry, _ := record.(*storev1.Entry)
+	if id := entry.GetRequestId(); id != "" && present {
+		r[id] = entry
+	} else {
+		delete(r, id)
+	}
+}
+
+// History returns the latest changes, oldest first: at most limit of the
+// operators', and as many of ocsd's own.
+func (s *Store) History(limit int) []*ocsv1.Change {
+	m := s.mirror
+	m.mu.RLock()
+	entries := append(
+		m.latest(operatorRing, m.head.GetOperatorEntries(), operatorSlots, uint64(limit)),
+		m.latest(automaticRing, m.head.GetAutomaticEntries(), automaticSlots, uint64(limit))...)
+	m.mu.RUnlock()
+	slices.SortFunc(entries, func(a, b *storev1.Entry) int { return cmp.Compare(a.GetNumber(), b.GetNumber()) })
+	changes := make([]*ocsv1.Change, len(entries))
+	for i, entry := range entries {
+		changes[i] = entry.GetChange()
+	}
+	return changes
+}
+
+func (m *mirror) latest(ring string, count, slots, limit uint64) (entries []*storev1.Entry) {
+	for i := count - min(count, slots, limit); i < count; i++ {
+		if entry, ok := m.records[historyPath(ring, i%slots)].(*storev1.Entry); ok {
+			entries = append(entries, entry)
+		}
+	}
+	return entries
+}
+
+// Record adds a change to the history: an operator's with its receipt, or one of
+// ocsd's own with nil.
+func (tx *Tx) Record(change *ocsv1.Change, receipt *Receipt) {
+	h := tx.head
+	entry := &storev1.Entry{Number: h.OperatorEntries + h.AutomaticEntries, Change: change}
+	if receipt == nil {
+		tx.put(historyPath(automaticRing, h.AutomaticEntries%automaticSlots), entry)
+		h.AutomaticEntries++
+		return
+	}
+	if receipt.ID != "" {
+		entry.RequestId, entry.RequestDigest, entry.Report = receipt.ID, receipt.Digest, receipt.Report
+	}
+	tx.put(historyPath(operatorRing, h.OperatorEntries%operatorSlots), entry)
+	h.OperatorEntries++
+}
+
+// Receipt returns that of an earlier request, or nil.
+func (tx *Tx) Receipt(id string) *Receipt {
+	entry := tx.mirror.requests[id]
+	if entry == nil {
+		return nil
+	}
+	return &Receipt{id, entry.GetRequestDigest(), entry.GetReport()}
+}

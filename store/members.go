@@ -1,0 +1,145 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// leaseSeconds is how long a silent replica stays registered, and so the leader.
+const leaseSeconds = 3
+
+// A Term is one replica's unbroken time as the leader.
+type Term int64
+
+// membership registers the replica under a lease. The oldest registration is
+// the leader's, so a term lasts for as long as its key exists.
+type membership struct {
+	keys  keys
+	self  *ocsv1.Replica
+	alone bool // the etcd is embedded
+	log   *slog.Logger
+
+	// Only the session uses these.
+	lease  clientv3.LeaseID
+	joined bool
+
+	mu       sync.Mutex
+	replicas []*ocsv1.Replica
+	term     Term
+}
+
+// Replicas returns the registered replicas, the leader first.
+func (s *Store) Replicas() []*ocsv1.Replica {
+	s.members.mu.Lock()
+	defer s.members.mu.Unlock()
+	return slices.Clone(s.members.replicas)
+}
+
+// Term reports whether this replica was the leader at the last look.
+func (s *Store) Term() (Term, bool) {
+	ready := s.Ready() == nil
+	s.members.mu.Lock()
+	defer s.members.mu.Unlock()
+	return s.members.term, ready && s.members.term != 0
+}
+
+func (m *membership) key(lease clientv3.LeaseID) string {
+	return fmt.Sprintf("%s%016x", m.keys.replicas(), int64(lease))
+}
+
+// refresh renews the registration, and reads those of the others.
+func (m *membership) refresh(ctx context.Context, etcd *clientv3.Client) error {
+	if err := m.renew(ctx, etcd); err != nil {
+		return err
+	}
+	leases, replicas, err := m.list(ctx, etcd)
+	if err == nil && !slices.Contains(leases, m.lease) {
+		if err = m.register(ctx, etcd, leases, replicas); err == nil {
+			leases, replicas, err = m.list(ctx, etcd)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	var term Term
+	if len(leases) > 0 && leases[0] == m.lease {
+		term = Term(m.lease)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.replicas, m.term = replicas, term
+	return nil
+}
+
+func (m *membership) renew(ctx context.Context, etcd *clientv3.Client) error {
+	if m.lease == clientv3.NoLease {
+		return nil
+	}
+	_, err := etcd.KeepAliveOnce(ctx, m.lease)
+	if errors.Is(err, rpctypes.ErrLeaseNotFound) {
+		m.log.Warn("this replica's registration in etcd ran out")
+		m.lease = clientv3.NoLease
+		return nil
+	}
+	return err
+}
+
+func (m *membership) list(ctx context.Context, etcd *clientv3.Client) (leases []clientv3.LeaseID, replicas []*ocsv1.Replica, err error) {
+	response, err := etcd.Get(ctx, m.keys.replicas(), clientv3.WithPrefix(), clientv3.WithSort(clientv3.SortByCreateRevision, clientv3.SortAscend))
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, kv := range response.Kvs {
+		// A key without a lease was copied here, and would lead for ever.
+		if replica := new(ocsv1.Replica); kv.Lease != 0 && proto.Unmarshal(kv.Value, replica) == nil {
+			replica.Leader = len(replicas) == 0
+			leases, replicas = append(leases, clientv3.LeaseID(kv.Lease)), append(replicas, replica)
+		}
+	}
+	return leases, replicas, nil
+}
+
+// register also ends the registration that this replica left behind when it
+// was killed, so that nobody waits for it to run out.
+func (m *membership) register(ctx context.Context, etcd *clientv3.Client, leases []clientv3.LeaseID, replicas []*ocsv1.Replica) error {
+	for i, r := range replicas {
+		if m.alone || !m.joined && r.GetName() == m.self.GetName() && r.GetAddress() == m.self.GetAddress() {
+			if _, err := etcd.Revoke(ctx, leases[i]); err != nil && !errors.Is(err, rpctypes.ErrLeaseNotFound) {
+				return err
+			}
+		}
+	}
+	value, err := proto.Marshal(m.self)
+	if err != nil {
+		return err
+	}
+	seconds := int64(leaseSeconds)
+	if m.alone {
+		seconds = int64(time.Hour / time.Second) // Nobody waits to take over.
+	}
+	lease, err := etcd.Grant(ctx, seconds)
+	if err != nil {
+		return err
+	}
+	m.lease, m.joined = lease.ID, true
+	_, err = etcd.Put(ctx, m.key(m.lease), string(value), clientv3.WithLease(m.lease))
+	return err
+}
+
+// resign lets another replica take over at once. If it fails, the lease runs out.
+func (m *membership) resign(ctx context.Context, etcd *clientv3.Client) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	_, _ = etcd.Revoke(ctx, m.lease)
+}

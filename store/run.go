@@ -1,0 +1,138 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+)
+
+const (
+	probeInterval = 250 * time.Millisecond
+	retryDelay    = 100 * time.Millisecond
+)
+
+// Run keeps the mirror current and the replica registered until ctx ends. It
+// outlasts any outage of etcd, and fails only on state that it cannot read.
+func (s *Store) Run(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	var background sync.WaitGroup
+	defer background.Wait()
+	defer cancel()
+	background.Go(func() { s.compactAsLeader(ctx) })
+	background.Go(func() { s.logReadiness(ctx) })
+	for {
+		err := s.runSession(ctx)
+		s.mu.Lock()
+		s.session, s.problem = nil, err
+		s.mu.Unlock()
+		switch {
+		case errors.Is(err, errFormat):
+			return err
+		case errors.Is(err, errDiverged):
+			s.log.Warn("loading the state again", "cause", errDiverged)
+		}
+		if !pause(ctx, retryDelay) {
+			return nil
+		}
+	}
+}
+
+func (s *Store) runSession(running context.Context) (err error) {
+	// The client outlives running by a moment, to resign.
+	life, kill := context.WithCancel(context.WithoutCancel(running))
+	defer kill()
+	spare := context.AfterFunc(running, kill)
+	etcd, err := s.backend.dial(life)
+	if spare(); err != nil {
+		return err
+	}
+	defer etcd.Close()
+	defer func() {
+		if endpoints := etcd.Endpoints(); len(endpoints) > 0 {
+			err = fmt.Errorf("%s: %w", endpoints[0], err)
+		}
+	}()
+	ctx, end := context.WithCancelCause(running)
+	defer end(nil)
+	session := &session{etcd, s.keys, s.mirror, s.backend.patience(), end}
+	from, err := session.start(ctx)
+	if err != nil {
+		return err
+	}
+	var watching sync.WaitGroup
+	watching.Go(func() { end(session.watch(ctx, from)) })
+	for ctx.Err() == nil {
+		if err := s.probe(ctx, session); err != nil {
+			end(err)
+		}
+		pause(ctx, probeInterval)
+	}
+	watching.Wait()
+	if running.Err() != nil {
+		s.members.resign(life, etcd)
+	}
+	return context.Cause(ctx)
+}
+
+// probe proves that the member has a quorum and that the watch delivers.
+func (s *Store) probe(ctx context.Context, session *session) error {
+	began := time.Now()
+	ctx, cancel := context.WithTimeout(ctx, session.probeTimeout())
+	defer cancel()
+	if err := session.sync(ctx); err != nil {
+		return err
+	}
+	if err := s.members.refresh(ctx, session.etcd); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.session, s.heard, s.problem = session, began, context.DeadlineExceeded
+	return nil
+}
+
+func (s *Store) logReadiness(ctx context.Context) {
+	// At the start, etcd gets a moment before its absence is news.
+	for wasReady, wait := true, time.Second; pause(ctx, wait); wait = probeInterval {
+		switch err := s.Ready(); {
+		case err != nil && wasReady:
+			s.log.Warn("not ready", "error", err)
+			wasReady = false
+		case err == nil && !wasReady:
+			s.log.Info("ready: etcd answers")
+			wasReady = true
+		}
+	}
+}
+
+// compactAsLeader drops old revisions, which would otherwise fill etcd's quota.
+func (s *Store) compactAsLeader(ctx context.Context) {
+	var compacted, next int64
+	for s.keep > 0 && pause(ctx, s.keep) {
+		if _, leading := s.Term(); leading && next > compacted {
+			if err := s.compact(ctx, next); err != nil && ctx.Err() == nil {
+				s.log.Warn("cannot compact etcd", "error", err)
+			}
+			compacted = next
+		}
+		h, _ := s.mirror.current()
+		next, compacted = h.revision, min(compacted, h.revision)
+	}
+}
+
+func (s *Store) compact(ctx context.Context, revision int64) error {
+	ctx, cancel := context.WithTimeout(ctx, s.backend.patience())
+	defer cancel()
+	session, err := s.connected(ctx)
+	if err != nil {
+		return err
+	}
+	if _, err = session.etcd.Compact(ctx, revision); errors.Is(err, rpctypes.ErrCompacted) {
+		return nil
+	}
+	return err
+}
