@@ -1,0 +1,130 @@
+package exchange
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/server/internal/replicav1"
+)
+
+const (
+	redialInterval  = 250 * time.Millisecond
+	silence         = 2 * time.Second
+	maxMessageBytes = 16 << 20
+)
+
+var errSilent = errors.New("it has gone silent")
+
+// Peers follows the other replicas.
+type Peers struct {
+	// Replicas lists them.
+	Replicas    func() []*ocsv1.Replica
+	Credentials credentials.TransportCredentials
+	Sink        Sink
+	Clock       *Clock
+	Log         *slog.Logger
+
+	unheard atomic.Int64
+}
+
+type peerID struct{ name, address string }
+
+// Unheard counts the replicas that are registered but cannot be followed.
+func (p *Peers) Unheard() int { return int(p.unheard.Load()) }
+
+// Run follows the replicas as they come and go, until ctx ends.
+func (p *Peers) Run(ctx context.Context) {
+	var running sync.WaitGroup
+	defer running.Wait()
+	following := map[peerID]context.CancelFunc{}
+	tick := time.NewTicker(redialInterval)
+	defer tick.Stop()
+	for {
+		listed := map[peerID]bool{}
+		for _, r := range p.Replicas() {
+			id := peerID{r.GetName(), r.GetAddress()}
+			if listed[id] = true; following[id] == nil {
+				peerCtx, cancel := context.WithCancel(ctx)
+				following[id] = cancel
+				running.Go(func() { p.keepFollowing(peerCtx, id) })
+			}
+		}
+		for id, cancel := range following {
+			if !listed[id] {
+				cancel()
+				delete(following, id)
+				p.Log.Info("replica left", "replica", id.name)
+			}
+		}
+		select {
+		case now := <-tick.C:
+			p.Clock.forget(now)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (p *Peers) keepFollowing(ctx context.Context, id peerID) {
+	log := p.Log.With("replica", id.name, "address", id.address)
+	p.unheard.Add(1)
+	defer p.unheard.Add(-1)
+	for warned := false; ; {
+		heard, err := p.follow(ctx, id, log)
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(redialInterval):
+		}
+		if heard || !warned {
+			log.Warn("cannot follow replica: its nodes' measurements are missed here", "error", err)
+			warned = true
+		}
+	}
+}
+
+// follow reads one stream, on a connection of its own, until it fails.
+func (p *Peers) follow(ctx context.Context, id peerID, log *slog.Logger) (heard bool, err error) {
+	conn, err := grpc.NewClient("passthrough:///"+id.address, grpc.WithTransportCredentials(p.Credentials), grpc.WithNoProxy())
+	if err != nil {
+		return false, err
+	}
+	defer conn.Close()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	watchdog := time.AfterFunc(silence, func() { cancel(errSilent) })
+	defer watchdog.Stop()
+	stream, err := replicav1.NewReplicaServiceClient(conn).Follow(ctx, &replicav1.FollowRequest{}, grpc.MaxCallRecvMsgSize(maxMessageBytes))
+	for plausible := true; err == nil; {
+		var response *replicav1.FollowResponse
+		if response, err = stream.Recv(); err != nil {
+			break
+		}
+		watchdog.Reset(silence)
+		if !heard {
+			heard = true
+			log.Info("following replica")
+			p.unheard.Add(-1)
+			defer p.unheard.Add(1)
+		}
+		if !p.Clock.observe(id.name, response.GetTime().AsTime()) && plausible {
+			plausible = false
+			log.Warn("the replica's clock is too far ahead of ours", "limit", maxSkew)
+		}
+		for _, event := range response.GetEvents() {
+			p.Sink(id.name, event.GetNode(), event.GetMessage())
+		}
+	}
+	if ctx.Err() != nil {
+		err = context.Cause(ctx)
+	}
+	return heard, err
+}
