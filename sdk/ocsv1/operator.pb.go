@@ -453,13 +453,16 @@ func (*WatchReportsRequest) Descriptor() ([]byte, []int) {
 	return file_ocs_v1_operator_proto_rawDescGZIP(), []int{6}
 }
 
+// An empty one comes each second, to show that the stream is alive.
 type WatchReportsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The message replaces everything sent before.
-	Snapshot      bool             `protobuf:"varint,1,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
-	Reports       []*Report        `protobuf:"bytes,2,rep,name=reports,proto3" json:"reports,omitempty"`
-	Removed       []*Key           `protobuf:"bytes,3,rep,name=removed,proto3" json:"removed,omitempty"`
-	Learned       []*LearnedReport `protobuf:"bytes,4,rep,name=learned,proto3" json:"learned,omitempty"`
+	Snapshot bool             `protobuf:"varint,1,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
+	Reports  []*Report        `protobuf:"bytes,2,rep,name=reports,proto3" json:"reports,omitempty"`
+	Removed  []*Key           `protobuf:"bytes,3,rep,name=removed,proto3" json:"removed,omitempty"`
+	Learned  []*LearnedReport `protobuf:"bytes,4,rep,name=learned,proto3" json:"learned,omitempty"`
+	// The snapshot or change goes on in the next message.
+	More          bool `protobuf:"varint,5,opt,name=more,proto3" json:"more,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -520,6 +523,13 @@ func (x *WatchReportsResponse) GetLearned() []*LearnedReport {
 		return x.Learned
 	}
 	return nil
+}
+
+func (x *WatchReportsResponse) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
 }
 
 type ListHistoryRequest struct {
@@ -1469,12 +1479,13 @@ const file_ocs_v1_operator_proto_rawDesc = "" +
 	"\x13ListReportsResponse\x12(\n" +
 	"\areports\x18\x01 \x03(\v2\x0e.ocs.v1.ReportR\areports\x12/\n" +
 	"\alearned\x18\x02 \x03(\v2\x15.ocs.v1.LearnedReportR\alearned\"\x15\n" +
-	"\x13WatchReportsRequest\"\xb4\x01\n" +
+	"\x13WatchReportsRequest\"\xc8\x01\n" +
 	"\x14WatchReportsResponse\x12\x1a\n" +
 	"\bsnapshot\x18\x01 \x01(\bR\bsnapshot\x12(\n" +
 	"\areports\x18\x02 \x03(\v2\x0e.ocs.v1.ReportR\areports\x12%\n" +
 	"\aremoved\x18\x03 \x03(\v2\v.ocs.v1.KeyR\aremoved\x12/\n" +
-	"\alearned\x18\x04 \x03(\v2\x15.ocs.v1.LearnedReportR\alearned\"\x14\n" +
+	"\alearned\x18\x04 \x03(\v2\x15.ocs.v1.LearnedReportR\alearned\x12\x12\n" +
+	"\x04more\x18\x05 \x01(\bR\x04more\"\x14\n" +
 	"\x12ListHistoryRequest\"?\n" +
 	"\x13ListHistoryResponse\x12(\n" +
 	"\achanges\x18\x01 \x03(\v2\x0e.ocs.v1.ChangeR\achanges\"\xb7\x01\n" +

@@ -1,0 +1,115 @@
+package server
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/store"
+)
+
+const (
+	heartbeat = time.Second
+	// A message is closed once it has this size, well below gRPC's usual 4 MiB.
+	chunkBytes = 512 << 10
+)
+
+// feed sends a snapshot and then the changes, until ctx ends or the replica is
+// no longer ready. While send blocks nothing queues up: the next update covers
+// all that was missed.
+func (s *Server) feed(ctx context.Context, send func(*ocsv1.SyncResponse) error) error {
+	// A node that comes from another replica must not be taken back in time.
+	if err := s.store.Sync(ctx); err != nil {
+		return err
+	}
+	beat := time.NewTicker(heartbeat)
+	defer beat.Stop()
+	for cursor := s.store.Follow(); ; {
+		delta, more := cursor.Next()
+		if err := s.sendDelta(delta, send); err != nil {
+			return err
+		}
+		select {
+		case <-more:
+		case <-beat.C:
+			if err := s.Ready(); err != nil {
+				return err
+			}
+			if err := send(&ocsv1.SyncResponse{}); err != nil {
+				return err
+			}
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
+
+func (s *Server) sendDelta(delta *store.Delta, send func(*ocsv1.SyncResponse) error) error {
+	if delta == nil {
+		return nil
+	}
+	if delta.Snapshot {
+		s.metrics.snapshots.Inc()
+	}
+	chunks := chunksOf(delta)
+	for i, chunk := range chunks {
+		chunk.Snapshot, chunk.More = delta.Snapshot && i == 0, i < len(chunks)-1
+		chunk.Revision, chunk.Time = delta.Revision, timestamppb.New(s.clock.Now())
+		if err := send(chunk); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// chunksOf returns at least one message.
+func chunksOf(delta *store.Delta) []*ocsv1.SyncResponse {
+	c := chunker{chunks: []*ocsv1.SyncResponse{{}}}
+	for key, report := range delta.Reports {
+		if m := c.room(report, key.Name); report == nil {
+			m.RemovedReports = append(m.RemovedReports, api.ProtoKey(key))
+		} else {
+			m.Reports = append(m.Reports, report)
+		}
+	}
+	for _, learned := range delta.Learned {
+		if learned != nil { // Nodes forget them by themselves.
+			m := c.room(learned, "")
+			m.Learned = append(m.Learned, learned)
+		}
+	}
+	for key, policy := range delta.Policies {
+		if m := c.room(policy, key.Name); policy == nil {
+			m.RemovedPolicies = append(m.RemovedPolicies, api.ProtoKey(key))
+		} else {
+			m.Policies = append(m.Policies, policy)
+		}
+	}
+	for name, set := range delta.RuleSets {
+		if m := c.room(set, name); set == nil {
+			m.RemovedRuleSets = append(m.RemovedRuleSets, name)
+		} else {
+			m.RuleSets = append(m.RuleSets, set)
+		}
+	}
+	return c.chunks
+}
+
+type chunker struct {
+	chunks []*ocsv1.SyncResponse
+	bytes  int
+}
+
+// room returns the message into which a record, or the name of a removed one, goes.
+func (c *chunker) room(record proto.Message, name string) *ocsv1.SyncResponse {
+	if c.bytes >= chunkBytes {
+		c.chunks, c.bytes = append(c.chunks, &ocsv1.SyncResponse{}), 0
+	}
+	const framing = 16
+	c.bytes += max(proto.Size(record), len(name)) + framing
+	return c.chunks[len(c.chunks)-1]
+}

@@ -1,0 +1,95 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"time"
+
+	"golang.org/x/net/netutil"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/health"
+	healthv1 "google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/reflection"
+
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/server/internal/fleet"
+	"github.com/ocsd-project/ocsd/server/internal/replicav1"
+)
+
+const (
+	healthInterval = 100 * time.Millisecond
+	// shutdownGrace is how long calls get to finish.
+	shutdownGrace = 2 * time.Second
+)
+
+// serveGRPC serves until ctx ends.
+func (s *Server) serveGRPC(ctx context.Context) error {
+	server := grpc.NewServer(append(s.interceptors(),
+		grpc.Creds(s.serverCredentials()),
+		grpc.ConnectionTimeout(10*time.Second),
+		grpc.MaxRecvMsgSize(maxRequestBytes),
+		grpc.MaxConcurrentStreams(maxStreamsPerConnection),
+		grpc.MaxHeaderListSize(16<<10),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 5 * time.Second, Timeout: 5 * time.Second}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: time.Second, PermitWithoutStream: true}),
+		grpc.WaitForHandlers(true),
+	)...)
+	checks := health.NewServer()
+	healthv1.RegisterHealthServer(server, checks)
+	reflection.Register(server)
+	ocsv1.RegisterOperatorServiceServer(server, &operatorService{Server: s})
+	ocsv1.RegisterNodeServiceServer(server, &nodeService{Server: s})
+	ocsv1.RegisterFleetServiceServer(server, s.fleetService())
+	replicav1.RegisterReplicaServiceServer(server, s.hub)
+
+	s.reportHealth(checks)
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(netutil.LimitListener(s.grpcListener, maxConnections)) }()
+	for tick := time.Tick(healthInterval); ; {
+		select {
+		case <-tick:
+			s.reportHealth(checks)
+		case err := <-failed:
+			server.Stop()
+			return fmt.Errorf("gRPC server on %s: %w", s.Addr(), err)
+		case <-ctx.Done():
+			checks.Shutdown()
+			defer time.AfterFunc(shutdownGrace, server.Stop).Stop()
+			server.GracefulStop()
+			return nil
+		}
+	}
+}
+
+func (s *Server) fleetService() *fleet.Service {
+	return &fleet.Service{Fleet: s.fleet, Now: s.config.Clock, Reports: s.listReports}
+}
+
+func (s *Server) reportHealth(checks *health.Server) {
+	state := healthv1.HealthCheckResponse_SERVING
+	if s.Ready() != nil {
+		state = healthv1.HealthCheckResponse_NOT_SERVING
+	}
+	for _, service := range []string{"", ocsv1.OperatorService_ServiceDesc.ServiceName, ocsv1.NodeService_ServiceDesc.ServiceName, ocsv1.FleetService_ServiceDesc.ServiceName} {
+		checks.SetServingStatus(service, state)
+	}
+}
+
+func (s *Server) serverCredentials() credentials.TransportCredentials {
+	if s.tls == nil {
+		return insecure.NewCredentials()
+	}
+	return credentials.NewTLS(s.tls.Server(tls.RequireAndVerifyClientCert))
+}
+
+// peerCredentials show the other replicas the certificate that we serve with.
+func (s *Server) peerCredentials() credentials.TransportCredentials {
+	if s.tls == nil {
+		return insecure.NewCredentials()
+	}
+	return s.tls.ClientCredentials("")
+}

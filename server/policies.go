@@ -1,0 +1,102 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/store"
+)
+
+const maxLatencyTarget = time.Minute
+
+func (s *operatorService) SetPolicy(ctx context.Context, request *ocsv1.SetPolicyRequest) (*ocsv1.SetPolicyResponse, error) {
+	policy, err := checkPolicy(request.GetPolicy())
+	if err != nil {
+		return nil, err
+	}
+	key, change := api.Key(policy.GetKey()), &ocsv1.Change{Action: "set policy", Key: policy.GetKey(), Detail: describePolicy(policy)}
+	_, _, err = s.write(ctx, request, change, func(tx *store.Tx, _ time.Time) (*ocsv1.Report, error) {
+		if tx.Policies[key] == nil && len(tx.Policies) >= s.limits.policies {
+			return nil, errLimit(s.limits.policies, "policies")
+		}
+		tx.SetPolicy(key, policy)
+		return nil, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &ocsv1.SetPolicyResponse{Policy: policy}, nil
+}
+
+// checkPolicy returns the policy as it is stored.
+func checkPolicy(p *ocsv1.Policy) (*ocsv1.Policy, error) {
+	key, err := parseKey("policy.", p.GetKey())
+	if err != nil {
+		return nil, err
+	}
+	switch target := p.GetLatencyTarget(); {
+	case p.Capacity == nil && target == nil && p.MaxReduction == nil:
+		return nil, invalid("policy", "give a capacity, a latency target or a maximum reduction")
+	case p.Capacity != nil && p.GetCapacity() == 0:
+		return nil, invalid("policy.capacity", "must be above 0")
+	case target != nil && (!target.IsValid() || target.AsDuration() <= 0 || target.AsDuration() > maxLatencyTarget):
+		return nil, invalid("policy.latency_target", "%s is not above 0 and at most %s", target.AsDuration(), maxLatencyTarget)
+	case p.GetMaxReduction() > doic.MaxReduction:
+		return nil, invalid("policy.max_reduction", "%d is above %d", p.GetMaxReduction(), doic.MaxReduction)
+	}
+	return &ocsv1.Policy{Key: api.ProtoKey(key), Capacity: p.Capacity, LatencyTarget: p.GetLatencyTarget(), MaxReduction: p.MaxReduction}, nil
+}
+
+func describePolicy(p *ocsv1.Policy) string {
+	var parts []string
+	if p.Capacity != nil {
+		parts = append(parts, fmt.Sprintf("capacity %d/s", p.GetCapacity()))
+	}
+	if p.GetLatencyTarget() != nil {
+		parts = append(parts, fmt.Sprintf("latency target %s", p.GetLatencyTarget().AsDuration()))
+	}
+	if p.MaxReduction != nil {
+		parts = append(parts, fmt.Sprintf("reduction at most %d%%", p.GetMaxReduction()))
+	}
+	return strings.Join(parts, ", ")
+}
+
+func (s *operatorService) DeletePolicy(ctx context.Context, request *ocsv1.DeletePolicyRequest) (*ocsv1.DeletePolicyResponse, error) {
+	key, err := parseKey("", request.GetKey())
+	if err != nil {
+		return nil, err
+	}
+	change := &ocsv1.Change{Action: "delete policy", Key: api.ProtoKey(key)}
+	_, _, err = s.write(ctx, request, change, func(tx *store.Tx, _ time.Time) (*ocsv1.Report, error) {
+		if tx.Policies[key] == nil {
+			return nil, status.Errorf(codes.NotFound, "there is no policy for %s", key)
+		}
+		change.Detail = describePolicy(tx.Policies[key])
+		tx.SetPolicy(key, nil)
+		return nil, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &ocsv1.DeletePolicyResponse{}, nil
+}
+
+func (s *operatorService) ListPolicies(ctx context.Context, _ *ocsv1.ListPoliciesRequest) (*ocsv1.ListPoliciesResponse, error) {
+	if err := s.store.Sync(ctx); err != nil {
+		return nil, err
+	}
+	list := new(ocsv1.ListPoliciesResponse)
+	s.store.View(func(state *store.State) { list.Policies = slices.Collect(maps.Values(state.Policies)) })
+	slices.SortFunc(list.Policies, func(a, b *ocsv1.Policy) int { return compareKeys(a.GetKey(), b.GetKey()) })
+	return list, nil
+}

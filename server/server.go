@@ -1,0 +1,204 @@
+// Package server is one replica of ocsd: the gRPC services, the HTTP endpoints
+// and, while it is elected, the leader's duties.
+package server
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/ocsd-project/ocsd/internal/daemon"
+	"github.com/ocsd-project/ocsd/internal/tlsfiles"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/server/internal/exchange"
+	"github.com/ocsd-project/ocsd/server/internal/fleet"
+	"github.com/ocsd-project/ocsd/server/internal/leader"
+	"github.com/ocsd-project/ocsd/store"
+)
+
+// startupGrace is how long the first callers wait for etcd before they are refused.
+const startupGrace = 2 * time.Second
+
+var errStopping = errors.New("ocsd is shutting down")
+
+// A Server is one replica.
+type Server struct {
+	config   Config
+	limits   limits
+	log      *slog.Logger
+	tls      *tlsfiles.Source // nil for plain text
+	registry *prometheus.Registry
+	metrics  *metrics
+
+	grpcListener, httpListener net.Listener
+
+	store  *store.Store
+	clock  *exchange.Clock
+	hub    *exchange.Hub
+	peers  *exchange.Peers
+	fleet  *fleet.Fleet
+	leader *leader.Leader
+	inbox  *inbox
+
+	nodes, watches, writes quota
+	// stopping ends when Run's context does.
+	stopping context.Context
+	stop     context.CancelFunc
+}
+
+// New checks the configuration, and opens the sockets and the store. Run must
+// follow, since it is what closes them.
+func New(config Config) (*Server, error) {
+	config.setDefaults()
+	s := &Server{config: config, limits: defaultLimits, log: config.Logger, registry: daemon.NewRegistry("ocsd")}
+	if err := s.open(); err != nil {
+		s.close()
+		return nil, err
+	}
+	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.clock = exchange.NewClock(config.Clock)
+	s.fleet = fleet.New(config.Clock())
+	s.hub = exchange.NewHub(s.config.Name, s.observe, s.clock)
+	s.peers = &exchange.Peers{Replicas: s.otherReplicas, Credentials: s.peerCredentials(), Sink: s.observe, Clock: s.clock, Log: s.log}
+	s.leader = leader.New(s.store, s.clock.Now, s.limits.reports, s.log)
+	s.inbox = newInbox()
+	s.metrics = s.registerMetrics()
+	return s, nil
+}
+
+func (s *Server) open() (err error) {
+	if s.tls, err = s.config.loadTLS(); err != nil {
+		return err
+	}
+	if err = s.config.checkExposure(); err != nil {
+		return err
+	}
+	if s.grpcListener, err = daemon.Listen(s.config.Listen); err != nil {
+		return err
+	}
+	if s.httpListener, err = daemon.Listen(s.config.HTTP); err != nil {
+		return err
+	}
+	if err = s.config.identify(s.grpcListener.Addr().(*net.TCPAddr)); err != nil {
+		return err
+	}
+	self := &ocsv1.Replica{Name: s.config.Name, Address: s.config.Advertise, Version: daemon.Version()}
+	s.store, err = store.Open(s.config.Store, self, s.log)
+	return err
+}
+
+func (s *Server) close() {
+	for _, listener := range []net.Listener{s.grpcListener, s.httpListener} {
+		if listener != nil {
+			listener.Close()
+		}
+	}
+	if s.store != nil {
+		s.store.Close()
+	}
+}
+
+// Addr returns the address on which the server listens for gRPC.
+func (s *Server) Addr() net.Addr { return s.grpcListener.Addr() }
+
+// HTTPAddr returns the address on which the server listens for HTTP.
+func (s *Server) HTTPAddr() net.Addr { return s.httpListener.Addr() }
+
+// Ready returns nil while the server can take calls, and else the cause.
+func (s *Server) Ready() error {
+	if s.stopping.Err() != nil {
+		return errStopping
+	}
+	return s.store.Ready()
+}
+
+// Run serves until ctx ends, lets the calls in progress finish, and returns nil.
+func (s *Server) Run(ctx context.Context) error {
+	defer s.close()
+	defer context.AfterFunc(ctx, s.stop)()
+	s.logStart()
+
+	// The store and the HTTP endpoints outlive the calls.
+	lasting, end := context.WithCancel(context.WithoutCancel(ctx))
+	var tasks sync.WaitGroup
+	var storeErr, httpErr error
+	tasks.Go(func() { defer s.stop(); storeErr = s.store.Run(lasting) })
+	tasks.Go(func() { defer s.stop(); httpErr = s.serveHTTP(lasting) })
+	for _, task := range []func(context.Context){s.leader.Run, s.peers.Run, s.storeInbox, s.trackRevisions} {
+		tasks.Go(func() { task(s.stopping) })
+	}
+	s.awaitStore()
+	grpcErr := s.serveGRPC(s.stopping)
+	s.stop()
+	end()
+	tasks.Wait()
+	return errors.Join(storeErr, httpErr, grpcErr)
+}
+
+func (s *Server) logStart() {
+	where := slog.String("data_dir", s.config.Store.DataDir)
+	if s.config.Store.DataDir == "" {
+		where = slog.Any("etcd", s.config.Store.Endpoints)
+	}
+	s.log.Info("ocsd started", "replica", s.config.Name, "listen", s.Addr().String(), "http", s.HTTPAddr().String(),
+		where, "tls", s.tls != nil, "roles", s.config.mutualTLS(), "version", daemon.Version())
+}
+
+func (s *Server) awaitStore() {
+	ctx, cancel := context.WithTimeout(s.stopping, startupGrace)
+	defer cancel()
+	for s.store.Ready() != nil && pause(ctx, 5*time.Millisecond) {
+	}
+}
+
+// observe takes in a message of any node of the fleet.
+func (s *Server) observe(replica, node string, message *ocsv1.SyncRequest) {
+	stream := fleet.Stream{Node: node, Replica: replica}
+	if message == nil {
+		s.fleet.Leave(stream)
+		return
+	}
+	s.fleet.Observe(s.config.Clock(), stream, message)
+	if m := message.GetMeasurement(); m != nil {
+		s.leader.Observe(node, m)
+	}
+}
+
+// trackRevisions tells the fleet what its nodes should have by now.
+func (s *Server) trackRevisions(ctx context.Context) {
+	for cursor := s.store.Follow(); ; {
+		delta, more := cursor.Next()
+		if delta != nil {
+			s.fleet.Published(s.config.Clock(), delta.Revision)
+		}
+		select {
+		case <-more:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (s *Server) otherReplicas() (others []*ocsv1.Replica) {
+	for _, r := range s.store.Replicas() {
+		if r.GetName() != s.config.Name || r.GetAddress() != s.config.Advertise {
+			others = append(others, r)
+		}
+	}
+	return others
+}
+
+// pause reports whether d passed before ctx ended.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

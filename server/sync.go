@@ -1,0 +1,120 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/server/internal/auth"
+	"github.com/ocsd-project/ocsd/server/internal/exchange"
+)
+
+type nodeService struct {
+	ocsv1.UnimplementedNodeServiceServer
+	*Server
+}
+
+func (s *nodeService) Sync(stream ocsv1.NodeService_SyncServer) error {
+	if err := s.nodes.take(s.limits.nodes, "nodes on one replica"); err != nil {
+		return err
+	}
+	defer s.nodes.release()
+	first, err := stream.Recv()
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	name, err := checkHello(first.GetHello())
+	if err != nil {
+		return err
+	}
+	if err := auth.CheckNode(stream.Context(), name); err != nil {
+		return err
+	}
+	if err := s.Ready(); err != nil {
+		return err
+	}
+
+	ctx, cancel := context.WithCancelCause(stream.Context())
+	defer cancel(nil)
+	// It ends with the stream, which ends when this call returns.
+	go func() {
+		node := s.hub.Open(name)
+		defer node.Close()
+		s.log.Info("node connected", "node", name, "version", first.GetHello().GetVersion())
+		defer s.log.Info("node disconnected", "node", name)
+		cancel(s.listen(ctx, stream, name, node, first))
+	}()
+	return s.feed(ctx, stream.Send)
+}
+
+// listen takes in what a node says, for as long as its stream lasts.
+func (s *Server) listen(ctx context.Context, stream ocsv1.NodeService_SyncServer, name string, node *exchange.Stream, message *ocsv1.SyncRequest) (err error) {
+	for {
+		s.accept(name, message)
+		node.Publish(message)
+		switch message, err = stream.Recv(); {
+		case errors.Is(err, io.EOF): // It has no more to say, and goes on listening.
+			<-ctx.Done()
+			return nil
+		case err != nil:
+			return err
+		case message.GetHello() != nil:
+			return invalid("hello", "only the first message may have one")
+		}
+	}
+}
+
+func checkHello(hello *ocsv1.Hello) (name string, err error) {
+	if hello == nil {
+		return "", invalid("hello", "the first message must have one")
+	}
+	if name, err = doic.ParseName(hello.GetNode()); err != nil {
+		return "", invalid("hello.node", "%v", err)
+	}
+	if err := checkText(hello.GetRealm(), maxNameBytes); err != nil {
+		return "", invalid("hello.realm", "%v", err)
+	}
+	if err := checkText(hello.GetVersion(), maxNameBytes); err != nil {
+		return "", invalid("hello.version", "%v", err)
+	}
+	return name, nil
+}
+
+// accept queues what a node's message has for the store. It leaves in the
+// message what the fleet and the controller may believe.
+func (s *Server) accept(node string, message *ocsv1.SyncRequest) {
+	now := s.clock.Now()
+	if highest := message.GetHello().GetHighestSequence(); highest > 0 {
+		s.raiseSequence(highest, now)
+	}
+	for _, stale := range message.GetStale() {
+		s.reissue(stale, now)
+	}
+	for _, learned := range message.GetLearned() {
+		s.learn(node, learned, message.GetTime(), now)
+	}
+	message.Stale, message.Learned = nil, nil
+	if m := message.GetMeasurement(); m != nil {
+		m.Flows = slices.DeleteFunc(m.Flows, func(f *ocsv1.Flow) bool { return !s.believable(node, f) })
+	}
+}
+
+// believable keeps a node from causing a report on a malformed name, or a peer
+// report on another node.
+func (s *Server) believable(node string, flow *ocsv1.Flow) bool {
+	key, err := api.ParseKey(flow.GetKey())
+	const absurd = 1e15
+	switch {
+	case err != nil || !(0 <= flow.GetWithheld() && flow.GetWithheld() < absurd):
+		s.metrics.drop(droppedInvalid)
+	case key.Type == doic.Peer && key.Name != node:
+		s.metrics.drop(droppedForeign)
+	default:
+		return true
+	}
+	return false
+}
