@@ -36,6 +36,7 @@ const (
 	AVPResultCode                  = 268
 	AVPProductName                 = 269
 	AVPDisconnectCause             = 273
+	AVPAuthRequestType             = 274
 	AVPAuthSessionState            = 277
 	AVPOriginStateID               = 278
 	AVPFailedAVP                   = 279
@@ -54,6 +55,7 @@ const (
 	AVPCCRequestNumber             = 415
 	AVPCCRequestType               = 416
 	AVPAccountingRecordType        = 480
+	AVPAccountingRecordNumber      = 485
 	AVPQoSResources                = 508
 )
 

@@ -27,6 +27,9 @@ func (m Message) Version() byte { return m[0] }
 // Length is the size that the header declares.
 func (m Message) Length() int { return uint24(m[1:]) }
 
+// Truncated reports whether m is only the beginning of its message.
+func (m Message) Truncated() bool { return len(m) < m.Length() }
+
 // Flags returns the command flags.
 func (m Message) Flags() byte { return m[4] }
 

@@ -1,0 +1,157 @@
+// Package diameterbridge is a Diameter relay agent with overload control. It is
+// the whole of the command ocsbridge, whose manual is docs/bridge.md.
+package diameterbridge
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/peer"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/relay"
+	"github.com/ocsd-project/ocsd/internal/daemon"
+	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/sdk"
+)
+
+// A Bridge is a running agent. It is safe for concurrent use.
+type Bridge struct {
+	file    string
+	log     *slog.Logger
+	config  atomic.Pointer[config.Config]
+	node    *sdk.Node
+	metrics *metrics.Set
+	relay   *relay.Relay
+	peers   *peer.Table
+
+	started, stopping atomic.Bool
+	reloading         sync.Mutex
+	stop              func()
+}
+
+// Check reads a configuration file, and returns its first mistake with the line.
+func Check(file string) error {
+	_, err := config.Load(file, nil)
+	return err
+}
+
+// Start runs the bridge that a configuration file describes, until Shutdown.
+// If it fails, it leaves no socket open.
+func Start(file string, log *slog.Logger) (*Bridge, error) {
+	c, err := config.Load(file, log)
+	if err != nil {
+		return nil, err
+	}
+	b := &Bridge{file: file, log: log}
+	b.config.Store(c)
+	b.node, err = sdk.NewNode(sdk.Config{Identity: string(c.Identity), Realm: string(c.Realm), Protection: c.Protection, Logger: log})
+	if err != nil {
+		return nil, err
+	}
+	listeners, err := b.listen(c)
+	if err != nil {
+		return nil, err
+	}
+
+	b.metrics = metrics.NewSet(b.node)
+	b.relay = relay.New(c, b.node, b.metrics)
+	b.peers = peer.NewTable(c, b.relay.Attach, b.metrics, log)
+	for i, address := range c.Listen {
+		b.peers.Serve(listeners[i], address.Scheme)
+		log.Info("listening", "address", transport.AddressOf(address.Scheme, listeners[i].Addr()).String())
+	}
+
+	ctx, cancel := context.WithCancel(context.Background())
+	var tasks sync.WaitGroup
+	tasks.Go(func() { b.followOCSD(ctx, c.OCSD) })
+	tasks.Go(func() { b.publishLinks(ctx) })
+	if c.HTTP != "" {
+		tasks.Go(func() { b.serveHTTP(ctx, listeners[len(c.Listen)]) })
+	}
+	b.stop = sync.OnceFunc(func() {
+		log.Info("shutting down")
+		b.peers.Shutdown()
+		cancel()
+		tasks.Wait()
+		log.Info("stopped")
+	})
+	log.Info("started", "identity", c.Identity, "realm", c.Realm, "protection", c.Protection.String(), "version", daemon.Version())
+	return b, nil
+}
+
+// listen opens all the Diameter listeners and then that for HTTP, or none.
+func (b *Bridge) listen(c *config.Config) (listeners []net.Listener, err error) {
+	keep := func(l net.Listener, failure error) {
+		if err = failure; err == nil {
+			listeners = append(listeners, l)
+		}
+	}
+	for i := 0; i < len(c.Listen) && err == nil; i++ {
+		keep(peer.Listen(c.Listen[i].Address, b.config.Load))
+	}
+	if c.HTTP != "" && err == nil {
+		keep(daemon.Listen(c.HTTP))
+	}
+	if err != nil {
+		for _, l := range listeners {
+			l.Close()
+		}
+	}
+	return listeners, err
+}
+
+// Reload reads the file again, and logs the outcome. Links that it leaves
+// unchanged stay up. If it fails, nothing has changed.
+func (b *Bridge) Reload() error {
+	b.reloading.Lock()
+	defer b.reloading.Unlock()
+	c, err := config.Load(b.file, b.log)
+	if err == nil {
+		err = c.CheckReplaces(b.config.Load())
+	}
+	if err != nil {
+		b.metrics.FailedReloads.Add(1)
+		b.log.Error("reload failed; keeping the running configuration", "error", err)
+		return err
+	}
+	b.config.Store(c)
+	b.relay.Reload(c)
+	b.peers.Reload(c)
+	b.metrics.Reloads.Add(1)
+	b.log.Info("configuration reloaded", "peers", len(c.Peers), "routes", len(c.Routes))
+	return nil
+}
+
+// Shutdown turns readiness off, sends DPR on every link, and returns when the
+// requests under way have been answered.
+func (b *Bridge) Shutdown() {
+	b.stopping.Store(true)
+	b.stop()
+}
+
+func (b *Bridge) serveHTTP(ctx context.Context, listener net.Listener) {
+	registry := daemon.NewRegistry("ocsbridge")
+	registry.MustRegister(b.metrics)
+	b.log.Info("serving HTTP", "address", listener.Addr().String())
+	if err := daemon.ServeHTTP(ctx, listener, daemon.NewMux(registry, b.ready), b.log); err != nil {
+		b.log.Error("HTTP has stopped; still relaying", "error", err)
+	}
+}
+
+// ready depends neither on ocsd nor on any server: their faults would take
+// every bridge out of service at once.
+func (b *Bridge) ready() error {
+	switch {
+	case b.stopping.Load():
+		return errors.New("shutting down")
+	case !b.started.Load() && !b.peers.Settled():
+		return errors.New("dialling peers for the first time")
+	}
+	b.started.Store(true)
+	return nil
+}

@@ -1,0 +1,178 @@
+// Package config reads the bridge's configuration file, which docs/bridge.md
+// describes.
+package config
+
+import (
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/yamlfile"
+	"github.com/ocsd-project/ocsd/sdk"
+)
+
+// Config is a checked file with its defaults filled in. It does not change.
+type Config struct {
+	Identity         Name           `yaml:"identity"`
+	Realm            Name           `yaml:"realm"`
+	Listen           []Address      `yaml:"listen"`
+	HTTP             string         `yaml:"http"`
+	Applications     []Application  `yaml:"applications"`
+	TLS              DiameterTLS    `yaml:"tls"`
+	OCSD             OCSD           `yaml:"ocsd"`
+	Protection       sdk.Protection `yaml:"protection"`
+	RequestTimeout   time.Duration  `yaml:"request_timeout"`
+	WatchdogInterval time.Duration  `yaml:"watchdog_interval"`
+	Limits           Limits         `yaml:"limits"`
+	Peers            []Peer         `yaml:"peers"`
+	Routes           []Route        `yaml:"routes"`
+	Priorities       []PriorityRule `yaml:"priorities"`
+
+	file      *yamlfile.File
+	peerIndex Index[*Peer]
+}
+
+// TLS names PEM files.
+type TLS struct {
+	Cert string `yaml:"cert"`
+	Key  string `yaml:"key"`
+	CA   string `yaml:"ca"`
+
+	source *tlsfiles.Source
+}
+
+// Source follows the files.
+func (t *TLS) Source() *tlsfiles.Source { return t.source }
+
+// DiameterTLS secures tls:// links.
+type DiameterTLS struct {
+	TLS `yaml:",inline"`
+	// Mutual makes a listener with a CA insist on a client certificate.
+	Mutual bool `yaml:"mutual"`
+}
+
+// OCSD says where ocsd is. Without endpoints the bridge works alone.
+type OCSD struct {
+	Endpoints []string `yaml:"endpoints"`
+	TLS       *OCSDTLS `yaml:"tls"`
+}
+
+// OCSDTLS secures the stream to ocsd.
+type OCSDTLS struct {
+	TLS        `yaml:",inline"`
+	ServerName string `yaml:"server_name"`
+}
+
+// Limits bounds what peers can make the bridge hold.
+type Limits struct {
+	MessageSize      Size          `yaml:"message_size"`
+	HandshakeTimeout time.Duration `yaml:"handshake_timeout"`
+	Connections      int           `yaml:"connections"`
+	PendingRequests  int           `yaml:"pending_requests"`
+	PendingBytes     Size          `yaml:"pending_bytes"`
+	QueuedBytes      Size          `yaml:"queued_bytes"`
+	WriteTimeout     time.Duration `yaml:"write_timeout"`
+}
+
+// A Peer lets in one peer, or all that match a pattern.
+type Peer struct {
+	Identity      Pattern    `yaml:"identity"`
+	Connect       *Address   `yaml:"connect"`
+	RequireTLS    bool       `yaml:"require_tls"`
+	SendReports   *bool      `yaml:"send_reports"`
+	AcceptReports sdk.Accept `yaml:"accept_reports"`
+}
+
+// SeesReports is send_reports with its default.
+func (p *Peer) SeesReports() bool { return p.SendReports == nil || *p.SendReports }
+
+// A Route names the next hops for a realm.
+type Route struct {
+	Realm        Pattern           `yaml:"realm"`
+	Applications []Application     `yaml:"applications"`
+	Peers        []Pattern         `yaml:"peers"`
+	Weights      map[string]uint16 `yaml:"weights"`
+	Standby      []Pattern         `yaml:"standby"`
+	RuleSet      string            `yaml:"rule_set"`
+
+	members Index[uint16] // weights; 0 for a standby
+}
+
+// Weight returns a peer's share of the route, which is 0 for a standby, and
+// whether the route has the peer at all.
+func (r *Route) Weight(name string) (weight uint16, member bool) {
+	return r.members.Find([]byte(name))
+}
+
+// Carries reports whether the route is for the application.
+func (r *Route) Carries(application uint32) bool {
+	return len(r.Applications) == 0 || slices.Contains(r.Applications, Application(application))
+}
+
+// A PriorityRule sets the priority of some requests.
+type PriorityRule struct {
+	Application *Application  `yaml:"application"`
+	Command     *uint32       `yaml:"command"`
+	Priority    doic.Priority `yaml:"priority"`
+	IgnoreDRMP  bool          `yaml:"ignore_drmp"`
+}
+
+// Matches reports whether the rule is for such a request.
+func (r *PriorityRule) Matches(application, command uint32) bool {
+	return (r.Application == nil || uint32(*r.Application) == application) && (r.Command == nil || *r.Command == command)
+}
+
+// Load reads and checks the file at path, and the TLS files that it names.
+// Later changes to those are told to log.
+func Load(path string, log *slog.Logger) (*Config, error) {
+	c := &Config{
+		TLS:              DiameterTLS{Mutual: true},
+		RequestTimeout:   5 * time.Second,
+		WatchdogInterval: 30 * time.Second,
+		Limits: Limits{
+			MessageSize:      1 << 20,
+			HandshakeTimeout: 10 * time.Second,
+			Connections:      10_000,
+			PendingRequests:  65_536,
+			PendingBytes:     64 << 20,
+			QueuedBytes:      16 << 20,
+			WriteTimeout:     5 * time.Second,
+		},
+	}
+	var err error
+	if c.file, err = yamlfile.Load(path, c); err != nil {
+		return nil, err
+	}
+	if err := c.check(); err != nil {
+		return nil, err
+	}
+	if err := c.loadTLS(path, log); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// Peer returns the most specific entry for a name, or nil.
+func (c *Config) Peer(name string) *Peer {
+	peer, _ := c.peerIndex.Find([]byte(name))
+	return peer
+}
+
+// Declares reports whether a host would be a peer if it were connected. The
+// pattern "*" says nothing of that.
+func (c *Config) Declares(host []byte) bool {
+	peer, found := c.peerIndex.Find(host)
+	return found && peer.Identity != Anything
+}
+
+// Routed reports whether some route has the peer.
+func (c *Config) Routed(name string) bool {
+	for i := range c.Routes {
+		if _, member := c.Routes[i].Weight(name); member {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,98 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/transport"
+)
+
+// A Name is a canonical host or realm name.
+type Name string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (n *Name) UnmarshalText(text []byte) error {
+	name, err := doic.ParseName(string(text))
+	*n = Name(name)
+	return err
+}
+
+// A Pattern is a canonical name, "*.suffix" for the names that end so, or "*".
+type Pattern string
+
+// Anything is the pattern that matches every name.
+const Anything Pattern = "*"
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (p *Pattern) UnmarshalText(text []byte) error {
+	if *p = Pattern(text); *p == Anything {
+		return nil
+	}
+	suffix, wild := strings.CutPrefix(string(text), "*.")
+	if strings.Contains(suffix, "*") {
+		return fmt.Errorf(`%q: a "*" must stand alone before the first dot, as in "*.example.net"`, text)
+	}
+	name, err := doic.ParseName(suffix)
+	if *p = Pattern(name); wild {
+		*p = "*." + *p
+	}
+	return err
+}
+
+// Wild reports whether the pattern matches more than one name.
+func (p Pattern) Wild() bool { return strings.HasPrefix(string(p), "*") }
+
+// An Address is a transport address.
+type Address struct {
+	transport.Address
+}
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (a *Address) UnmarshalText(text []byte) (err error) {
+	a.Address, err = transport.Parse(string(text))
+	return err
+}
+
+// An Application is an Application-Id, written as a number or a usual name.
+type Application doic.Application
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (a *Application) UnmarshalText(text []byte) error {
+	id, err := doic.ParseApplication(string(text))
+	*a = Application(id)
+	return err
+}
+
+// A Size is a number of bytes, written plain or with KiB, MiB or GiB.
+type Size int
+
+var sizeShifts = map[string]int{"": 0, "b": 0, "kib": 10, "mib": 20, "gib": 30}
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (s *Size) UnmarshalText(text []byte) error {
+	unit := strings.TrimLeft(string(text), "0123456789")
+	number, err := strconv.Atoi(string(text[:len(text)-len(unit)]))
+	shift, known := sizeShifts[strings.ToLower(strings.TrimSpace(unit))]
+	if err != nil || !known {
+		return fmt.Errorf("%.60q is not a size such as 65536, 64KiB or 16MiB", text)
+	}
+	if number > math.MaxInt32>>shift {
+		return errors.New("a size must be below 2GiB")
+	}
+	*s = Size(number << shift)
+	return nil
+}
+
+// String gives the size in the largest unit that divides it.
+func (s Size) String() string {
+	for i, unit := range []string{"GiB", "MiB", "KiB"} {
+		if shift := 30 - 10*i; s > 0 && s%(1<<shift) == 0 {
+			return strconv.Itoa(int(s>>shift)) + unit
+		}
+	}
+	return strconv.Itoa(int(s))
+}

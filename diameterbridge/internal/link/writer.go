@@ -1,0 +1,231 @@
+package link
+
+import (
+	"crypto/tls"
+	"errors"
+	"net"
+	"os"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+// ErrSlowReader means that the other side was cut off for not reading.
+var ErrSlowReader = errors.New("the peer stopped reading")
+
+const (
+	// How long Close lets the queue drain.
+	linger = time.Second
+	// An idle writer keeps buffers up to this size.
+	keptBufferSize = 8 << 10
+	// A TLS write cannot go on after a time-out, so each is a small piece.
+	tlsPieceSize = 64 << 10
+)
+
+// A Writer queues messages for a connection. No method waits for the network,
+// so a peer that stops reading delays nobody. It is safe for concurrent use.
+type Writer struct {
+	conn     net.Conn
+	limit    int64
+	patience time.Duration
+	queued   atomic.Int64 // bytes that the socket has not taken
+	wake     chan struct{}
+	done     chan struct{}
+
+	mu      sync.Mutex
+	queue   []byte
+	claimed bool // a Batch will flush the queue
+	writing bool // someone owns the fields below
+	closing bool
+	used    bool // since the last Trim
+	err     error
+
+	out      []byte
+	unsent   []byte          // the end of out
+	raw      syscall.RawConn // nil unless conn is plain TCP
+	tryWrite func(fd uintptr) bool
+}
+
+// NewWriter takes over writing to conn and closing it. It cuts the connection
+// when more than limit bytes wait, or none has been taken for patience.
+func NewWriter(conn net.Conn, limit int, patience time.Duration) *Writer {
+	w := &Writer{conn: conn, limit: int64(limit), patience: patience, wake: make(chan struct{}, 1), done: make(chan struct{})}
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		w.raw, _ = tcp.SyscallConn()
+		w.tryWrite = func(fd uintptr) bool {
+			// An error recurs in run, which reports it.
+			if n, _ := syscall.Write(int(fd), w.unsent); n > 0 {
+				w.sent(n)
+			}
+			return true
+		}
+	}
+	go w.run()
+	return w
+}
+
+// Send sends a copy of m at once. It reports whether the link was still up.
+func (w *Writer) Send(m []byte) bool {
+	ok, flush := w.enqueue(m)
+	if flush {
+		w.flush()
+	}
+	return ok
+}
+
+// Congested reports whether half of the queue is used. The rest is for
+// messages that have no other way to go.
+func (w *Writer) Congested() bool { return w.queued.Load() > w.limit/2 }
+
+// Trim frees large buffers if nothing was sent since the last call.
+func (w *Writer) Trim() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !w.used && !w.writing && len(w.queue) == 0 && cap(w.queue)+cap(w.out) > keptBufferSize {
+		w.queue, w.out, w.unsent = nil, nil, nil
+	}
+	w.used = false
+}
+
+// Close sends what is queued, for a second at most, and closes the connection.
+// The channel is closed when that is done.
+func (w *Writer) Close() <-chan struct{} {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !w.closing {
+		w.closing = true
+		time.AfterFunc(linger, w.closeSocket)
+		w.handOver()
+	}
+	return w.done
+}
+
+// Err returns the failure for which the writer closed the connection, if any.
+func (w *Writer) Err() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.err
+}
+
+// enqueue reports whether m was queued, and whether the caller must flush.
+func (w *Writer) enqueue(m []byte) (ok, flush bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.queued.Load() > w.limit {
+		w.fail(ErrSlowReader)
+	}
+	if w.closing {
+		return false, false
+	}
+	w.queue = append(w.queue, m...)
+	w.queued.Add(int64(len(m)))
+	flush, w.claimed, w.used = !w.claimed, true, true
+	return true, flush
+}
+
+// flush writes the queue from the caller's goroutine if the socket takes it
+// without waiting, which saves waking another. Otherwise run takes over.
+func (w *Writer) flush() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.claimed = false
+	if w.raw == nil || w.writing || w.closing {
+		w.handOver()
+		return
+	}
+	w.writing = true
+	// A second round takes what others queued during the first.
+	for round := 0; round < 2 && len(w.unsent) == 0 && w.swap(); round++ {
+		w.mu.Unlock()
+		_ = w.raw.Write(w.tryWrite) // As in tryWrite.
+		w.mu.Lock()
+	}
+	w.writing = false
+	if len(w.unsent) > 0 || len(w.queue) > 0 || w.closing {
+		w.handOver()
+	}
+}
+
+// handOver wakes run, unless someone is writing and will see the queue anyway.
+func (w *Writer) handOver() {
+	if !w.writing {
+		w.writing = true
+		w.wake <- struct{}{}
+	}
+}
+
+// swap makes the queue the bytes being written, and reports if there are any.
+func (w *Writer) swap() bool {
+	w.out, w.queue = w.queue, w.out[:0]
+	w.unsent = w.out
+	return len(w.out) > 0
+}
+
+func (w *Writer) sent(n int) {
+	w.unsent = w.unsent[n:]
+	w.queued.Add(-int64(n))
+}
+
+// run does the writing that may have to wait.
+func (w *Writer) run() {
+	defer close(w.done)
+	defer w.conn.Close()
+	for range w.wake {
+		if closed := w.drain(); closed {
+			return
+		}
+	}
+}
+
+func (w *Writer) drain() (closed bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for w.err == nil && (len(w.unsent) > 0 || w.swap()) {
+		w.mu.Unlock()
+		err := w.write()
+		w.mu.Lock()
+		if err != nil {
+			w.fail(err)
+		}
+	}
+	w.writing = w.closing
+	return w.closing
+}
+
+// write sends some of the unsent bytes.
+func (w *Writer) write() error {
+	piece := w.unsent
+	if _, ok := w.conn.(*tls.Conn); ok {
+		piece = piece[:min(len(piece), tlsPieceSize)]
+	}
+	if err := w.conn.SetWriteDeadline(time.Now().Add(w.patience)); err != nil {
+		return err
+	}
+	n, err := w.conn.Write(piece)
+	w.sent(n)
+	switch timedOut := errors.Is(err, os.ErrDeadlineExceeded); {
+	case timedOut && n == 0:
+		return ErrSlowReader
+	case err != nil && !timedOut:
+		return err
+	}
+	return w.conn.SetWriteDeadline(time.Time{})
+}
+
+func (w *Writer) fail(err error) {
+	if w.err == nil {
+		w.err, w.closing = err, true
+		w.handOver()
+		go w.closeSocket() // Closing waits for a write in progress.
+	}
+}
+
+// closeSocket goes beneath TLS, whose farewell would wait for the peer.
+func (w *Writer) closeSocket() {
+	if secure, ok := w.conn.(*tls.Conn); ok {
+		secure.NetConn().Close()
+		return
+	}
+	w.conn.Close()
+}

@@ -1,0 +1,52 @@
+package metrics
+
+import (
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/ocsd-project/ocsd/doic"
+)
+
+var (
+	rejectedDesc  = describe("connections_rejected_total", "Incoming connections that did not become a link.", "reason")
+	reloadsDesc   = describe("config_reloads_total", "Attempts to read the configuration again.", "result")
+	ruleSetsDesc  = describe("rule_set_answers_total", "Answers that were due a rule set, by whether the bridge had it.", "result")
+	ignoredDesc   = describe("reports_ignored_total", "Received overload reports that were not obeyed.", "reason")
+	reportsDesc   = describe("reports_active", "Overload reports in force.", "source")
+	connectedDesc = describe("ocsd_connected", "1 while the bridge has a current copy of ocsd's state.")
+	revisionDesc  = describe("ocsd_revision", "The revision of the last update from ocsd.")
+	loadDesc      = describe("load_ratio", "The bridge's own load, from 0 to 0.9, or 1 while it is overloaded.")
+)
+
+// collectOwn sends the series that are about no peer in particular.
+func (s *Set) collectOwn(out chan<- prometheus.Metric) {
+	counter := func(desc *prometheus.Desc, count uint64, label string) {
+		out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(count), label)
+	}
+	gauge := func(desc *prometheus.Desc, value float64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
+	}
+	for i, reason := range rejectionLabels {
+		counter(rejectedDesc, s.Rejected[i].Load(), reason)
+	}
+	counter(reloadsDesc, s.Reloads.Load(), "ok")
+	counter(reloadsDesc, s.FailedReloads.Load(), "failed")
+	counter(ruleSetsDesc, s.RuleSetsAdded.Load(), "added")
+	counter(ruleSetsDesc, s.RuleSetsMissing.Load(), "missing")
+	gauge(loadDesc, 1-float64(s.Load.Load())/doic.Idle)
+
+	stats := s.node.Stats(time.Now())
+	counter(ignoredDesc, s.StrayReports.Load(), "unsolicited")
+	for reason, count := range stats.Ignored {
+		counter(ignoredDesc, count, reason)
+	}
+	gauge(reportsDesc, float64(stats.Issued), "ocsd")
+	gauge(reportsDesc, float64(stats.Learned), "server")
+	gauge(revisionDesc, float64(stats.Revision))
+	if stats.Connected {
+		gauge(connectedDesc, 1)
+	} else {
+		gauge(connectedDesc, 0)
+	}
+}

@@ -1,0 +1,181 @@
+package peer
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/wire"
+)
+
+const (
+	// A peer that has just restarted may dial before we know that its old link
+	// is dead. Its CER waits this long for the old link to go.
+	duplicateGrace = time.Second
+	// After a failed accept, such as for want of file descriptors.
+	acceptPause = 100 * time.Millisecond
+	// Of each reason in a minute; the metrics count all.
+	loggedRejections = 5
+)
+
+// A rejection is why a connection is turned away, for the peer and for us.
+type rejection struct {
+	reason metrics.Rejection
+	base.Result
+}
+
+func reject(reason metrics.Rejection, code uint32, format string, args ...any) *rejection {
+	return &rejection{reason, base.Failure(code, fmt.Sprintf(format, args...))}
+}
+
+// Listen opens a listener for Serve. Over TLS it follows the current files.
+func Listen(address transport.Address, current func() *config.Config) (net.Listener, error) {
+	return transport.Listen(address, &tls.Config{GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+		settings, auth := current().TLS, tls.VerifyClientCertIfGiven
+		if settings.Mutual {
+			auth = tls.RequireAndVerifyClientCert
+		}
+		return settings.Source().Server(auth).GetConfigForClient(hello)
+	}})
+}
+
+// Serve lets peers in from listener, in the background, until Shutdown closes it.
+func (t *Table) Serve(listener net.Listener, scheme transport.Scheme) {
+	context.AfterFunc(t.ctx, func() { listener.Close() })
+	t.running.Go(func() {
+		for {
+			socket, err := listener.Accept()
+			switch {
+			case errors.Is(err, net.ErrClosed):
+				return
+			case err != nil:
+				t.quiet.warn(t.log, "accept", 1, "cannot accept connections", "error", err)
+				time.Sleep(acceptPause)
+			default:
+				t.accept(socket, transport.AddressOf(scheme, socket.RemoteAddr()))
+			}
+		}
+	})
+}
+
+func (t *Table) accept(socket net.Conn, from transport.Address) {
+	if limit := t.config.Load().Limits.Connections; t.incoming.Add(1) > int64(limit) {
+		t.incoming.Add(-1)
+		t.rejected(from, reject(metrics.TooManyConnections, 0, "limits.connections is %d", limit))
+		socket.Close()
+		return
+	}
+	t.running.Go(func() {
+		defer t.incoming.Add(-1)
+		conn := t.newConn(socket, from)
+		if r := t.respond(conn); r != nil {
+			t.rejected(from, r)
+			<-conn.Writer.Close()
+			return
+		}
+		conn.serve()
+	})
+}
+
+func (t *Table) rejected(from transport.Address, r *rejection) {
+	t.metrics.Rejected[r.reason].Add(1)
+	t.quiet.warn(t.log, r.reason.String(), loggedRejections, "connection rejected", "from", from.String(), "reason", r.reason.String(), "error", string(r.Text))
+}
+
+// respond is the responder's side of the capabilities exchange (section 5.6.1).
+func (t *Table) respond(conn *Conn) *rejection {
+	ctx, cancel := context.WithTimeout(t.ctx, t.config.Load().Limits.HandshakeTimeout)
+	defer cancel()
+	if secure, ok := conn.socket.(*tls.Conn); ok {
+		if err := secure.HandshakeContext(ctx); err != nil {
+			return reject(metrics.Insecure, 0, "TLS handshake: %v", err)
+		}
+	}
+	cer, err := conn.readCapabilities(ctx, true)
+	if err != nil {
+		return reject(metrics.NoCER, 0, "%v", err)
+	}
+	answer := func(result base.Result) {
+		conn.Writer.Send(t.local().CEA(cer, transport.LocalIPs(conn.socket), result))
+	}
+	var result base.Result
+	var r *rejection
+	if conn.Capabilities, result = base.ParseCapabilities(cer); result.Code != wire.ResultSuccess {
+		r = &rejection{metrics.BadCER, result}
+	} else if r = conn.admissible(t.config.Load()); r == nil {
+		r = t.elect(ctx, conn, func() { answer(base.Success) })
+	}
+	if r != nil {
+		answer(r.Result)
+	}
+	return r
+}
+
+// admissible checks the peer's identity against the configuration and against
+// its certificate.
+func (c *Conn) admissible(current *config.Config) *rejection {
+	rule := current.Peer(c.Name)
+	secure, isTLS := c.socket.(*tls.Conn)
+	switch {
+	case rule == nil || c.Name == string(current.Identity):
+		return reject(metrics.Stranger, wire.ResultUnknownPeer, "%s is not a configured peer", c.Name)
+	case !isTLS && (rule.RequireTLS || c.InbandTLS):
+		return reject(metrics.Insecure, wire.ResultNoCommonSecurity, "%s must use TLS from the start of the connection", c.Name)
+	case isTLS:
+		if chain := secure.ConnectionState().PeerCertificates; len(chain) > 0 && chain[0].VerifyHostname(c.Name) != nil {
+			return reject(metrics.Insecure, wire.ResultUnknownPeer, "the certificate has no subject alternative name for Origin-Host %s", c.Name)
+		}
+	}
+	return nil
+}
+
+// elect offers the CER to the peer's state machine until it is taken, or it is
+// clear that another connection has the peer. If it is taken, welcome is called
+// before anything else can be sent.
+func (t *Table) elect(ctx context.Context, conn *Conn, welcome func()) *rejection {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	e := t.entry(conn.Name)
+	e.waiters++
+	defer func() { e.waiters--; t.forgetIfIdle(e) }()
+	if e.phase == open {
+		e.conn.probe()
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, duplicateGrace)
+		defer cancel()
+	}
+	for contested := e.phase == waitCEA; ctx.Err() == nil && t.ctx.Err() == nil; {
+		if e.step(cerEvent(string(t.config.Load().Identity), conn.Name)) {
+			if e.abortAttempt != nil {
+				e.abortAttempt()
+			}
+			welcome()
+			conn.open(e)
+			return nil
+		}
+		if contested && e.phase == open {
+			return reject(metrics.Duplicate, wire.ResultElectionLost, "the connection to %s that the bridge opened is kept", conn.Name)
+		}
+		t.awaitChange(ctx, e, nil)
+	}
+	return reject(metrics.Duplicate, wire.ResultUnableToComply, "%s is connected already", conn.Name)
+}
+
+// awaitChange releases the mutex until the phase changes, ctx ends or timer fires.
+func (t *Table) awaitChange(ctx context.Context, e *entry, timer <-chan time.Time) {
+	changed := e.changed
+	t.mu.Unlock()
+	defer t.mu.Lock()
+	select {
+	case <-changed:
+	case <-ctx.Done():
+	case <-timer:
+	}
+}

@@ -1,0 +1,115 @@
+package peer
+
+import (
+	"time"
+
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/watchdog"
+	"github.com/ocsd-project/ocsd/internal/wire"
+)
+
+// A State says what a link is good for. Requests are sent only on an open one;
+// what arrives is handled in every state.
+type State uint32
+
+// The states of a link.
+const (
+	opening State = iota
+	Open
+	Suspect
+	Reopen
+	Closing
+	Closed
+)
+
+var stateNames = [...]string{opening: "connecting", Open: "open", Suspect: "suspect", Reopen: "reopen", Closing: "closing", Closed: "closed"}
+
+func (s State) String() string { return stateNames[s] }
+
+var watchdogStates = [...]State{watchdog.Okay: Open, watchdog.Suspect: Suspect, watchdog.Reopen: Reopen, watchdog.Down: Closed}
+
+// State returns the link's state.
+func (c *Conn) State() State { return State(c.state.Load()) }
+
+// settle acts on the watchdog after an event. The caller holds c.mu.
+func (c *Conn) settle(now time.Time, sendDWR bool) {
+	if c.State() >= Closing {
+		return
+	}
+	if sendDWR {
+		c.probe()
+	}
+	if c.setState(watchdogStates[c.watchdog.State], now); c.State() == Closed {
+		c.Writer.Close()
+	}
+}
+
+// setState is the one place where the state changes. The caller holds c.mu.
+func (c *Conn) setState(state State, now time.Time) {
+	old := c.State()
+	if state == old || old == Closed {
+		return
+	}
+	c.state.Store(uint32(state))
+	c.session.Changed(now)
+	if state == Open {
+		c.Metrics.Open.Add(1)
+	} else if old == Open {
+		c.Metrics.Open.Add(-1)
+	}
+	c.table.announce()
+	switch state {
+	case Open, Reopen:
+		c.table.log.Info("link "+state.String(), "peer", c.Name, "realm", c.Realm, "address", c.address.String())
+	case Suspect:
+		c.table.log.Warn("link suspect", "peer", c.Name)
+	}
+}
+
+// farewellPatience is how long we wait for a DPA, or for the sender of a DPR to close.
+const farewellPatience = 2 * time.Second
+
+// A farewell is a DPR exchange in progress (section 5.4).
+type farewell struct {
+	reason metrics.Disconnect
+	cause  uint32
+	// The link is closed from closeFrom on, once it is idle, and at closeBy anyway.
+	closeFrom, closeBy time.Time
+}
+
+func (f *farewell) due(now time.Time, idle bool) bool {
+	return idle && !now.Before(f.closeFrom) || now.After(f.closeBy)
+}
+
+// beginFarewell reports false if the link is ending already. The caller holds c.mu.
+func (c *Conn) beginFarewell(now time.Time, reason metrics.Disconnect, cause uint32) bool {
+	if c.State() >= Closing {
+		return false
+	}
+	closeFrom := now.Add(farewellPatience)
+	c.farewell = &farewell{reason, cause, closeFrom, closeFrom.Add(c.table.config.Load().RequestTimeout)}
+	c.setState(Closing, now)
+	return true
+}
+
+// disconnect sends a DPR. The link lives until the requests under way are answered.
+func (c *Conn) disconnect(cause uint32) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.beginFarewell(time.Now(), metrics.WeAsked, cause) {
+		c.Writer.Send(c.table.local().DPR(cause))
+	}
+}
+
+// reconsider ends the link if the configuration would not have made it.
+func (c *Conn) reconsider(current *config.Config) {
+	rule := current.Peer(c.Name)
+	switch {
+	case rule == nil:
+		c.disconnect(wire.DisconnectDoNotWantToTalk)
+	case c.dialled && (rule.Connect == nil || rule.Connect.Address != c.address),
+		!c.dialled && c.admissible(current) != nil:
+		c.disconnect(wire.DisconnectRebooting)
+	}
+}

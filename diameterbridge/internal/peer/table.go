@@ -1,0 +1,227 @@
+// Package peer keeps the bridge's links: it lets peers in, dials them, watches
+// them and takes leave of them (RFC 6733 section 5). What else arrives on a
+// link goes to a Session.
+package peer
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/wire"
+)
+
+// tickInterval is the precision of the watchdog and of request time-outs.
+const tickInterval = 25 * time.Millisecond
+
+// A Table is the peer table. It is safe for concurrent use.
+type Table struct {
+	attach  func(*Conn) Session
+	metrics *metrics.Set
+	log     *slog.Logger
+
+	config   atomic.Pointer[config.Config]
+	incoming atomic.Int64 // accepted connections, in any state
+	changed  chan struct{}
+	quiet    quietLog
+
+	// ctx ends listening, dialling and handshakes. Links outlive it.
+	ctx     context.Context
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+	stopped chan struct{}
+
+	mu      sync.Mutex
+	entries map[string]*entry // by canonical name
+}
+
+// An entry is one peer. The table's mutex guards it.
+type entry struct {
+	name    string
+	phase   phase
+	changed chan struct{} // closed when the phase changes
+	conn    *Conn         // once the phase is open
+	failed  bool          // its last link ended without a DPR
+	waiters int           // incoming connections that hold on to the entry
+
+	dialer       *dialer
+	abortAttempt context.CancelFunc
+	tried        bool      // an attempt to dial it has ended
+	unwelcome    time.Time // its DPR asked us to stay away until then
+}
+
+// NewTable starts dialling. attach is called for each link that opens.
+func NewTable(c *config.Config, attach func(*Conn) Session, counts *metrics.Set, log *slog.Logger) *Table {
+	t := &Table{
+		attach: attach, metrics: counts, log: log,
+		changed: make(chan struct{}, 1), stopped: make(chan struct{}), entries: map[string]*entry{},
+	}
+	t.ctx, t.cancel = context.WithCancel(context.Background())
+	t.Reload(c)
+	go t.keepTime()
+	return t
+}
+
+// Reload applies a configuration. It ends only the links that it forbids, or
+// that were dialled at an address that it changes.
+func (t *Table) Reload(c *config.Config) {
+	t.mu.Lock()
+	t.config.Store(c)
+	identities := map[string]bool{}
+	for _, p := range c.Peers {
+		identities[string(p.Identity)] = true
+		t.metrics.Peer(string(p.Identity))
+		if p.Connect != nil {
+			t.entry(string(p.Identity))
+		}
+	}
+	for _, e := range t.entries {
+		t.updateDialer(e, c.Peer(e.name))
+		t.forgetIfIdle(e)
+	}
+	t.mu.Unlock()
+	for _, conn := range t.conns() {
+		conn.reconsider(c)
+	}
+	t.metrics.Keep(identities)
+	t.announce()
+}
+
+// Shutdown stops listening and dialling, says goodbye on every link, and
+// returns when all have drained. Clients go first, so that what they still send
+// finds a server.
+func (t *Table) Shutdown() {
+	t.mu.Lock()
+	t.cancel()
+	t.mu.Unlock()
+	c := t.config.Load()
+	t.disconnect(slices.DeleteFunc(t.conns(), func(conn *Conn) bool { return conn.dialled || c.Routed(conn.Name) }))
+	t.disconnect(t.conns())
+	t.running.Wait()
+	close(t.stopped)
+}
+
+func (t *Table) disconnect(conns []*Conn) {
+	for _, conn := range conns {
+		conn.disconnect(wire.DisconnectRebooting)
+	}
+	for _, conn := range conns {
+		<-conn.done
+	}
+}
+
+// A Link describes a peer for people.
+type Link struct {
+	Name, Realm, State string
+	Address            transport.Address
+}
+
+// Changed receives a value after Links has changed.
+func (t *Table) Changed() <-chan struct{} { return t.changed }
+
+// Links lists the peers that are connected or being dialled, by name.
+func (t *Table) Links() (links []Link) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, e := range t.entries {
+		switch {
+		case e.conn != nil:
+			links = append(links, Link{e.name, e.conn.Realm, e.conn.State().String(), e.conn.address})
+		case e.dialer != nil && time.Now().Before(e.unwelcome):
+			links = append(links, Link{e.name, "", Closed.String(), e.dialer.address})
+		case e.dialer != nil:
+			links = append(links, Link{e.name, "", "connecting", e.dialer.address})
+		}
+	}
+	slices.SortFunc(links, func(a, b Link) int { return cmp.Compare(a.Name, b.Name) })
+	return links
+}
+
+// Settled reports whether every peer with an address has been dialled once.
+func (t *Table) Settled() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, e := range t.entries {
+		if e.dialer != nil && e.conn == nil && !e.tried {
+			return false
+		}
+	}
+	return true
+}
+
+func (t *Table) announce() {
+	select {
+	case t.changed <- struct{}{}:
+	default:
+	}
+}
+
+func (t *Table) local() *base.Local { return base.NewLocal(t.config.Load()) }
+
+func (t *Table) conns() []*Conn { return t.appendConns(nil) }
+
+func (t *Table) appendConns(conns []*Conn) []*Conn {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, e := range t.entries {
+		if e.conn != nil {
+			conns = append(conns, e.conn)
+		}
+	}
+	return conns
+}
+
+// keepTime drives the timers of all links.
+func (t *Table) keepTime() {
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	var conns []*Conn
+	for {
+		select {
+		case <-t.stopped:
+			return
+		case <-ticker.C:
+		}
+		now := time.Now()
+		conns = t.appendConns(conns[:0])
+		for _, conn := range conns {
+			conn.tick(now)
+		}
+		clear(conns)
+	}
+}
+
+// entry finds or makes an entry. The caller holds the mutex, as for all below.
+func (t *Table) entry(name string) *entry {
+	if t.entries[name] == nil {
+		t.entries[name] = &entry{name: name, changed: make(chan struct{})}
+	}
+	return t.entries[name]
+}
+
+// forgetIfIdle keeps peers that match a pattern from piling up (section 5.3).
+func (t *Table) forgetIfIdle(e *entry) {
+	rule := t.config.Load().Peer(e.name)
+	if e.phase == closed && e.waiters == 0 && (rule == nil || rule.Identity.Wild()) && t.entries[e.name] == e {
+		delete(t.entries, e.name)
+	}
+}
+
+// step feeds an event to the state machine, and reports whether it was taken.
+func (e *entry) step(ev event) bool {
+	next, ok := e.phase.after(ev)
+	if ok {
+		e.phase = next
+		close(e.changed)
+		e.changed = make(chan struct{})
+	}
+	return ok
+}

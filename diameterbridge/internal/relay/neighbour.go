@@ -1,0 +1,109 @@
+package relay
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/peer"
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/sdk"
+)
+
+// A neighbour is the relay's side of one link. It is a peer.Session.
+type neighbour struct {
+	*peer.Conn
+	relay    *Relay
+	overload *sdk.Peer
+	// routeRecord is the AVP that its requests go on with.
+	routeRecord []byte
+	pending     pendingTable // sent to it
+	awaited     atomic.Int64 // sent by it
+
+	reader worker // belongs to the goroutine that reads the link
+}
+
+// Attach returns the session of a link that is about to open.
+func (r *Relay) Attach(conn *peer.Conn) peer.Session {
+	n := &neighbour{
+		Conn: conn, relay: r, reader: worker{Relay: r},
+		routeRecord: wire.AppendData(nil, wire.AVPRouteRecord, wire.FlagMandatory, conn.Host),
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	n.overload = r.node.NewPeer(r.trust(r.plan.Load().Config, n))
+	r.neighbours[n] = struct{}{}
+	return n
+}
+
+func (r *Relay) detach(n *neighbour) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	delete(r.neighbours, n)
+	n.overload.Close()
+}
+
+// trust is what the configuration lets the peer see and say (RFC 7683 section 10).
+func (r *Relay) trust(c *config.Config, n *neighbour) sdk.PeerConfig {
+	trust := sdk.PeerConfig{Identity: n.Host, Realm: n.Realm, AcceptReports: sdk.AcceptNone, HideReports: true}
+	if rule := c.Peer(n.Name); rule != nil {
+		trust.AcceptReports, trust.HideReports = rule.AcceptReports, !rule.SeesReports()
+	}
+	trust.Serves = func(app doic.Application, realm []byte) bool {
+		route, _ := r.plan.Load().route(realm, uint32(app))
+		return route != nil && route.has(n.Name)
+	}
+	return trust
+}
+
+func (n *neighbour) Receive(m *wire.View, now time.Time) {
+	w := &n.reader
+	w.begin(now)
+	if m.IsRequest() {
+		w.request(n, m)
+	} else {
+		w.answer(n, m)
+	}
+}
+
+func (n *neighbour) Flush() { n.reader.flush() }
+
+func (n *neighbour) Changed(now time.Time) {
+	state := n.State()
+	if state == peer.Open {
+		n.pending.resume()
+	}
+	n.relay.update(n, state == peer.Open)
+	if state == peer.Suspect || state == peer.Closed {
+		n.each(now, n.pending.suspend(), (*worker).failOver)
+	}
+	if state == peer.Closed {
+		n.relay.detach(n)
+	}
+}
+
+func (n *neighbour) Tick(now time.Time) (idle bool) {
+	n.each(now, n.pending.expire(now), (*worker).timeOut)
+	return n.pending.count.Load() == 0 && n.awaited.Load() == 0
+}
+
+// each handles requests that the peer will not answer, from outside its reader.
+func (n *neighbour) each(now time.Time, requests []*request, handle func(*worker, *request, *neighbour)) {
+	if len(requests) == 0 {
+		return
+	}
+	n.Metrics.Pending.Add(-int64(len(requests)))
+	w := worker{Relay: n.relay}
+	w.begin(now)
+	for _, q := range requests {
+		handle(&w, q, n)
+	}
+	w.flush()
+}
+
+// full reports whether the link has all the requests that the limits allow.
+func (n *neighbour) full(limits *config.Limits) bool {
+	return n.pending.count.Load() >= int64(limits.PendingRequests) ||
+		n.pending.bytes.Load() >= int64(limits.PendingBytes) || n.Writer.Congested()
+}

@@ -1,0 +1,178 @@
+package relay
+
+import (
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/sdk"
+)
+
+// request checks a request, routes it, asks overload control, and sends it on.
+// Whichever way it goes from here, it ends in reply, once.
+func (w *worker) request(from *neighbour, m *wire.View) {
+	from.Metrics.Received.Add(1)
+	from.awaited.Add(1)
+	w.countStrayReport(m)
+	q := w.newRequest(from, m)
+	about := w.describe(q)
+	q.overload.Begin(w.node, &about)
+
+	problem := w.check(m)
+	if problem == nil {
+		problem = w.findHops(q, nil)
+	}
+	if problem != nil {
+		w.refuse(q, problem)
+		return
+	}
+	decision := q.overload.Decide(w.now, &about, w.candidates)
+	if decision.Refused() {
+		w.throttle(q, &decision)
+		return
+	}
+	q.deadline = w.now.Add(w.plan.RequestTimeout)
+	w.forward(q, &about, &decision)
+}
+
+// forward sends a request to the hop that was decided on (section 6.1.9).
+func (w *worker) forward(q *request, about *sdk.Request, decision *sdk.Decision) {
+	to := w.hops[decision.Candidate]
+	w.out = append(q.AppendStripped(w.out[:0]), q.from.routeRecord...)
+	w.out = q.overload.AppendRequestAVPs(w.out, about)
+	if q.sent = w.now; !q.resent {
+		q.stored = append(q.stored[:0], q.Message...)
+		q.Message = q.stored
+	}
+
+	id, ok := to.pending.add(q)
+	if !ok {
+		w.failOver(q, to)
+		return
+	}
+	// From here q belongs to whoever takes it out of the table.
+	to.Metrics.Pending.Add(1)
+	to.Metrics.Forwarded.Add(1)
+	if decision.Diverted {
+		to.Metrics.Diverted.Add(1)
+	}
+	w.send(to, id)
+}
+
+// answer matches an answer to its request, lets overload control learn from it,
+// and sends it back (section 6.2.2).
+func (w *worker) answer(server *neighbour, m *wire.View) {
+	q := server.pending.take(m.HopByHop())
+	if q == nil {
+		server.Metrics.Dropped[metrics.Unsolicited].Add(1)
+		w.countStrayReport(m)
+		return
+	}
+	server.Metrics.Pending.Add(-1)
+	if drop, bad := checkAnswer(m); bad {
+		server.Metrics.Dropped[drop].Add(1)
+		q.overload.Abandon(w.now, false)
+		w.refuse(q, unusableAnswer)
+		return
+	}
+	server.Metrics.Answered(w.now.Sub(q.sent))
+
+	w.avps = m.AppendOverload(w.avps[:0])
+	about := sdk.Answer{OriginHost: m.OriginHost(), OriginRealm: m.OriginRealm(), ResultCode: m.ResultCode(), AVPs: w.avps}
+	q.overload.Answered(w.now, &about)
+	if q.route != nil && about.ResultCode != wire.ResultTooBusy {
+		q.route.retries.earn()
+	} else if q.route != nil && w.retry(q, server) {
+		return
+	}
+
+	w.out = m.AppendStripped(w.out[:0])
+	if w.plan.hasRuleSets {
+		w.applyRuleSet(q, m)
+	}
+	w.reply(q, &about)
+}
+
+// retry gives a realm-routed request that met 3004 one try elsewhere.
+func (w *worker) retry(q *request, busy *neighbour) bool {
+	budget := &q.route.retries
+	if len(q.DestinationHost()) > 0 || !budget.available() || !w.resend(q, busy, metrics.Busy) {
+		return false
+	}
+	budget.spend()
+	return true
+}
+
+// failOver handles a request whose link has failed (section 5.5.4).
+func (w *worker) failOver(q *request, failed *neighbour) {
+	q.overload.Abandon(w.now, false)
+	q.SetFlags(q.Flags() | wire.FlagRetransmitted)
+	if !w.resend(q, failed, metrics.Failover) {
+		w.refuse(q, peerLost)
+	}
+}
+
+// resend sends a request to another peer than its first, if it still may go.
+func (w *worker) resend(q *request, first *neighbour, why metrics.Retry) bool {
+	if q.resent || !w.now.Before(q.deadline) || w.findHops(q, first) != nil {
+		return false
+	}
+	about := w.describe(q)
+	decision := q.overload.Decide(w.now, &about, w.candidates)
+	if decision.Refused() {
+		return false
+	}
+	first.Metrics.Retried[why].Add(1)
+	q.resent = true
+	w.forward(q, &about, &decision)
+	return true
+}
+
+// timeOut handles a request that has outlived request_timeout. The server may
+// still act on it, so it is not sent again.
+func (w *worker) timeOut(q *request, _ *neighbour) {
+	q.overload.Abandon(w.now, true)
+	w.refuse(q, timedOut)
+}
+
+// throttle answers a request that overload control has refused.
+func (w *worker) throttle(q *request, decision *sdk.Decision) {
+	reason := metrics.Throttled
+	if decision.Cause == sdk.CauseLimit {
+		reason = metrics.Limited
+	}
+	w.text = decision.AppendMessage(w.text[:0])
+	w.refuse(q, &refusal{reason, base.Result{Code: decision.ResultCode, Text: w.text}})
+}
+
+// refuse answers a request in the bridge's own name.
+func (w *worker) refuse(q *request, r *refusal) {
+	q.from.Metrics.Refused[r.reason].Add(1)
+	w.out = w.plan.local.AppendAnswer(w.out[:0], &q.View, r.Result)
+	w.reply(q, nil)
+}
+
+// reply stamps the answer in w.out, and sends it to where the request came from.
+func (w *worker) reply(q *request, answer *sdk.Answer) {
+	w.out = q.overload.AppendAnswerAVPs(w.out, w.now, answer)
+	if !w.send(q.from, q.HopByHop()) {
+		q.from.Metrics.Dropped[metrics.RequesterGone].Add(1)
+	}
+	q.from.awaited.Add(-1)
+	q.release()
+}
+
+// send queues w.out. It goes with the rest of the batch.
+func (w *worker) send(to *neighbour, hopByHop uint32) bool {
+	m := wire.Message(w.out)
+	m.SetHopByHop(hopByHop)
+	m.Seal()
+	return w.batch.Send(to.Writer, m)
+}
+
+// countStrayReport counts a report that is not in the answer to a pending
+// request. It is stripped unread (RFC 7683 section 10.1).
+func (w *worker) countStrayReport(m *wire.View) {
+	if m.Overload(wire.AVPOCReport) != nil {
+		w.metrics.StrayReports.Add(1)
+	}
+}

@@ -1,0 +1,82 @@
+package relay
+
+import (
+	"sync"
+	"time"
+
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/link"
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/sdk"
+)
+
+// Larger buffers are not kept for the next message.
+const keptBufferSize = 16 << 10
+
+// A worker is one goroutine's means to relay without allocating.
+type worker struct {
+	*Relay
+	plan *plan
+	now  time.Time
+
+	batch      link.Batch
+	out, text  []byte
+	malformed  refusal
+	avps       [][]byte
+	hops       []*neighbour
+	candidates []sdk.Candidate // one for each of hops
+}
+
+func (w *worker) begin(now time.Time) { w.plan, w.now = w.Relay.plan.Load(), now }
+
+// flush sends all that is queued, and lets go of what may be large.
+func (w *worker) flush() {
+	w.batch.Flush()
+	clear(w.avps[:cap(w.avps)])
+	clear(w.hops[:cap(w.hops)])
+	if cap(w.out) > keptBufferSize {
+		w.out, w.avps = nil, nil
+	}
+}
+
+// A request is one that the bridge owes an answer for.
+type request struct {
+	// View is of the reader's buffer at first, and of stored once it is sent on.
+	wire.View
+	stored []byte
+
+	from           *neighbour
+	route          *route // nil if it went straight to its Destination-Host
+	sent, deadline time.Time
+	id             uint32 // hop-by-hop, on the link that it is pending on
+	resent         bool
+
+	overload sdk.Transaction
+}
+
+var requests = sync.Pool{New: func() any { return new(request) }}
+
+func (w *worker) newRequest(from *neighbour, m *wire.View) *request {
+	q := requests.Get().(*request)
+	q.View, q.from, q.route, q.resent = *m, from, nil, false
+	return q
+}
+
+func (q *request) release() {
+	q.Message, q.from = nil, nil
+	if cap(q.stored) <= keptBufferSize {
+		requests.Put(q)
+	}
+}
+
+// describe tells overload control of a request.
+func (w *worker) describe(q *request) sdk.Request {
+	return sdk.Request{
+		From:        q.from.overload,
+		Application: doic.Application(q.Application()),
+		OriginHost:  q.OriginHost(), OriginRealm: q.OriginRealm(),
+		DestinationHost: q.DestinationHost(), DestinationRealm: q.DestinationRealm(),
+		Features: q.Overload(wire.AVPOCSupportedFeatures),
+		Priority: w.plan.priority(&q.View),
+	}
+}
