@@ -38,7 +38,10 @@ func (x *Index[T]) Get(p Pattern) T {
 }
 
 // Delete removes a pattern.
-func (x *Index[T]) Delete(p Pattern) { delete(x.place(p)) }
+func (x *Index[T]) Delete(p Pattern) {
+	values, key := x.place(p)
+	delete(values, key)
+}
 
 // Find returns the value of the most specific pattern that matches.
 func (x *Index[T]) Find(name []byte) (value T, found bool) {
