@@ -44,15 +44,25 @@ func (a *app) completeKey(cmd *cobra.Command, args []string, _ string) ([]string
 	case 0:
 		words = []string{doic.Host.String(), doic.Realm.String(), doic.Peer.String()}
 	case 1:
-		if kind, err := doic.ParseReportType(args[0]); err == nil && daemon.FlagsFromEnv(cmd.Root().Name(), cmd.Flags()) == nil {
+		if kind, err := doic.ParseReportType(args[0]); err == nil {
 			words = a.knownNames(cmd, kind)
 		}
 	}
 	return words, cobra.ShellCompDirectiveNoFileComp
 }
 
+// completeName offers for a flag the names that ocsd knows.
+func (a *app) completeName(cmd *cobra.Command, flag string, kind doic.ReportType) {
+	mustExist(cmd.RegisterFlagCompletionFunc(flag, func(cmd *cobra.Command, _ []string, _ string) ([]string, cobra.ShellCompDirective) {
+		return a.knownNames(cmd, kind), cobra.ShellCompDirectiveNoFileComp
+	}))
+}
+
 // knownNames is empty without ocsd: completion has nowhere to show an error.
 func (a *app) knownNames(cmd *cobra.Command, kind doic.ReportType) []string {
+	if daemon.FlagsFromEnv(cmd.Root().Name(), cmd.Flags()) != nil {
+		return nil
+	}
 	a.ocsd.timeout = min(a.ocsd.timeout, completionTimeout)
 	reports, err := a.operator().ListReports(cmd.Context(), &ocsv1.ListReportsRequest{})
 	if err != nil {

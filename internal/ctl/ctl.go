@@ -48,6 +48,7 @@ func (a *app) root() *cobra.Command {
 		a.nodeCommand(),
 		a.peerCommand(),
 		a.topCommand(),
+		a.explainCommand(),
 		a.policyCommand(),
 		a.versionCommand(),
 	)

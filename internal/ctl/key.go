@@ -80,3 +80,15 @@ func (n *number) Set(s string) error {
 	n.value = new(uint32(value))
 	return nil
 }
+
+// A name is a flag that holds a host or realm, in canonical form.
+type name string
+
+func (n *name) String() string { return string(*n) }
+func (n *name) Type() string   { return "name" }
+
+func (n *name) Set(s string) error {
+	canonical, err := doic.ParseName(s)
+	*n = name(canonical)
+	return err
+}
