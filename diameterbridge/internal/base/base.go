@@ -31,13 +31,7 @@ func NewLocal(c *config.Config) *Local {
 }
 
 // A Result is the outcome that an answer reports.
-type Result struct {
-	Code uint32
-	// Text is the Error-Message, if any.
-	Text []byte
-	// Failed is the content of Failed-AVP, if any. 5014 finds its own.
-	Failed []byte
-}
+type Result = wire.Result
 
 // Success is the result of a request that was carried out.
 var Success = Result{Code: wire.ResultSuccess}
@@ -73,67 +67,10 @@ func Check(m *wire.View) Result {
 	return Success
 }
 
-// appendBadAVP appends Failed-AVP for bytes that begin with an AVP of a bad
-// length: its header, filled up with zeros, and no payload (RFC 6733 section
-// 7.1.5). The length is mended so that the answer parses.
-func appendBadAVP(dst, malformed []byte) []byte {
-	var header [12]byte
-	copy(header[:], malformed)
-	size := byte(8)
-	if header[4]&wire.FlagVendor != 0 {
-		size = 12
-	}
-	header[5], header[6], header[7] = 0, 0, size
-	return wire.AppendData(dst, wire.AVPFailedAVP, mandatory, header[:size])
-}
-
-// AppendAnswer appends the answer to a request (RFC 6733 sections 6.2 and 7.2).
-// More AVPs may follow; then call Seal.
+// AppendAnswer appends the bridge's own answer to a request. More AVPs may
+// follow; then call Seal.
 func (l *Local) AppendAnswer(dst []byte, request *wire.View, result Result) []byte {
-	flags := request.Flags() & wire.FlagProxiable
-	if wire.IsProtocolError(result.Code) {
-		flags |= wire.FlagError
-	}
-	dst = wire.AppendHeader(dst, flags, request.Command(), request.Application(), request.HopByHop(), request.EndToEnd())
-	if id := request.SessionID(); id != nil {
-		dst = wire.AppendData(dst, wire.AVPSessionID, mandatory, id)
-	}
-	dst = l.appendOrigin(wire.AppendUint32(dst, wire.AVPResultCode, mandatory, result.Code))
-	if flags&wire.FlagError == 0 && request.Command() != wire.CmdCapabilitiesExchange {
-		dst = appendEchoes(dst, request)
-	}
-	if len(result.Text) > 0 {
-		dst = wire.AppendData(dst, wire.AVPErrorMessage, 0, result.Text)
-	}
-	if result.Failed != nil {
-		dst = wire.AppendData(dst, wire.AVPFailedAVP, mandatory, result.Failed)
-	} else if result.Code == wire.ResultInvalidAVPLength {
-		dst = appendBadAVP(dst, request.Malformed())
-	}
-	for avp := range wire.All(request.ProxyInfos()) {
-		if avp.Is(wire.AVPProxyInfo) {
-			dst = wire.AppendAVP(dst, avp)
-		}
-	}
-	return dst
-}
-
-// appendEchoes copies the AVPs that applications require of an answer as they
-// stood in the request. Without the E bit an answer must fit its command's
-// grammar, or a strict client discards it and waits for its time-out.
-func appendEchoes(dst []byte, request *wire.View) []byte {
-	for avp := range wire.All(request.Body()) {
-		if avp.Vendor() != 0 {
-			continue
-		}
-		switch avp.Code() {
-		case wire.AVPAuthApplicationID, wire.AVPAcctApplicationID, wire.AVPVendorSpecificApplicationID,
-			wire.AVPAuthSessionState, wire.AVPAuthRequestType, wire.AVPCCRequestType, wire.AVPCCRequestNumber,
-			wire.AVPAccountingRecordType, wire.AVPAccountingRecordNumber:
-			dst = wire.AppendAVP(dst, avp)
-		}
-	}
-	return dst
+	return request.AppendAnswer(dst, l.Host, l.Realm, result)
 }
 
 // Answer returns an answer with nothing but the result, such as a DWA or DPA.
@@ -160,11 +97,7 @@ func init() { endToEnd.Store(uint32(time.Now().Unix())<<20 | rand.Uint32N(1<<20)
 
 func (l *Local) request(command uint32) []byte {
 	id := endToEnd.Add(1)
-	return l.appendOrigin(wire.AppendHeader(nil, wire.FlagRequest, command, wire.ApplicationCommon, id|LinkIDs, id))
-}
-
-func (l *Local) appendOrigin(dst []byte) []byte {
-	return wire.AppendData(wire.AppendData(dst, wire.AVPOriginHost, mandatory, l.Host), wire.AVPOriginRealm, mandatory, l.Realm)
+	return wire.AppendOrigin(wire.AppendHeader(nil, wire.FlagRequest, command, wire.ApplicationCommon, id|LinkIDs, id), l.Host, l.Realm)
 }
 
 func sealed(m wire.Message) wire.Message {
