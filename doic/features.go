@@ -46,7 +46,7 @@ func ParseFeatures(avp []byte) (Features, error) {
 // PeerReportsFrom reports whether the adjacent peer itself supports peer
 // reports, rather than a node behind it (RFC 8581 section 6.1.2).
 func (f Features) PeerReportsFrom(peer string) bool {
-	return f.Vector&FeaturePeerReport != 0 && SameName(f.SourceID, peer)
+	return f.Vector&FeaturePeerReport != 0 && peer != "" && SameName(f.SourceID, peer)
 }
 
 // Append appends f as an AVP. An agent passes the AVP that f replaces, whose

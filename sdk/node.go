@@ -87,8 +87,7 @@ type Node struct {
 
 // NewNode returns a node that holds no reports.
 func NewNode(config Config) (*Node, error) {
-	identity, err := doic.ParseName(config.Identity)
-	if err != nil {
+	if _, err := doic.ParseName(config.Identity); err != nil {
 		return nil, fmt.Errorf("identity: %w", err)
 	}
 	realm, err := doic.ParseName(config.Realm)
@@ -119,7 +118,7 @@ func NewNode(config Config) (*Node, error) {
 	// SourceID is spelled as in the capabilities exchange (RFC 8581 section 7.1).
 	n.identity, n.realm = n.name([]byte(config.Identity)), n.name([]byte(realm))
 	n.load.Store(unknownLoad)
-	n.self = n.NewPeer(PeerConfig{Identity: identity, Realm: realm, AcceptReports: AcceptNone})
+	n.self = n.NewPeer(PeerConfig{Identity: config.Identity, Realm: realm, AcceptReports: AcceptNone})
 	return n, nil
 }
 

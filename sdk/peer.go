@@ -77,6 +77,12 @@ func (n *Node) NewPeer(config PeerConfig) *Peer {
 	return p
 }
 
+// Identity returns the peer's name as it was given.
+func (p *Peer) Identity() string { return string(p.name.bytes) }
+
+// Realm returns the peer's realm in canonical form.
+func (p *Peer) Realm() string { return p.realm }
+
 // Update changes what the peer is trusted with. Its identity and realm stay.
 func (p *Peer) Update(config PeerConfig) { p.config.Store(&config) }
 
