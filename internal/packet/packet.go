@@ -41,7 +41,6 @@ type IP struct {
 	Offset                      int    // of a fragment, in bytes
 	ID                          uint32 // of a fragment's datagram
 
-	Options []byte // IPv4 only
 	Payload []byte // without the link's padding
 	Missing int    // bytes of payload that were not captured
 }
@@ -75,7 +74,6 @@ func parse4(b []byte) (IP, error) {
 		MoreFragments: b[6]&0x20 != 0,
 		Offset:        int(binary.BigEndian.Uint16(b[6:])&0x1fff) * 8,
 		ID:            uint32(binary.BigEndian.Uint16(b[4:])),
-		Options:       b[20:header],
 		Payload:       b[header:min(total, len(b))],
 		Missing:       max(0, total-len(b)),
 	}, nil
