@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/load"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/peer"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/relay"
@@ -70,6 +71,7 @@ func Start(file string, log *slog.Logger) (*Bridge, error) {
 	var tasks sync.WaitGroup
 	tasks.Go(func() { b.followOCSD(ctx, c.OCSD) })
 	tasks.Go(func() { b.publishLinks(ctx) })
+	tasks.Go(func() { load.Watch(ctx, b.peers.Sockets, b.setLoad) })
 	if c.HTTP != "" {
 		tasks.Go(func() { b.serveHTTP(ctx, listeners[len(c.Listen)]) })
 	}
@@ -132,6 +134,16 @@ func (b *Bridge) Reload() error {
 func (b *Bridge) Shutdown() {
 	b.stopping.Store(true)
 	b.stop()
+}
+
+func (b *Bridge) setLoad(value uint16) {
+	b.node.SetLoad(value)
+	switch previous := b.metrics.Load.Swap(uint32(value)); {
+	case value == load.Overloaded && previous != load.Overloaded:
+		b.log.Warn("the bridge itself is overloaded")
+	case value != load.Overloaded && previous == load.Overloaded:
+		b.log.Info("the bridge is no longer overloaded")
+	}
 }
 
 func (b *Bridge) serveHTTP(ctx context.Context, listener net.Listener) {

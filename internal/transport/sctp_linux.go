@@ -170,7 +170,7 @@ func awaitConnected(file *os.File) error {
 			return true
 		}
 		status := make([]byte, statusSize) // struct sctp_status: an id, then the state
-		return getOption(fd, sctpStatus, status) == nil && binary.NativeEndian.Uint32(status[4:]) >= stateEstablished
+		return getOption(fd, unix.IPPROTO_SCTP, sctpStatus, status) == nil && binary.NativeEndian.Uint32(status[4:]) >= stateEstablished
 	})
 	return errors.Join(err, failure)
 }
@@ -207,17 +207,9 @@ func sctpSocket(ip netip.Addr, port uint16) (fd int, address unix.Sockaddr, err 
 // associationIPs lists the local addresses of an SCTP connection, else nil.
 func associationIPs(conn net.Conn) (ips []netip.Addr) {
 	association, _ := conn.(sctpConn)
-	socket, ok := association.Conn.(*net.TCPConn)
-	if !ok {
-		return nil
-	}
-	raw, err := socket.SyscallConn()
-	if err != nil {
-		return nil
-	}
 	// struct sctp_getaddrs: an id, a count, then sockaddrs with no gaps.
 	list := make([]byte, 4096)
-	if raw.Control(func(fd uintptr) { err = getOption(fd, sctpGetLocalAddrs, list) }) != nil || err != nil {
+	if socketOption(association.Conn, unix.IPPROTO_SCTP, sctpGetLocalAddrs, list) != nil {
 		return nil
 	}
 	count, list := binary.NativeEndian.Uint32(list[4:]), list[8:]
@@ -231,9 +223,23 @@ func associationIPs(conn net.Conn) (ips []netip.Addr) {
 	return ips
 }
 
-func getOption(fd uintptr, option int, value []byte) error {
+func socketOption(conn net.Conn, level, option int, value []byte) error {
+	socket, ok := conn.(*net.TCPConn)
+	if !ok {
+		return errors.ErrUnsupported
+	}
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var failure error
+	err = raw.Control(func(fd uintptr) { failure = getOption(fd, level, option, value) })
+	return errors.Join(err, failure)
+}
+
+func getOption(fd uintptr, level, option int, value []byte) error {
 	size := uint32(len(value))
-	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, fd, unix.IPPROTO_SCTP, uintptr(option),
+	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, fd, uintptr(level), uintptr(option),
 		uintptr(unsafe.Pointer(&value[0])), uintptr(unsafe.Pointer(&size)), 0)
 	if errno != 0 {
 		return errno

@@ -16,7 +16,7 @@ var (
 	reportsDesc   = describe("reports_active", "Overload reports in force.", "source")
 	connectedDesc = describe("ocsd_connected", "1 while the bridge has a current copy of ocsd's state.")
 	revisionDesc  = describe("ocsd_revision", "The revision of the last update from ocsd.")
-	loadDesc      = describe("load_ratio", "The bridge's own load, from 0 to 0.9, or 1 while it is overloaded.")
+	loadDesc      = describe("load_ratio", "The bridge's own load, from 0 to 0.75, or 1 while it is overloaded.")
 )
 
 // collectOwn sends the series that are about no peer in particular.

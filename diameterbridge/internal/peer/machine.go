@@ -27,25 +27,29 @@ const (
 	peerDisc          // the open connection ended
 )
 
+// Each comment is the row of the RFC's table: state, event, action, next state.
 var transitions = map[phase]map[event]phase{
 	closed: {
-		start:       waitConnAck,
-		cerOfLower:  open,
-		cerOfHigher: open,
+		start:       waitConnAck, // Closed, Start, I-Snd-Conn-Req, Wait-Conn-Ack
+		cerOfLower:  open,        // Closed, R-Conn-CER, R-Snd-CEA, R-Open
+		cerOfHigher: open,        // the same
 	},
 	waitConnAck: {
-		connAck:     waitCEA,
-		dialFailed:  closed,
-		cerOfLower:  open,
-		cerOfHigher: open,
+		connAck:     waitCEA, // Wait-Conn-Ack, I-Rcv-Conn-Ack, I-Snd-CER, Wait-I-CEA
+		dialFailed:  closed,  // Wait-Conn-Ack, I-Rcv-Conn-Nack or Timeout, Cleanup, Closed
+		cerOfLower:  open,    // Wait-Conn-Ack/Elect, I-Rcv-Conn-Nack, R-Snd-CEA, R-Open
+		cerOfHigher: open,    // the same
 	},
 	waitCEA: {
-		gotCEA:     open,
-		dialFailed: closed,
-		cerOfLower: open, // Win-Election
+		gotCEA:     open,   // Wait-I-CEA or Wait-Returns, I-Rcv-CEA, R-Disc if any, I-Open
+		dialFailed: closed, // Wait-I-CEA, I-Peer-Disc, I-Rcv-Non-CEA or Timeout, I-Disc, Closed
+		cerOfLower: open,   // Wait-Returns, Win-Election, I-Disc and R-Snd-CEA, R-Open
+		// cerOfHigher waits: Wait-I-CEA, R-Conn-CER, Elect, Wait-Returns. If dialFailed
+		// follows it is taken: Wait-Returns, I-Peer-Disc, R-Snd-CEA, R-Open.
 	},
 	open: {
-		peerDisc: closed,
+		peerDisc: closed, // I-Open, R-Open or Closing, Peer-Disc, Rcv-DPA or Timeout, Disc, Closed
+		// A CER is refused: I-Open or R-Open, R-Conn-CER, R-Reject, the same state.
 	},
 }
 

@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"net"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -143,6 +144,14 @@ func (t *Table) Links() (links []Link) {
 	}
 	slices.SortFunc(links, func(a, b Link) int { return cmp.Compare(a.Name, b.Name) })
 	return links
+}
+
+// Sockets returns those of all links, to be looked at and no more.
+func (t *Table) Sockets() (sockets []net.Conn) {
+	for _, conn := range t.conns() {
+		sockets = append(sockets, conn.socket)
+	}
+	return sockets
 }
 
 // Settled reports whether every peer with an address has been dialled once.

@@ -1,6 +1,9 @@
 package relay
 
-import "github.com/ocsd-project/ocsd/sdk"
+import (
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/sdk"
+)
 
 // findHops fills w.hops and w.candidates with the links that a request may take
 // (RFC 6733 sections 6.1.5 to 6.1.7), or returns why there is none.
@@ -15,7 +18,7 @@ func (w *worker) findHops(q *request, avoid *neighbour) *refusal {
 
 	route, known := w.plan.route(realm, q.Application())
 	// No other server can stand in for a peer of ours, but an agent may reach it.
-	agentsOnly := len(host) > 0 && w.plan.Declares(host)
+	agentsOnly := len(host) > 0 && (w.plan.Declares(host) || avoid != nil && doic.SameName(host, avoid.Name))
 	switch {
 	case route != nil:
 	case agentsOnly, len(host) > 0 && len(realm) == 0:

@@ -47,7 +47,7 @@ func Start(now time.Time, interval time.Duration, reopened bool, random func() f
 
 // Received is the event "receive non-DWA".
 func (w *Watchdog) Received(now time.Time) {
-	if w.State == Okay || w.State == Suspect {
+	if w.State == Okay || w.State == Suspect { // OKAY: SetWatchdog; SUSPECT: Failback
 		w.State, w.since = Okay, now
 	}
 }
@@ -56,7 +56,7 @@ func (w *Watchdog) Received(now time.Time) {
 func (w *Watchdog) Answered(now time.Time) (send bool) {
 	expected := w.pending
 	w.pending = false
-	if w.State != Reopen {
+	if w.State != Reopen { // OKAY or SUSPECT, receive DWA: as any message
 		w.Received(now)
 		return false
 	}
@@ -81,14 +81,14 @@ func (w *Watchdog) Tick(now time.Time) (send bool) {
 	}
 	w.set(now)
 	switch {
-	case w.State == Okay && !w.pending:
+	case w.State == Okay && !w.pending: // OKAY, not pending: SendWatchdog
 		w.pending = true
 		return true
-	case w.State == Okay:
+	case w.State == Okay: // OKAY, pending: Failover
 		w.State = Suspect
-	case w.State == Reopen && w.answers >= 0:
+	case w.State == Reopen && w.answers >= 0: // REOPEN, pending, NumDWA >= 0
 		w.answers = -1
-	default: // SUSPECT, or REOPEN with NumDWA < 0
+	default: // SUSPECT, or REOPEN with NumDWA < 0: CloseConnection
 		w.State = Down
 	}
 	return false
