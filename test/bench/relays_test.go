@@ -1,0 +1,106 @@
+//go:build bench
+
+package bench
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/ocsd-project/ocsd/test/rig"
+)
+
+const connections = 4
+
+// A relay is a process between clients and servers.
+type relay struct {
+	*rig.Process
+	clients []*client
+}
+
+// startBridge runs a bridge as users do: with protection, metrics and ocsd.
+func startBridge(t *testing.T, ocsd *rig.OCSD, serverAddresses ...string) *rig.Bridge {
+	peers, names := "peers:\n  - identity: \"*."+clientRealm+"\"\n", []string{}
+	for i, address := range serverAddresses {
+		peers += fmt.Sprintf("  - {identity: %s, connect: \"tcp://%s\"}\n", serverName(i), address)
+		names = append(names, serverName(i))
+	}
+	bridge := rig.StartBridge(t, rig.BridgeConfig{
+		Identity: "dra.example.net",
+		OCSD:     []string{ocsd.Address},
+		YAML:     fmt.Sprintf("%sroutes:\n  - {realm: %s, peers: [%s]}\n", peers, rig.Realm, strings.Join(names, ", ")),
+	})
+	awaitMetric(t, bridge, "ocsbridge_links_open", len(names))
+	awaitMetric(t, bridge, "ocsbridge_ocsd_connected", 1)
+	return bridge
+}
+
+func awaitMetric(t *testing.T, bridge *rig.Bridge, name string, value int) {
+	rig.Await(t, fmt.Sprint(name, " of ", value), func() bool { return rig.Metric(t, bridge.HTTP, name) == float64(value) })
+}
+
+func serverName(i int) string { return fmt.Sprintf("hss%d.%s", i+1, rig.Realm) }
+
+// reportingBridge has a realm report, which it stamps for DOIC clients and
+// enforces for others.
+func reportingBridge(t *testing.T, servers, reduction int) relay {
+	var addresses []string
+	for i := range servers {
+		addresses = append(addresses, startServer(t, serverName(i)))
+	}
+	ocsd := rig.StartOCSD(t)
+	bridge := startBridge(t, ocsd, addresses...)
+	ocsd.Ctl("report", "set", "realm", rig.Realm, "--app", "s6a", "--reduction", strconv.Itoa(reduction))
+	awaitMetric(t, bridge, "ocsbridge_reports_active", 1)
+	return relay{bridge.Process, dial(t, bridge.Address, connections)}
+}
+
+func byteCopy(t *testing.T) relay {
+	binary, address := filepath.Join(t.TempDir(), "bytecopy"), rig.FreeAddress(t)
+	rig.Output(t, "go", "build", "-tags", "bench", "-o", binary, "./bytecopy")
+	p := rig.Start(t, binary, address, startServer(t, serverName(0)))
+	p.AwaitOutput("listening")
+	return relay{p, dial(t, address, connections)}
+}
+
+func freeDiameter(t *testing.T) relay {
+	peers := []rig.FreeDiameterPeer{{Identity: serverName(0), URL: "tcp://" + startServer(t, serverName(0))}}
+	clients := make(chan *client, connections)
+	for i := range connections {
+		address := listen(t, identity(clientName(i), clientRealm), func(l link) { clients <- &client{link: l, host: clientName(i)} })
+		peers = append(peers, rig.FreeDiameterPeer{Identity: clientName(i), URL: "tcp://" + address})
+	}
+	r := relay{Process: rig.StartFreeDiameter(t, rig.FreeDiameterConfig{Identity: "fd.relay.net", Realm: "relay.net", Peers: peers})}
+	for range connections {
+		c := <-clients
+		t.Cleanup(func() { c.Close() })
+		r.clients = append(r.clients, c)
+	}
+	// It is at its best on one core.
+	rig.Output(t, "taskset", "--all-tasks", "--cpu-list", "--pid", "0", strconv.Itoa(r.Pid()))
+	return r
+}
+
+// cpuTime is that of all the process's threads, in the kernel too.
+func cpuTime(t *testing.T, p *rig.Process) time.Duration {
+	var used unix.Timespec
+	rig.Check(t, unix.ClockGettime(int32(^p.Pid()<<3|2), &used)) // as clock_getcpuclockid(3) gives it
+	return time.Duration(used.Nano())
+}
+
+// megabytes returns a line of /proc/PID/status, such as VmRSS.
+func megabytes(t *testing.T, p *rig.Process, field string) float64 {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Pid()))
+	rig.Check(t, err)
+	_, rest, _ := strings.Cut(string(status), field+":")
+	var kibibytes float64
+	_, err = fmt.Sscan(rest, &kibibytes)
+	rig.Check(t, err)
+	return kibibytes * 1024 / 1e6
+}
