@@ -1,0 +1,39 @@
+package godiameter
+
+import (
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/sdk"
+)
+
+// scan fails unless b is exactly one well-formed message. Messages are read as
+// bytes because go-diameter's FindAVP confuses 3GPP's AVPs with those of DOIC.
+func scan(b []byte) (*wire.View, bool) {
+	if len(b) < wire.HeaderSize || wire.Message(b).Length() != len(b) {
+		return nil, false
+	}
+	m := new(wire.View)
+	m.Scan(b)
+	return m, len(m.Malformed()) == 0
+}
+
+func requestOf(m *wire.View, from *sdk.Peer) *sdk.Request {
+	r := &sdk.Request{
+		From:             from,
+		Application:      doic.Application(m.Application()),
+		OriginHost:       m.OriginHost(),
+		OriginRealm:      m.OriginRealm(),
+		DestinationHost:  m.DestinationHost(),
+		DestinationRealm: m.DestinationRealm(),
+		Features:         wire.Find(m.Body(), doic.AVPSupportedFeatures),
+	}
+	r.Priority = doic.Classify(r.Application, m.Command(), m.RequestType())
+	if priority, ok := m.DRMP(); ok {
+		r.Priority = doic.Priority(priority)
+	}
+	return r
+}
+
+func answerOf(m *wire.View) *sdk.Answer {
+	return &sdk.Answer{OriginHost: m.OriginHost(), OriginRealm: m.OriginRealm(), ResultCode: m.ResultCode(), AVPs: m.AppendOverload(nil)}
+}

@@ -1,0 +1,66 @@
+package godiameter
+
+import (
+	"log/slog"
+	"runtime/debug"
+	"time"
+
+	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/sdk"
+)
+
+// serve queues a received request for its handler, or refuses it.
+func (l *link) serve(m *wire.View, handle func()) {
+	node, request, c, id := l.adapter.Node, requestOf(m, l.peer), new(call), m.HopByHop()
+	c.Begin(node, request)
+	if d := c.Decide(time.Now(), request, []sdk.Candidate{{Peer: node.Self()}}); d.Refused() {
+		l.refuse(m, c, wire.Result{Code: d.ResultCode, Text: d.AppendMessage(nil)})
+		return
+	}
+	if err := l.received.add(id, c); err != nil {
+		l.refuse(m, c, wire.Result{Code: wire.ResultTooBusy, Text: []byte(err.Error())})
+		return
+	}
+	job := func() {
+		defer l.survivePanic()
+		if l.received.has(id, c) { // Otherwise nobody waits for it any more.
+			handle()
+		}
+	}
+	if !l.queue.push(job, l.adapter.Concurrency) && l.received.take(id) == c {
+		c.Abandon(time.Now(), false)
+		l.refuse(m, c, wire.Result{Code: wire.ResultTooBusy, Text: []byte(errTooMany.Error())})
+	}
+}
+
+// survivePanic does what go-diameter does for a handler on its own goroutine.
+func (l *link) survivePanic() {
+	if cause := recover(); cause != nil {
+		slog.Error("Diameter handler panicked", "peer", l.peer.Identity(), "cause", cause, "stack", string(debug.Stack()))
+		l.Close()
+	}
+}
+
+func (l *link) refuse(request *wire.View, c *call, result wire.Result) {
+	self := l.adapter.Node.Self()
+	answer := wire.Message(c.AppendAnswerAVPs(request.AppendAnswer(nil, self.Identity(), self.Realm(), result), time.Now(), nil))
+	answer.Seal()
+	_, _ = l.Conn.Write(answer) // go-diameter closes a connection that fails.
+}
+
+// stamp returns the message to send for one that a handler wrote.
+func (l *link) stamp(b []byte) []byte {
+	m, ok := scan(b)
+	if !ok || m.IsRequest() || isBase(b) {
+		return b
+	}
+	c := l.received.take(m.HopByHop())
+	if c == nil {
+		return b
+	}
+	now, answer := time.Now(), answerOf(m)
+	c.Answered(now, answer)
+	stamped := wire.Message(c.AppendAnswerAVPs(m.AppendStripped(nil), now, answer))
+	stamped.Seal()
+	return stamped
+}
