@@ -31,6 +31,9 @@ const (
 	PeerLoad = 1
 )
 
+// OverloadAVPs are the codes of those that stand at a message's top level.
+var OverloadAVPs = []uint32{AVPSupportedFeatures, AVPReport, AVPLoad}
+
 // Features is an OC-Supported-Features AVP. A zero field is absent.
 type Features struct {
 	Vector   uint64

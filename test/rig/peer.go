@@ -164,18 +164,31 @@ func (p *Peer) Send(data []byte) {
 // Exchange sends a request and waits for the answer with its hop-by-hop id.
 func (p *Peer) Exchange(request Message) Message {
 	p.t.Helper()
-	answered := make(chan Message, 1)
+	return p.ExchangeAll(request)[0]
+}
+
+// ExchangeAll sends the requests at once, and returns their answers in the same order.
+func (p *Peer) ExchangeAll(requests ...Message) []Message {
+	p.t.Helper()
+	var data []byte
+	answered := make([]chan Message, len(requests))
 	p.mu.Lock()
-	p.pending[request.HopByHop()] = answered
-	p.mu.Unlock()
-	p.Send(request.Message)
-	select {
-	case answer := <-answered:
-		return answer
-	case <-time.After(Patience):
-		p.t.Fatalf("%s got no answer within %s", p.Host, Patience)
-		return Message{}
+	for i, request := range requests {
+		answered[i] = make(chan Message, 1)
+		p.pending[request.HopByHop()] = answered[i]
+		data = append(data, request.Message...)
 	}
+	p.mu.Unlock()
+	p.Send(data)
+	answers, timeout := make([]Message, len(requests)), time.After(Patience)
+	for i := range answers {
+		select {
+		case answers[i] = <-answered[i]:
+		case <-timeout:
+			p.t.Fatalf("%s got no answer within %s", p.Host, Patience)
+		}
+	}
+	return answers
 }
 
 func (p *Peer) adopt(conn *endpoint.Conn) {

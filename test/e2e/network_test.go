@@ -1,0 +1,189 @@
+// Package e2e tests the real binaries, over real sockets and with real etcd,
+// by what Diameter peers and operators can see.
+package e2e
+
+import (
+	"cmp"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ocsd-project/ocsd/internal/view"
+	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/test/rig"
+)
+
+const (
+	hss1, hss2   = "hss1.example.net", "hss2.example.net"
+	dra1, dra2   = "dra1.example.net", "dra2.example.net"
+	core1, core2 = "core1.example.net", "core2.example.net"
+
+	// farHost is a server behind an agent.
+	farHost, farRealm = "hss.example.org", "example.org"
+	agent             = "agent.example.org"
+)
+
+// The tests mostly wait for reports to run out, so more of them than there are
+// cores can run at once.
+func TestMain(m *testing.M) {
+	if err := flag.Set("test.parallel", "16"); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
+
+// A network is one ocsd and the nodes around it. Each test has its own.
+type network struct {
+	t    *testing.T
+	ocsd *rig.OCSD
+	// protection is off unless a test sets it, so that a stall of the machine
+	// cannot add to what reports shed.
+	protection string
+	clients    int
+}
+
+func newNetwork(t *testing.T) *network {
+	t.Parallel()
+	return &network{t: t, ocsd: rig.StartOCSD(t), protection: "off"}
+}
+
+// A link is an entry of a bridge's peers. One with a url gets a route too.
+type link struct {
+	identity, url string
+	realm         string
+	// options are further keys, such as "accept_reports: none".
+	options string
+}
+
+func to(server *rig.Peer) link {
+	return link{identity: server.Host, url: server.URL, realm: server.Realm}
+}
+
+func via(b *rig.Bridge) link {
+	return link{identity: b.Identity, url: b.URL, options: "accept_reports: forwarded"}
+}
+
+func from(identity string) link { return link{identity: identity} }
+
+func (l link) with(options string) link {
+	l.options = options
+	return l
+}
+
+// yaml is the configuration of a bridge that also lets in every client.
+func (n *network) yaml(links ...link) string {
+	text := "peers:\n  - {identity: '*.mme.example.net'}\n"
+	if n.protection != "" {
+		text = "protection: " + n.protection + "\n" + text
+	}
+	routes := map[string][]string{}
+	for _, l := range links {
+		keys := "identity: " + l.identity
+		if l.url != "" {
+			keys += fmt.Sprintf(", connect: %q", l.url)
+			realm := cmp.Or(l.realm, rig.Realm)
+			routes[realm] = append(routes[realm], l.identity)
+		}
+		text += fmt.Sprintf("  - {%s, %s}\n", keys, l.options)
+	}
+	text += "routes:\n"
+	for _, realm := range slices.Sorted(maps.Keys(routes)) {
+		text += fmt.Sprintf("  - {realm: %s, peers: [%s]}\n", realm, strings.Join(routes[realm], ", "))
+	}
+	return text
+}
+
+// bridge starts a bridge, and waits for ocsd and for the links that it dials.
+func (n *network) bridge(identity string, links ...link) *rig.Bridge {
+	n.t.Helper()
+	b := rig.StartBridge(n.t, rig.BridgeConfig{Identity: identity, OCSD: []string{n.ocsd.Address}, YAML: n.yaml(links...)})
+	var dialled []string
+	for _, l := range links {
+		if l.url != "" {
+			dialled = append(dialled, l.identity)
+		}
+	}
+	n.ocsd.AwaitLinks(identity, dialled...)
+	n.ocsd.AwaitCopies()
+	return b
+}
+
+// ownApplications lets the cases of one test share a network. A report holds
+// for one application, so each case takes another.
+const ownApplications, firstApplication = 32, 70_000
+
+func (n *network) peer(host string) *rig.Peer {
+	p := rig.NewPeer(n.t, host)
+	for i := range uint32(ownApplications) {
+		p.Applications = append(p.Applications, firstApplication+i)
+	}
+	return p
+}
+
+func (n *network) server(host string) *rig.Peer { return n.peer(host).Listen() }
+
+// farAgent returns an agent of another realm. See relayWith.
+func (n *network) farAgent() *rig.Peer {
+	p := n.peer(agent)
+	p.Realm = farRealm
+	relayWith(p.Listen(), farHost)
+	return p
+}
+
+// relayWith makes an agent answer as if it passed on the answers of host.
+func relayWith(agent *rig.Peer, host string, avps ...[]byte) {
+	origin := agent.Identity
+	origin.Host = host
+	agent.Handle(func(request rig.Message) rig.Message { return rig.Answer(origin, request, wire.ResultSuccess, avps...) })
+}
+
+// client connects a new client to a bridge. It obeys no report, so whatever is
+// refused was refused by a bridge.
+func (n *network) client(b *rig.Bridge) client {
+	n.clients++
+	return n.clientNamed(fmt.Sprintf("c%d.mme.example.net", n.clients), b)
+}
+
+func (n *network) clientNamed(host string, b *rig.Bridge) client {
+	n.t.Helper()
+	return client{n.t, n.peer(host).Dial(b.Address), rig.S6a}
+}
+
+// set gives the rest of the line to ocsctl report set, and waits for the bridges.
+func (n *network) set(format string, args ...any) {
+	n.t.Helper()
+	n.ocsd.Ctl(strings.Fields("report set " + fmt.Sprintf(format, args...))...)
+	n.ocsd.AwaitCopies()
+}
+
+func (n *network) end(format string, args ...any) {
+	n.t.Helper()
+	n.ocsd.Ctl(strings.Fields("report end " + fmt.Sprintf(format, args...))...)
+	n.ocsd.AwaitCopies()
+}
+
+func (n *network) reports() (reports view.Reports) {
+	n.t.Helper()
+	rig.Check(n.t, json.Unmarshal([]byte(n.ocsd.Ctl("report", "list", "-o", "json")), &reports))
+	return reports
+}
+
+// awaitLearned waits until a server's report has reached every bridge.
+func (n *network) awaitLearned(sequence uint64) (learned view.Report) {
+	n.t.Helper()
+	rig.Eventually(n.t, func() error {
+		all := n.reports().Learned
+		i := slices.IndexFunc(all, func(r view.Report) bool { return r.Sequence == sequence })
+		if i < 0 {
+			return fmt.Errorf("ocsd has no report %d among %+v", sequence, all)
+		}
+		learned = all[i]
+		return nil
+	})
+	n.ocsd.AwaitCopies()
+	return learned
+}

@@ -1,0 +1,65 @@
+package e2e
+
+import (
+	"syscall"
+	"testing"
+
+	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/test/rig"
+)
+
+func TestBridgeCarriesOnWithoutOCSDAndCatchesUp(t *testing.T) {
+	n := newNetwork(t)
+	a, b := n.server(hss1), n.server(hss2)
+	first, second := n.client(n.bridge(dra1, to(a), to(b))), n.client(n.bridge(dra2, to(a), to(b)))
+	n.set("host %s --app s6a --reduction 40 --validity 1h", hss1)
+
+	n.ocsd.Kill()
+	first.expect(split{hss2: 100}, toHSS2)
+	first.expect(split{hss1: 60, throttled: 40}, toHSS1)
+	expectReports(t, first.ask(loss, toHSS1), rig.Report{Validity: 3600, Amount: 40})
+	first.hear(b, report(rig.HostReport, 7, 100).AVP())
+	first.expect(split{throttled: 100}, toHSS2)
+	second.expect(split{hss2: 100}, toHSS2)
+
+	n.ocsd.Start()
+	n.ocsd.AwaitLinks(dra1, hss1, hss2)
+	n.ocsd.AwaitLinks(dra2, hss1, hss2)
+	n.awaitLearned(7)
+	second.expect(split{throttled: 100}, toHSS2)
+	n.set("host %s --app s6a --reduction 70", hss1)
+	first.expect(split{hss1: 30, throttled: 70}, toHSS1)
+}
+
+func TestBridgeStartsWithoutOCSD(t *testing.T) {
+	n := newNetwork(t)
+	n.set("host %s --app s6a --reduction 100", hss1)
+	n.ocsd.Stop()
+
+	b := rig.StartBridge(t, rig.BridgeConfig{Identity: dra1, OCSD: []string{n.ocsd.Address}, YAML: n.yaml(to(n.server(hss1)))})
+	c := n.client(b)
+	c.askUntil(wire.ResultSuccess)
+	c.expect(split{hss1: 100})
+	// Whatever sends traffic to ready bridges must not leave this one out.
+	rig.Eventually(t, func() error {
+		_, err := rig.Get(b.HTTP, "/readyz")
+		return err
+	})
+
+	n.ocsd.Start()
+	c.askUntil(wire.ResultUnableToComply)
+	c.expect(split{throttled: 100})
+}
+
+func TestReportRunsOutWhileOCSDIsFrozen(t *testing.T) {
+	n := newNetwork(t)
+	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	n.set("host %s --app s6a --reduction 100 --validity 2s", hss1)
+
+	n.ocsd.Signal(syscall.SIGSTOP)
+	c.expectControlledEnd(toHSS1)
+	expectReports(t, c.ask(loss, toHSS1)) // A bridge invents no number, not even for an end.
+
+	n.ocsd.Signal(syscall.SIGCONT)
+	c.askUntil(wire.ResultUnableToComply, toHSS1)
+}
