@@ -62,7 +62,7 @@ func Entry(l *ocsv1.LearnedReport) doic.Entry {
 			Validity:  l.GetValidity().AsDuration(),
 			Reduction: l.GetReduction(),
 			Rate:      l.GetRate(),
-			HasRate:   l.Rate != nil,
+			HasRate:   l != nil && l.Rate != nil,
 		},
 		Expires: l.GetExpireTime().AsTime(),
 	}
