@@ -76,7 +76,10 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 	}
 	server.Metrics.Answered(w.now.Sub(q.sent))
 
-	w.avps = m.AppendOverload(w.avps[:0])
+	if w.avps = m.AppendOverload(w.avps[:0]); !echoes(m.Message, q.Message) {
+		w.avps = w.avps[:0]
+		w.countStrayReport(m)
+	}
 	about := sdk.Answer{OriginHost: m.OriginHost(), OriginRealm: m.OriginRealm(), ResultCode: m.ResultCode(), AVPs: w.avps}
 	q.overload.Answered(w.now, &about)
 	if q.route != nil && about.ResultCode != wire.ResultTooBusy {
@@ -90,6 +93,14 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 		w.applyRuleSet(q, m)
 	}
 	w.reply(q, &about)
+}
+
+// echoes reports whether an answer's header is that of its request. One that
+// matches by its hop-by-hop id alone is relayed, but its reports do not count
+// (RFC 7683 section 10.1).
+func echoes(answer, request wire.Message) bool {
+	return answer.Command() == request.Command() && answer.Application() == request.Application() &&
+		answer.EndToEnd() == request.EndToEnd()
 }
 
 // retry gives a realm-routed request that met 3004 one try elsewhere.
