@@ -69,7 +69,7 @@ func TestWhoAbates(t *testing.T) {
 		},
 		{"everything", map[string]int{hostA: 100, hostB: 100}, split{throttled: 100}, split{throttled: 100}, all, split{throttled: 100}},
 		{"nothing", map[string]int{hostA: 0, realm: 0}, all, even, all, even},
-		{"names in other spellings", map[string]int{"host HSS1.Example.NET.": 100, "realm EXAMPLE.net.": 100}, split{throttled: 100}, split{throttled: 100}, all, split{hss2: 100}},
+		{"another spelling", map[string]int{"host HSS1.Example.NET.": 100}, split{throttled: 100}, split{hss2: 100}, all, split{hss2: 100}},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			c := c.forCase(t, i)

@@ -90,7 +90,10 @@ func splitOf(answers []rig.Message) split {
 		if answer.Result() == wire.ResultSuccess {
 			outcome = answer.Origin()
 		}
-		s[outcome] += 100 / float64(len(answers))
+		s[outcome]++
+	}
+	for outcome, n := range s {
+		s[outcome] = math.Round(1000*n/float64(len(answers))) / 10
 	}
 	return s
 }
@@ -109,7 +112,7 @@ func (c client) expect(want split, avps ...[]byte) []rig.Message {
 	}
 	answers := c.askMany(size, avps...)
 	if got := splitOf(answers); !got.near(want) {
-		c.t.Errorf("the requests of %s went %.3v, want %v", c.Host, got, want)
+		c.t.Errorf("the requests of %s went %v, want %v", c.Host, got, want)
 	}
 	return answers
 }

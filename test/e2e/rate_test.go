@@ -90,24 +90,40 @@ func TestHostAndPeerReportsEachHaveTheirAlgorithm(t *testing.T) {
 	c := n.client(n.bridge(dra1, to(n.server(hss1))))
 	all := rig.Features{Vector: rig.FeatureLoss | rig.FeatureRate | rig.FeaturePeer, Source: c.Host}.AVP()
 	n.set("host %s --app s6a --reduction 10", hss1)
-	n.set("peer %s --app s6a --rate 0", dra1)
-	n.set("host %s --app gx --rate 0", hss1)
+	n.set("peer %s --app s6a --rate 1000", dra1)
+	n.set("host %s --app gx --rate 1000", hss1)
 	n.set("peer %s --app gx --reduction 10", dra1)
-	noRate := rig.Report{Validity: 30, IsRate: true}
 
-	answer := c.ask(all, toHSS1)
-	expectFeatures(t, answer, rig.Features{Vector: rig.FeatureLoss | rig.FeaturePeer, Source: dra1, PeerAlgo: rig.FeatureRate})
-	if got, _ := answer.Report(rig.PeerReport); !got.IsRate || got.Amount != 0 {
-		t.Errorf("the peer report is %+v", got)
+	for application, want := range map[uint32]rig.Features{
+		rig.S6a: {Vector: rig.FeatureLoss | rig.FeaturePeer, Source: dra1, PeerAlgo: rig.FeatureRate},
+		rig.Gx:  {Vector: rig.FeatureRate | rig.FeaturePeer, Source: dra1, PeerAlgo: rig.FeatureLoss},
+	} {
+		c.application = application
+		answer := c.askUntil(wire.ResultSuccess, all, toHSS1)
+		expectFeatures(t, answer, want)
+		host, _ := answer.Report(rig.HostReport)
+		peer, _ := answer.Report(rig.PeerReport)
+		if host.Amount == 0 || peer.Amount == 0 || host.IsRate != (application == rig.Gx) || peer.IsRate == host.IsRate {
+			t.Errorf("under %+v the reports are %+v", want, answer.Reports())
+		}
 	}
-	c.application = rig.Gx
-	answer = c.ask(all, toHSS1)
-	expectFeatures(t, answer, rig.Features{Vector: rig.FeatureRate | rig.FeaturePeer, Source: dra1, PeerAlgo: rig.FeatureLoss})
-	expectReports(t, answer, noRate, ofPeer(dra1, issued(0, 10)))
+}
 
-	// A rate of 0 is everything, for every kind of client.
-	expectReports(t, c.ask(c.withPeerReports(), toHSS1), issued(rig.HostReport, 100), ofPeer(dra1, issued(0, 10)))
-	c.expect(split{throttled: 100}, toHSS1)
+func TestRateOfZeroStopsEverythingUntilItEnds(t *testing.T) {
+	n := newNetwork(t)
+	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	n.set("realm example.net --app s6a --rate 0")
+	expectReports(t, c.ask(lossAndRate), rig.Report{Type: rig.RealmReport, Validity: 30, IsRate: true})
+	expectReports(t, c.ask(loss), issued(rig.RealmReport, 100))
+	c.expect(split{throttled: 100})
+
+	n.end("realm example.net --app s6a")
+	answer := c.askUntil(wire.ResultSuccess, lossAndRate)
+	features, _ := answer.Features()
+	if end, sent := answer.Report(rig.RealmReport); !sent || end.Validity != 0 || end.IsRate != (features.Vector == rig.FeatureRate) {
+		t.Errorf("the end is %+v, under %+v", answer.Reports(), features)
+	}
+	c.expectControlledEnd()
 }
 
 func TestServersRateIsNeverExceeded(t *testing.T) {

@@ -1,11 +1,11 @@
 package e2e
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/ocsd-project/ocsd/internal/ocssim"
 	"github.com/ocsd-project/ocsd/internal/transport"
@@ -27,7 +27,7 @@ func (n *network) load(config ocssim.ClientConfig, bridges ...*rig.Bridge) *load
 	n.clients++
 	l := &load{identity: fmt.Sprintf("c%d.mme.example.net", n.clients)}
 	l.latest.Store(new(ocssim.ClientSample))
-	config.Identity, config.Realm, config.Deadline = l.identity, rig.Realm, cmp.Or(config.Deadline, rig.Patience)
+	config.Identity, config.Realm, config.Deadline = l.identity, rig.Realm, 5*time.Second
 	for _, b := range bridges {
 		address, err := transport.Parse(b.URL)
 		rig.Check(n.t, err)

@@ -104,7 +104,7 @@ func TestReportCountsOnlyInTheAnswerToAPendingRequest(t *testing.T) {
 		}
 	}
 	t.Run("unasked", func(t *testing.T) {
-		a.Send(a.Answer(c.request(), wire.ResultSuccess, stopAll).Message)
+		a.Send(a.Answer(withHopByHop(c.request(), 1<<30), wire.ResultSuccess, stopAll).Message)
 		expectNoEffect(t)
 	})
 	t.Run("answered already", func(t *testing.T) {
@@ -123,16 +123,18 @@ func TestReportCountsOnlyInTheAnswerToAPendingRequest(t *testing.T) {
 		a.AnswerWith()
 		expectNoEffect(t)
 	})
-	t.Run("with only the hop-by-hop id right", func(t *testing.T) {
-		a.Handle(func(request rig.Message) rig.Message {
-			otherCommand := withHopByHop(c.RequestOf(rig.Gx, wire.CmdCreditControl), request.HopByHop())
-			a.Send(a.Answer(otherCommand, wire.ResultSuccess, stopAll).Message)
-			return a.Answer(request, wire.ResultSuccess)
+	for field, offset := range map[string]int{"command": 7, "application": 11, "end-to-end id": 19} {
+		t.Run("with another "+field, func(t *testing.T) {
+			a.Handle(func(request rig.Message) rig.Message {
+				answer := a.Answer(request, wire.ResultSuccess, stopAll)
+				answer.Message[offset]++
+				return answer
+			})
+			expectReports(t, c.ask(loss, toHSS1))
+			a.AnswerWith()
+			expectNoEffect(t)
 		})
-		expectReports(t, c.ask(loss, toHSS1))
-		a.AnswerWith()
-		expectNoEffect(t)
-	})
+	}
 	t.Run("in a request", func(t *testing.T) {
 		a.Exchange(a.Request(rig.ToHost(c.Host), stopAll))
 		expectReports(t, lastRequest(t, c.Peer))
