@@ -50,6 +50,7 @@ func (a *app) root() *cobra.Command {
 		a.topCommand(),
 		a.explainCommand(),
 		a.policyCommand(),
+		a.filterCommand(),
 		a.versionCommand(),
 	)
 	root.Long = `ocsctl sets overload reports in ocsd, and shows what the fleet does with them.

@@ -56,8 +56,7 @@ func (v tcpFlag) MarshalText() ([]byte, error)   { return tcpFlagNames.write(v),
 func (v protocol) MarshalText() ([]byte, error)  { return protocolNames.write(v), nil }
 func (v dscp) MarshalText() ([]byte, error)      { return dscpNames.write(v), nil }
 
-// ActionName returns an action as a file has it.
-func ActionName(a congestion.Action) string { return string(actionNames.write(action(a))) }
+func (v action) String() string { return string(actionNames.write(v)) }
 
 type (
 	names[T ~uint8 | ~uint32] []named[T]
