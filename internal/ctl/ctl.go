@@ -51,6 +51,7 @@ func (a *app) root() *cobra.Command {
 		a.explainCommand(),
 		a.policyCommand(),
 		a.filterCommand(),
+		a.inspectCommand(),
 		a.versionCommand(),
 	)
 	root.Long = `ocsctl sets overload reports in ocsd, and shows what the fleet does with them.
