@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/tlsfiles"
 	"github.com/ocsd-project/ocsd/store"
 )
@@ -109,7 +110,7 @@ func (c *Config) identify(listening *net.TCPAddr) error {
 	if host, port, err := net.SplitHostPort(c.Advertise); err != nil || host == "" || port == "" {
 		return fmt.Errorf("--advertise: %q is not HOST:PORT", c.Advertise)
 	}
-	if err := checkText(c.Name, maxNameBytes); err != nil {
+	if err := api.CheckText(c.Name, maxNameBytes); err != nil {
 		return fmt.Errorf("--name: %w", err)
 	}
 	return nil

@@ -12,7 +12,6 @@ const (
 	maxConnections          = 16_384
 	maxStreamsPerConnection = 8192
 	maxRequestBytes         = 4 << 20
-	maxReasonBytes          = 512
 	maxNameBytes            = 255
 	maxRequestIDBytes       = 128
 	maxRuleSetBytes         = 256 << 10

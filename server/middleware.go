@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/auth"
 	"github.com/ocsd-project/ocsd/store"
@@ -87,11 +88,13 @@ func (s *Server) endOnShutdown(service any, stream grpc.ServerStream, _ *grpc.St
 	return toStatus(err)
 }
 
-// toStatus is where errors that are not about the request get their codes.
+// toStatus is where the errors of other packages get their codes.
 func toStatus(err error) error {
 	switch {
 	case err == nil:
 		return nil
+	case errors.As(err, new(*api.FieldError)):
+		return status.Error(codes.InvalidArgument, err.Error())
 	case errors.Is(err, store.ErrUnavailable), errors.Is(err, errStopping):
 		return status.Error(codes.Unavailable, err.Error())
 	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/auth"
 	"github.com/ocsd-project/ocsd/server/internal/leader"
@@ -66,10 +67,10 @@ func (s *operatorService) write(ctx context.Context, request writeRequest, chang
 }
 
 func receiptFor(request writeRequest) (*store.Receipt, error) {
-	if err := checkText(request.GetReason(), maxReasonBytes); err != nil {
-		return nil, invalid("reason", "%v", err)
+	if err := api.CheckReason(request.GetReason()); err != nil {
+		return nil, err
 	}
-	if err := checkText(request.GetRequestId(), maxRequestIDBytes); err != nil {
+	if err := api.CheckText(request.GetRequestId(), maxRequestIDBytes); err != nil {
 		return nil, invalid("request_id", "%v", err)
 	}
 	content, err := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte(proto.MessageName(request)), request)

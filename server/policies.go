@@ -11,16 +11,13 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
 )
 
-const maxLatencyTarget = time.Minute
-
 func (s *operatorService) SetPolicy(ctx context.Context, request *ocsv1.SetPolicyRequest) (*ocsv1.SetPolicyResponse, error) {
-	policy, err := checkPolicy(request.GetPolicy())
+	policy, err := api.CheckPolicy(request.GetPolicy())
 	if err != nil {
 		return nil, err
 	}
@@ -38,25 +35,6 @@ func (s *operatorService) SetPolicy(ctx context.Context, request *ocsv1.SetPolic
 	return &ocsv1.SetPolicyResponse{Policy: policy}, nil
 }
 
-// checkPolicy returns the policy as it is stored.
-func checkPolicy(p *ocsv1.Policy) (*ocsv1.Policy, error) {
-	key, err := parseKey("policy.", p.GetKey())
-	if err != nil {
-		return nil, err
-	}
-	switch target := p.GetLatencyTarget(); {
-	case p.Capacity == nil && target == nil && p.MaxReduction == nil:
-		return nil, invalid("policy", "give a capacity, a latency target or a maximum reduction")
-	case p.Capacity != nil && p.GetCapacity() == 0:
-		return nil, invalid("policy.capacity", "must be above 0")
-	case target != nil && (!target.IsValid() || target.AsDuration() <= 0 || target.AsDuration() > maxLatencyTarget):
-		return nil, invalid("policy.latency_target", "%s is not above 0 and at most %s", target.AsDuration(), maxLatencyTarget)
-	case p.GetMaxReduction() > doic.MaxReduction:
-		return nil, invalid("policy.max_reduction", "%d is above %d", p.GetMaxReduction(), doic.MaxReduction)
-	}
-	return &ocsv1.Policy{Key: api.ProtoKey(key), Capacity: p.Capacity, LatencyTarget: p.GetLatencyTarget(), MaxReduction: p.MaxReduction}, nil
-}
-
 func describePolicy(p *ocsv1.Policy) string {
 	var parts []string
 	if p.Capacity != nil {
@@ -72,7 +50,7 @@ func describePolicy(p *ocsv1.Policy) string {
 }
 
 func (s *operatorService) DeletePolicy(ctx context.Context, request *ocsv1.DeletePolicyRequest) (*ocsv1.DeletePolicyResponse, error) {
-	key, err := parseKey("", request.GetKey())
+	key, err := api.ParseKey(request.GetKey())
 	if err != nil {
 		return nil, err
 	}

@@ -11,7 +11,6 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ocsd-project/ocsd/doic"
@@ -27,14 +26,11 @@ import (
 const confirmationWait = time.Second
 
 func (s *operatorService) SetReport(ctx context.Context, request *ocsv1.SetReportRequest) (*ocsv1.SetReportResponse, error) {
-	key, err := parseKey("", request.GetKey())
+	claim, err := api.CheckSetReport(request)
 	if err != nil {
 		return nil, err
 	}
-	claim, err := claimIn(request)
-	if err != nil {
-		return nil, err
-	}
+	key := api.Key(request.GetKey())
 	claim.Author = auth.Caller(ctx)
 	change := &ocsv1.Change{Action: "set", Key: api.ProtoKey(key), Detail: leader.Describe(claim)}
 	if request.GetDuration() != nil {
@@ -58,33 +54,6 @@ func (s *operatorService) SetReport(ctx context.Context, request *ocsv1.SetRepor
 	return &ocsv1.SetReportResponse{
 		Report: report, Nodes: uint32(connected), NodesApplied: uint32(applied), NameKnown: s.fleet.Knows(s.config.Clock(), key),
 	}, nil
-}
-
-// claimIn checks a request, and returns its claim without author and end.
-func claimIn(request *ocsv1.SetReportRequest) (*ocsv1.Claim, error) {
-	claim := &ocsv1.Claim{
-		Source:    ocsv1.Source_SOURCE_OPERATOR,
-		Reduction: request.GetReduction(),
-		Validity:  cmp.Or(request.GetValidity(), durationpb.New(doic.DefaultValidity)),
-		Reason:    request.GetReason(),
-	}
-	if rate, given := request.GetAbatement().(*ocsv1.SetReportRequest_Rate); given {
-		claim.Rate = &rate.Rate
-	}
-	validity, duration := claim.GetValidity().AsDuration(), request.GetDuration()
-	switch {
-	case request.GetAbatement() == nil:
-		return nil, invalid("reduction", "give a reduction or a rate")
-	case claim.GetReduction() > doic.MaxReduction:
-		return nil, invalid("reduction", "%d is above %d", claim.GetReduction(), doic.MaxReduction)
-	case !claim.GetValidity().IsValid() || validity < time.Second || validity > doic.MaxValidity:
-		return nil, invalid("validity", "%s is not from 1s to 24h", validity)
-	case validity%time.Second != 0:
-		return nil, invalid("validity", "%s is not a whole number of seconds", validity)
-	case duration != nil && (!duration.IsValid() || duration.AsDuration() <= 0):
-		return nil, invalid("duration", "%s is not above 0", duration.AsDuration())
-	}
-	return claim, nil
 }
 
 func copyOfReport(tx *store.Tx, key doic.Key) *ocsv1.Report {
@@ -117,7 +86,7 @@ func (s *Server) awaitNodes(ctx context.Context, revision int64) (connected, app
 }
 
 func (s *operatorService) EndReport(ctx context.Context, request *ocsv1.EndReportRequest) (*ocsv1.EndReportResponse, error) {
-	key, err := parseKey("", request.GetKey())
+	key, err := api.ParseKey(request.GetKey())
 	if err != nil {
 		return nil, err
 	}

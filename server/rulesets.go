@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
 )
@@ -40,7 +41,7 @@ func checkRuleSet(set *ocsv1.RuleSet) (*ocsv1.RuleSet, error) {
 	if set.GetName() == "" {
 		return nil, invalid("rule_set.name", "the name is empty")
 	}
-	if err := checkText(set.GetName(), maxNameBytes); err != nil {
+	if err := api.CheckText(set.GetName(), maxNameBytes); err != nil {
 		return nil, invalid("rule_set.name", "%v", err)
 	}
 	realm, err := doic.ParseName(set.GetRealm())

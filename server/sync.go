@@ -75,10 +75,10 @@ func checkHello(hello *ocsv1.Hello) (name string, err error) {
 	if name, err = doic.ParseName(hello.GetNode()); err != nil {
 		return "", invalid("hello.node", "%v", err)
 	}
-	if err := checkText(hello.GetRealm(), maxNameBytes); err != nil {
+	if err := api.CheckText(hello.GetRealm(), maxNameBytes); err != nil {
 		return "", invalid("hello.realm", "%v", err)
 	}
-	if err := checkText(hello.GetVersion(), maxNameBytes); err != nil {
+	if err := api.CheckText(hello.GetVersion(), maxNameBytes); err != nil {
 		return "", invalid("hello.version", "%v", err)
 	}
 	return name, nil

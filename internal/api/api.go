@@ -2,8 +2,6 @@
 package api
 
 import (
-	"errors"
-	"fmt"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -13,13 +11,13 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-// ParseKey checks a key from outside. Its error starts with the field's name.
+// ParseKey checks a key from outside. Its error is a FieldError.
 func ParseKey(k *ocsv1.Key) (doic.Key, error) {
 	if k.GetType() < ocsv1.ReportType_REPORT_TYPE_HOST || k.GetType() > ocsv1.ReportType_REPORT_TYPE_PEER {
-		return doic.Key{}, errors.New("key.type: must be host, realm or peer")
+		return doic.Key{}, fieldError("key.type", "must be host, realm or peer")
 	}
 	if _, err := doic.ParseName(k.GetName()); err != nil {
-		return doic.Key{}, fmt.Errorf("key.name: %w", err)
+		return doic.Key{}, &FieldError{"key.name", err}
 	}
 	return Key(k), nil
 }
