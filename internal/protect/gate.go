@@ -1,5 +1,9 @@
-// Package protect limits the requests in flight to one server, so that the
-// server stays busy and its queue stays short.
+// Package protect keeps an overloaded server busy and its queue short, with no
+// capacity configured. docs/protection.md explains the method.
+//
+// A Gate is open until its onset sees a queue run away. A governor then limits
+// the requests in flight and their pace, until nothing has been refused for a
+// while.
 package protect
 
 import (
@@ -11,14 +15,6 @@ import (
 
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
-
-// Class says how readily a request is shed.
-type Class struct {
-	// Priority is as in DRMP (RFC 7944): 0 is the most urgent, 15 the least.
-	Priority uint8
-	// OverShare marks a request past its client's fair share.
-	OverShare bool
-}
 
 // Outcome is how a request ended.
 type Outcome uint8
@@ -32,72 +28,168 @@ const (
 )
 
 // Gate is the limiter for one next hop and application. The zero value is
-// ready, and it is safe for concurrent use. Times are on any monotonic scale.
+// ready, and it is safe for concurrent use. Times are on any monotonic scale
+// that starts at or after zero.
 type Gate struct {
-	inFlight, limit, limited, sent atomic.Int64
+	// Admit uses these without the lock.
+	flight  flight
+	door    door
+	offered [ranks]atomic.Uint64
+	refused atomic.Uint64
+	forced  atomic.Uint64
+	ticked  atomic.Int64 // the slice of time in which Admit last ran tick
 
-	mu                        sync.Mutex
-	target, baseline, latency time.Duration
-	answered, busy, timedOut  uint64
+	mu       sync.Mutex
+	round    round
+	server   estimate
+	onset    onset
+	governor governor
+	mix      mix
+	total    totals
+	measured totals // total, at the last Measure
+	refusals uint64 // refused, at the end of the last round
+}
+
+// totals count from the gate's first use.
+type totals struct {
+	sent, limited, answered, busy, timedOut uint64
+	latency                                 time.Duration
 }
 
 // Admit reports whether a request may be sent now, and if so takes a slot.
-func (g *Gate) Admit(now time.Duration, _ Class) bool {
-	if limit := g.limit.Load(); limit > 0 && g.inFlight.Load() >= limit {
-		g.limited.Add(1)
+func (g *Gate) Admit(now time.Duration, class Class) bool {
+	if s := sliceOf(now); g.ticked.Load() < s && g.mu.TryLock() {
+		g.ticked.Store(s)
+		g.tick(now)
+		g.mu.Unlock()
+	}
+	rank := class.rank()
+	g.offered[rank].Add(1)
+	if !g.door.admit(now, rank, g.flight.count.Load()) {
+		g.refused.Add(1)
 		return false
 	}
-	g.Force(now)
+	g.flight.add(now)
 	return true
 }
 
 // Force takes a slot whatever the limit.
-func (g *Gate) Force(time.Duration) {
-	g.inFlight.Add(1)
-	g.sent.Add(1)
+func (g *Gate) Force(now time.Duration) {
+	g.forced.Add(1)
+	g.flight.add(now)
 }
 
 // Done frees a slot. sentAt is the time that was given to Admit or Force.
 func (g *Gate) Done(now, sentAt time.Duration, outcome Outcome) {
-	inFlight := g.inFlight.Add(-1)
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	held := g.flight.remove(sentAt)
 	switch outcome {
-	case Busy:
-		g.busy++
-	case TimedOut:
-		g.timedOut++
 	case Answered:
-		latency := now - sentAt
-		g.answered++
-		g.latency += latency
-		if g.baseline == 0 || latency < g.baseline {
-			g.baseline = latency
+		g.total.answered++
+		g.total.latency += now - sentAt
+		g.answered(now, sentAt)
+	case Busy:
+		g.total.busy++
+		g.round.failed++
+	case TimedOut:
+		g.total.timedOut++
+		if held {
+			g.round.failed++
 		}
-		if latency > max(g.target, g.baseline+100*time.Millisecond) {
-			g.limit.Store(max(inFlight, 4))
-		} else if g.limit.Load() > 0 {
-			g.limit.Add(1)
-		}
+	}
+	if g.round.complete(now, g.server.baseline) {
+		g.endRound(now)
 	}
 }
 
+func (g *Gate) answered(now, sentAt time.Duration) {
+	latency := (now - sentAt).Seconds()
+	g.round.failed += g.flight.overtake(now, sentAt)
+	inFlight := float64(g.flight.count.Load())
+	g.round.add(now, latency, inFlight+1)
+	if g.server.baseline == 0 {
+		g.server.setBaseline(now, latency)
+	}
+	switch {
+	case !g.governor.active:
+		if g.onset.growing(now, latency, inFlight, &g.server) {
+			g.engage(now, g.onset.rate(now))
+		}
+	case g.governor.drained(now, sentAt, latency, g.flight.reordering.Seconds(), &g.server):
+		g.endRound(now)
+	}
+}
+
+// tick does what cannot wait for an answer, because none may come.
+func (g *Gate) tick(now time.Duration) {
+	if g.round.stale(now) {
+		g.endRound(now)
+	}
+	if !g.governor.active && g.server.stalled(g.flight.unansweredFor(now).Seconds(), float64(g.flight.count.Load())) {
+		g.engage(now, 0)
+	}
+}
+
+func (g *Gate) engage(now time.Duration, rate float64) {
+	g.onset = onset{}
+	g.governor.engage(now, rate, &g.server)
+	g.publish()
+}
+
+func (g *Gate) endRound(now time.Duration) {
+	refusals := g.refused.Load()
+	s := g.round.end(now)
+	s.refused, g.refusals = float64(refusals-g.refusals), refusals
+	g.mix.update(&g.offered, s.refused)
+	g.flight.forgetReordering(s.length)
+	g.server.update(s, g.governor.active)
+	switch {
+	case g.governor.active:
+		g.door.pause(now, g.governor.steer(s, g.mix.marginal() >= overShare, &g.server))
+		g.publish()
+	case g.server.overwhelmed(s):
+		g.engage(now, s.rate)
+	}
+}
+
+func (g *Gate) publish() {
+	g.door.set(&g.governor, g.mix.marginal(), float64(g.flight.count.Load()))
+}
+
 // SetLatencyTarget sets the latency above which the server counts as
-// overloaded. With 0 the gate derives it from the latency without a queue.
+// overloaded. With 0 the gate goes by the growth of the server's queue.
 func (g *Gate) SetLatencyTarget(d time.Duration) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.target = d
+	g.server.latencyTarget = d.Seconds()
 }
 
 // Measure fills in the counts since the last call, and the gate's state.
-func (g *Gate) Measure(_ time.Duration, load *ocsv1.ServerLoad) {
+func (g *Gate) Measure(now time.Duration, load *ocsv1.ServerLoad) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	load.Sent, load.Limited = uint64(g.sent.Swap(0)), uint64(g.limited.Swap(0))
-	load.Answered, load.Busy, load.TimedOut = g.answered, g.busy, g.timedOut
-	load.Latency = durationpb.New(g.latency / time.Duration(max(g.answered, 1)))
-	load.Baseline = durationpb.New(g.baseline)
-	load.Limit, load.InFlight = float64(g.limit.Load()), uint32(g.inFlight.Load())
-	g.answered, g.busy, g.timedOut, g.latency = 0, 0, 0, 0
+	if g.round.stale(now) {
+		g.endRound(now)
+	}
+	g.total.limited = g.refused.Load()
+	sent := g.forced.Load() - g.total.limited
+	for rank := range g.offered {
+		sent += g.offered[rank].Load()
+	}
+	g.total.sent = max(g.total.sent, sent) // A refusal in progress counts as sent.
+
+	total, last := g.total, g.measured
+	g.measured = total
+	load.Sent = total.sent - last.sent
+	load.Limited = total.limited - last.limited
+	load.Answered = total.answered - last.answered
+	load.Busy = total.busy - last.busy
+	load.TimedOut = total.timedOut - last.timedOut
+	load.Latency = durationpb.New((total.latency - last.latency) / time.Duration(max(load.Answered, 1)))
+	load.Baseline = durationpb.New(duration(g.server.baseline))
+	load.Limit = float64(g.door.limit.Load())
+	load.InFlight = uint32(max(0, g.flight.count.Load()))
 }
+
+func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
