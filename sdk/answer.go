@@ -61,8 +61,8 @@ func (t *Transaction) measure(now time.Duration, result uint32, direct bool) {
 		outcome = protect.Busy
 	}
 	if !wire.IsProtocolError(result) {
-		t.hostFlow.served.Add(1)
-		t.hostFlow.latency.Add(uint64(max(0, now-t.sentAt)))
+		t.hostFlow.serve(now - t.sentAt)
+		t.realmFlow.serve(now - t.sentAt)
 		if t.lane != nil && t.lane.direct.Load() != direct {
 			t.lane.direct.Store(direct)
 		}

@@ -7,9 +7,15 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-// inShareBonus is the extra burst, in a bucket's units, for requests within their
-// client's share. Those past it only get what the others leave unused.
-const inShareBonus = 4
+// These add to a bucket's tolerance.
+const (
+	// shareSlack keeps a client that obeys a percentage, and so sends at random,
+	// from seeming to be past its share.
+	shareSlack = 4
+	// inShareBonus is for requests within their client's share. Those past it
+	// only get what the others leave unused.
+	inShareBonus = 8
+)
 
 // An ask is what the reports of one key want of one client's request.
 type ask struct {
@@ -126,10 +132,11 @@ func (t *Transaction) exceedsRate(now time.Time, a *ask) bool {
 	if r == nil {
 		return false
 	}
-	inShare := a.flow.bucket.Admit(clock, r.shareOf(a.flow.client).allotment, tolerance)
+	inShare := a.flow.bucket.Admit(clock, r.shareOf(a.flow.client).allotment, tolerance+shareSlack)
+	t.overShare = t.overShare || !inShare && r.Active(now)
 	if r.advisory {
-		t.overShare = t.overShare || !inShare && r.Active(now)
-		return false
+		// A client that has the report from ocsd keeps to it like any other.
+		return !inShare && t.from == nil && r.Active(now)
 	}
 	if inShare {
 		tolerance += inShareBonus

@@ -1,6 +1,7 @@
 package sdk
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
@@ -34,11 +35,19 @@ func (t *Transaction) Decide(now time.Time, request *Request, candidates []Candi
 		t.moveTo(path.host.flow)
 	}
 
+	t.limited = false
 	d := t.enter(&r, first, &path)
+	if t.limited && r.realmRouted() {
+		t.hostFlow.limited.Add(1)
+	}
 	if d.Refused() && len(candidates) > 1 {
 		if other := t.divert(&r, first); other >= 0 {
 			return Decision{Candidate: other, Diverted: true}
 		}
+	}
+	// In observe mode nothing is refused, and no other path was tried.
+	if t.limited && (d.Refused() || r.allLimiting(t.app)) {
+		cmp.Or(t.realmFlow, t.hostFlow).limited.Add(1)
 	}
 	if d.Refused() {
 		return t.shed(d)
@@ -57,6 +66,15 @@ type routing struct {
 }
 
 func (r *routing) realmRouted() bool { return len(r.request.DestinationHost) == 0 }
+
+func (r *routing) allLimiting(app doic.Application) bool {
+	for _, c := range r.candidates {
+		if !c.Peer.lane(app).gate.Limiting() {
+			return false
+		}
+	}
+	return true
+}
 
 // pathAsks are the reports that depend on the next hop: its peer report, and for
 // a realm-routed request its host report.
@@ -117,6 +135,9 @@ func (t *Transaction) admit(r *routing, path *pathAsks) (d Decision, refused boo
 	for _, a := range [...]*ask{&destination, &own, &path.host} {
 		if a.flow != nil {
 			a.flow.offer(t.withheld, a.algorithm)
+			if t.priority <= protect.Urgent {
+				a.flow.urgent.Add(1)
+			}
 		}
 	}
 	t.lossOnly = t.features&^(doic.FeatureLoss|doic.FeaturePeerReport) != 0 && t.realmReportsLoss(r)
@@ -173,6 +194,7 @@ func (t *Transaction) passGate(now time.Duration, to *Peer) bool {
 	}
 	lane := to.lane(t.app)
 	if !lane.gate.Admit(now, protect.Class{Priority: uint8(t.priority), OverShare: t.overShare}) {
+		t.limited = true
 		if t.node.protection == ProtectionAuto {
 			return false
 		}

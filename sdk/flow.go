@@ -28,11 +28,11 @@ type flow struct {
 	bucket    doic.Bucket // for the client's share of an issued rate
 	algorithm atomic.Int32
 
-	offered, withheld, shed, diverted, served, latency atomic.Uint64
+	offered, urgent, withheld, shed, limited, diverted, served, latency atomic.Uint64
 
 	// Under the node's mu.
 	swept    uint64 // offered, at the last sweep
-	measured struct{ offered, withheld, shed, diverted, served, latency uint64 }
+	measured struct{ offered, urgent, withheld, shed, limited, diverted, served, latency uint64 }
 }
 
 func (n *Node) findFlow(hash uint64, about *subject, client name) *flow {
@@ -92,6 +92,14 @@ func (f *flow) offer(withheld float64, algorithm ocsv1.Algorithm) {
 	}
 }
 
+// serve counts an answer. f may be nil.
+func (f *flow) serve(latency time.Duration) {
+	if f != nil {
+		f.served.Add(1)
+		f.latency.Add(uint64(max(0, latency)))
+	}
+}
+
 // idle reports whether nothing was offered since it was last asked.
 func (f *flow) idle() bool { return since(&f.swept, &f.offered) == 0 }
 
@@ -111,6 +119,8 @@ func (f *flow) measure() *ocsv1.Flow {
 		Offered:      offered,
 		Withheld:     float64(since(&m.withheld, &f.withheld)) / withheldUnit,
 		Shed:         since(&m.shed, &f.shed),
+		Urgent:       since(&m.urgent, &f.urgent),
+		Limited:      since(&m.limited, &f.limited),
 		Diverted:     since(&m.diverted, &f.diverted),
 		Served:       served,
 		TotalLatency: durationpb.New(time.Duration(since(&m.latency, &f.latency))),

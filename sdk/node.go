@@ -94,12 +94,13 @@ func NewNode(config Config) (*Node, error) {
 	if err != nil {
 		return nil, fmt.Errorf("realm: %w", err)
 	}
+	now := time.Now()
 	n := &Node{
 		protection: config.Protection,
 		log:        config.Logger,
 		random:     config.Random,
-		// Far enough back that simulated times come after it too.
-		epoch:    time.Now().Add(-50 * 365 * 24 * time.Hour),
+		// 1970 on the monotonic clock: simulated times come after it, and repeat.
+		epoch:    now.Add(-time.Duration(now.UnixNano())),
 		news:     make(chan struct{}, 1),
 		policies: map[doic.Key]*ocsv1.Policy{},
 		outbox: outbox{

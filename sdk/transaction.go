@@ -46,6 +46,7 @@ type Transaction struct {
 	decided   bool
 	lossOnly  bool    // the server must not select another algorithm
 	overShare bool    // past its client's share of an automatic report
+	limited   bool    // a gate turned it away, or in observe mode would have
 	abated    float64 // the share abated before a next hop is chosen
 	withheld  float64 // the part of that which the client did by loss
 	hostFlow  *flow

@@ -2,6 +2,7 @@ package control
 
 import (
 	"bytes"
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -64,27 +65,39 @@ func (c *Change) Apply(r *ocsv1.Report) {
 // A Controller turns the fleet's measurements into changes of reports. It is not
 // safe for concurrent use.
 type Controller struct {
-	meter    meter
-	dividers map[doic.Key]*divider
+	meter     meter
+	detectors map[doic.Key]*detector
+	dividers  map[doic.Key]*divider
+	// informed is when measurements began to arrive.
+	informed time.Time
 }
 
 // NewController returns a controller that knows nothing of the load.
 func NewController() *Controller {
-	return &Controller{meter: meter{}, dividers: map[doic.Key]*divider{}}
+	return &Controller{meter: newMeter(), detectors: map[doic.Key]*detector{}}
 }
 
-// Observe takes in a node's measurement, which it keeps and does not change.
+// Observe takes in a node's measurement, which it does not change.
 func (c *Controller) Observe(now time.Time, node string, m *ocsv1.Measurement) {
-	if m.GetInterval().AsDuration() > 0 {
-		c.meter.add(now, node, m)
+	if m.GetInterval().AsDuration() <= 0 {
+		return
 	}
+	if len(c.meter.nodes) == 0 {
+		c.informed = now
+	}
+	c.meter.add(now, node, m)
 }
+
+// learning reports whether some nodes may not have been heard yet. Until they are,
+// a new leader leaves what the old one decided.
+func (c *Controller) learning(now time.Time) bool { return now.Sub(c.informed) < window }
 
 // Step returns what should change. If a write fails, a later step asks again.
 func (c *Controller) Step(now time.Time, state State) Plan {
 	c.meter.expire(now)
-	load, pending := c.meter.traffic(), changes{}
+	load, pending := &traffic{meter: &c.meter}, changes{}
 	claimForServers(now, state, pending)
+	c.detect(now, state, load, pending)
 	c.divideRates(now, state, load, pending)
 	return Plan{
 		Changes: slices.SortedFunc(maps.Values(pending), func(a, b *Change) int {
@@ -114,24 +127,55 @@ func (cs changes) claims(key doic.Key, stored *ocsv1.Report) []*ocsv1.Claim {
 	return r.GetClaims()
 }
 
-func (c *Controller) divideRates(now time.Time, state State, load traffic, pending changes) {
-	dividers := map[doic.Key]*divider{}
-	// A rate without traffic keeps its last division.
-	for key, clients := range load {
-		stored := state.Reports[key]
-		claim := strongest(pending.claims(key, stored))
-		if claim == nil || claim.GetRate() == 0 || claim.GetObserved() {
+func (c *Controller) detect(now time.Time, state State, load *traffic, pending changes) {
+	watch := func(key doic.Key) {
+		if c.detectors[key] == nil {
+			c.detectors[key] = newDetector(now, ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC))
+		}
+	}
+	for key, r := range state.Reports {
+		if ClaimOf(r, ocsv1.Source_SOURCE_AUTOMATIC) != nil {
+			watch(key)
+		}
+	}
+	for key := range c.meter.flows {
+		if c.meter.troubled(key) || api.PolicyFor(state.Policies, key).GetCapacity() > 0 {
+			watch(key)
+		}
+	}
+	for key, d := range c.detectors {
+		held := ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC)
+		if held != nil && c.learning(now) {
 			continue
 		}
-		d := c.dividers[key]
-		if d == nil {
-			d = &divider{}
+		wanted := d.step(now, load.usage(key), api.PolicyFor(state.Policies, key))
+		if worthWriting(held, wanted) {
+			pending.of(key).claims[ocsv1.Source_SOURCE_AUTOMATIC] = wanted
 		}
+		if held == nil && d.idle() {
+			delete(c.detectors, key)
+		}
+	}
+}
+
+func (c *Controller) divideRates(now time.Time, state State, load *traffic, pending changes) {
+	dividers := map[doic.Key]*divider{}
+	// A rate without traffic keeps its last division.
+	for key := range c.meter.flows {
+		stored := state.Reports[key]
+		claim := strongest(pending.claims(key, stored))
+		if claim.GetRate() == 0 || claim.GetObserved() {
+			continue
+		}
+		d := cmp.Or(c.dividers[key], &divider{})
 		dividers[key] = d
 		d.remember(now, stored)
-		rate := float64(claim.GetRate())
-		division := d.divide(now, rate, clients, stored)
-		if pending[key] != nil || stored.GetDivision() == nil || divisionDiffers(stored.GetDivision(), division, rate) {
+		if stored.GetDivision() != nil && c.learning(now) {
+			continue
+		}
+		clients := load.clients(key)
+		division := d.divide(now, claim, clients, stored)
+		if pending[key] != nil || divisionDiffers(stored.GetDivision(), division, claim) {
 			change := pending.of(key)
 			change.division, change.rate = division, claim.GetRate()
 			for _, client := range clients {

@@ -16,11 +16,15 @@ const (
 	// newcomer's rate; each node's total holds all the same.
 	maxShares = 1000
 	// A client that keeps to a rate hides its demand. If it uses this much of its
-	// share, it is taken to want any amount.
-	hungry = 0.93
+	// share, it is taken to want more. Random arrivals at exactly the share get
+	// nine tenths through the leaky bucket.
+	hungry = 0.85
 	// A DOIC client that sends this many times its share, for this long, ignores reports.
 	excessive  = 1.5
 	defianceOf = 3 * time.Second
+	// maxUrgent is the part of an automatic rate that urgent requests can take
+	// before the rest is divided.
+	maxUrgent = 0.5
 )
 
 // A divider divides one report's rate. It remembers recent divisions, because the
@@ -28,6 +32,7 @@ const (
 type divider struct {
 	recent      []pastDivision
 	excessSince map[string]time.Time
+	level       float64 // of the last division
 }
 
 type pastDivision struct {
@@ -61,38 +66,82 @@ func (d *divider) shareRange(client string) (lowest, highest float64, known bool
 	return lowest, highest, len(d.recent) > 0
 }
 
-// wants returns how much each client would use.
-func (d *divider) wants(clients []*client, r *ocsv1.Report) []float64 {
-	wants := make([]float64, len(clients))
+// A need is what one client would do with its share.
+type need struct {
+	urgent float64 // set aside for it first
+	want   float64 // beyond that; infinite if it would use whatever it gets
+	hungry bool
+}
+
+// needs also returns how much of their shares the clients with infinite wants fill.
+func (d *divider) needs(claim *ocsv1.Claim, clients []*client, r *ocsv1.Report) (needs []need, fill float64) {
+	var urgent, used, given float64
+	for _, c := range clients {
+		urgent += c.urgent()
+	}
+	needs = make([]need, len(clients))
 	for i, c := range clients {
-		wants[i] = c.demand()
-		keepsRate := c.algorithm == ocsv1.Algorithm_ALGORITHM_RATE && r.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE
-		if lowest, _, _ := d.shareRange(c.name); keepsRate && c.offered() >= hungry*lowest {
-			wants[i] = math.Inf(1)
+		n := &needs[i]
+		if urgent > 0 && claim.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC {
+			n.urgent = c.urgent() * min(1, maxUrgent*float64(claim.GetRate())/urgent)
+		}
+		n.want = max(0, c.demand()-n.urgent)
+		lowest, _, _ := d.shareRange(c.name)
+		n.hungry = c.keepsRate(r) && c.offered() >= hungry*lowest
+		switch {
+		case n.hungry && lowest >= hungry*d.level:
+			n.want, used, given = math.Inf(1), used+min(c.offered(), lowest), given+lowest
+		case n.hungry: // It gets the level at once, but may use little of it.
+			n.want *= 1.5
 		}
 	}
-	return wants
+	if given == 0 {
+		return needs, 1
+	}
+	return needs, used / given
+}
+
+func (c *client) keepsRate(r *ocsv1.Report) bool {
+	return c.algorithm == ocsv1.Algorithm_ALGORITHM_RATE && r.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE
 }
 
 // divide shares a rate max-min fairly. A client below the fair level gets some
 // room above its demand, which the nodes' totals keep from adding up to an excess.
-func (d *divider) divide(now time.Time, rate float64, clients []*client, r *ocsv1.Report) *ocsv1.Division {
-	wants := d.wants(clients, r)
-	level, spare := waterLevel(rate, wants)
-	division := &ocsv1.Division{NewcomerRate: wholeRate(min(level, max(spare, rate/float64(len(clients)+1))))}
+func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r *ocsv1.Report) *ocsv1.Division {
+	rate, count := float64(claim.GetRate()), float64(len(clients))
+	needs, fill := d.needs(claim, clients, r)
+	wants, rest := make([]float64, len(needs)), rate
+	for i, n := range needs {
+		wants[i], rest = n.want, rest-n.urgent
+	}
+	level, spare := waterLevel(rest, wants)
+	d.level = min(level, rate/count+spare)
+	division := &ocsv1.Division{NewcomerRate: wholeRate(min(level, max(spare, rate/(count+1))))}
 	uses := make([]float64, len(clients))
 	excessSince := map[string]time.Time{}
 	for i, c := range clients {
-		uses[i] = min(wants[i], level)
-		share := min(level, rate, withRoom(wants[i])+spare/float64(len(clients)))
-		if _, highest, known := d.shareRange(c.name); known && c.algorithm != 0 && c.offered() > withRoom(excessive*highest) {
+		n := needs[i]
+		uses[i] = n.urgent + min(n.want, level)
+		share := min(level, withRoom(n.want)+spare/count)
+		switch {
+		case math.IsInf(n.want, 1):
+			share = level / fill
+		case n.hungry:
+			share = min(level, n.want+spare)
+		}
+		if n.urgent > 0 {
+			share += withRoom(n.urgent)
+		}
+		share = min(share, rate)
+		reduction := capped(reductionFor(share, c.demand()), claim)
+		if d.defies(c, claim, reduction) {
 			excessSince[c.name] = cmp.Or(d.excessSince[c.name], now)
 		}
 		since, exceeds := excessSince[c.name]
 		division.Shares = append(division.Shares, &ocsv1.Share{
 			Client:       c.name,
 			Rate:         wholeRate(share),
-			Reduction:    reductionFor(share, c.demand()),
+			Reduction:    reduction,
 			Allotments:   allot(share, clients[i:i+1], []float64{1}),
 			Noncompliant: exceeds && now.Sub(since) >= defianceOf,
 		})
@@ -105,6 +154,21 @@ func (d *divider) divide(now time.Time, rate float64, clients []*client, r *ocsv
 		slices.SortFunc(division.Shares, func(a, b *ocsv1.Share) int { return cmp.Compare(a.GetClient(), b.GetClient()) })
 	}
 	return division
+}
+
+// defies reports whether a DOIC client sends far more than it was asked to. At a
+// policy's cap it was not asked for enough to tell.
+func (d *divider) defies(c *client, claim *ocsv1.Claim, reduction uint32) bool {
+	_, highest, known := d.shareRange(c.name)
+	return known && c.algorithm != 0 && c.offered() > withRoom(excessive*highest) &&
+		(claim.MaxReduction == nil || reduction < claim.GetMaxReduction())
+}
+
+func capped(reduction uint32, claim *ocsv1.Claim) uint32 {
+	if claim.MaxReduction == nil {
+		return reduction
+	}
+	return min(reduction, claim.GetMaxReduction())
 }
 
 // withRoom adds to a measured rate what chance and ordinary growth could.
@@ -164,8 +228,8 @@ const (
 	shareTolerance = 0.1  // of the share
 )
 
-func divisionDiffers(a, b *ocsv1.Division, rate float64) bool {
-	return allotmentsDiffer(a.GetNodes(), b.GetNodes(), nodeTolerance*rate) ||
+func divisionDiffers(a, b *ocsv1.Division, claim *ocsv1.Claim) bool {
+	return a == nil || allotmentsDiffer(a.GetNodes(), b.GetNodes(), nodeTolerance*float64(claim.GetRate())) ||
 		!slices.EqualFunc(a.GetShares(), b.GetShares(), func(a, b *ocsv1.Share) bool {
 			return a.GetClient() == b.GetClient() && a.GetNoncompliant() == b.GetNoncompliant() &&
 				near(float64(a.GetRate()), float64(b.GetRate())) &&

@@ -56,7 +56,7 @@ func sameClaim(held, wanted *ocsv1.Claim, now time.Time) bool {
 
 // allotLearned divides each rate that a server gave a client among the nodes that
 // carry the client, so that the rate is not multiplied by their number.
-func allotLearned(now time.Time, state State, load traffic) []*ocsv1.LearnedReport {
+func allotLearned(now time.Time, state State, load *traffic) []*ocsv1.LearnedReport {
 	var changed []*ocsv1.LearnedReport
 	for id, l := range state.Learned {
 		if entry := api.Entry(l); l.GetRate() == 0 || !entry.Active(now) {
@@ -64,7 +64,7 @@ func allotLearned(now time.Time, state State, load traffic) []*ocsv1.LearnedRepo
 		}
 		var clients []*client
 		var demands []float64
-		for _, c := range load[id.Key] {
+		for _, c := range load.clients(id.Key) {
 			if id.Key.Type == doic.Realm && c.realm == id.Target || id.Key.Type == doic.Host && c.name == id.Target {
 				clients, demands = append(clients, c), append(demands, c.demand())
 			}

@@ -73,7 +73,7 @@ func Issue(r *ocsv1.Report, sequence uint64, now time.Time) {
 	// An active report keeps its algorithm: a rate can be given as percentages. A
 	// percentage cannot be given as rates, so there clients fall back to loss, as
 	// RFC 7683 section 5.1.1 has them be ready to.
-	if claim.Rate == nil {
+	if claim.Rate == nil || claim.MaxReduction != nil {
 		r.Algorithm = ocsv1.Algorithm_ALGORITHM_LOSS
 	} else if !wasActive {
 		r.Algorithm = ocsv1.Algorithm_ALGORITHM_RATE

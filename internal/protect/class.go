@@ -10,17 +10,18 @@ type Class struct {
 	OverShare bool
 }
 
+// Priorities up to Urgent outrank fairness among clients.
+const Urgent = 4
+
 const (
 	// A rank is a priority, plus overShare for a request past its share.
 	overShare = 16
 	ranks     = 2 * overShare
-	// Priorities up to emergency outrank fairness among clients.
-	emergency = 4
 )
 
 func (c Class) rank() int32 {
 	rank := int32(min(c.Priority, overShare-1))
-	if c.OverShare && rank > emergency {
+	if c.OverShare && rank > Urgent {
 		rank += overShare
 	}
 	return rank

@@ -73,6 +73,9 @@ func (g *Gate) Admit(now time.Duration, class Class) bool {
 	return true
 }
 
+// Limiting reports whether the gate takes its server to be overloaded.
+func (g *Gate) Limiting() bool { return g.door.limit.Load() != 0 }
+
 // Force takes a slot whatever the limit.
 func (g *Gate) Force(now time.Duration) {
 	g.forced.Add(1)

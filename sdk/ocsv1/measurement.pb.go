@@ -178,12 +178,17 @@ type Flow struct {
 	Shed uint64 `protobuf:"varint,7,opt,name=shed,proto3" json:"shed,omitempty"`
 	// Requests that went to another host instead. Host flows only.
 	Diverted uint64 `protobuf:"varint,8,opt,name=diverted,proto3" json:"diverted,omitempty"`
-	// Answers other than protocol errors (3xxx). Host flows only.
+	// Answers other than protocol errors (3xxx). Not in peer flows.
 	Served uint64 `protobuf:"varint,9,opt,name=served,proto3" json:"served,omitempty"`
-	// The sum of the latencies of the served requests. Host flows only.
+	// The sum of the latencies of the served requests. Not in peer flows.
 	TotalLatency *durationpb.Duration `protobuf:"bytes,10,opt,name=total_latency,json=totalLatency,proto3" json:"total_latency,omitempty"`
 	// The client's Origin-Realm.
-	ClientRealm   string `protobuf:"bytes,11,opt,name=client_realm,json=clientRealm,proto3" json:"client_realm,omitempty"`
+	ClientRealm string `protobuf:"bytes,11,opt,name=client_realm,json=clientRealm,proto3" json:"client_realm,omitempty"`
+	// Requests that automatic protection turned away, or in observe mode would
+	// have: in a host flow from that host, in a realm flow from every host.
+	Limited uint64 `protobuf:"varint,12,opt,name=limited,proto3" json:"limited,omitempty"`
+	// The offered requests of DRMP priority 0 to 4, which come before fair shares.
+	Urgent        uint64 `protobuf:"varint,13,opt,name=urgent,proto3" json:"urgent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -293,6 +298,20 @@ func (x *Flow) GetClientRealm() string {
 		return x.ClientRealm
 	}
 	return ""
+}
+
+func (x *Flow) GetLimited() uint64 {
+	if x != nil {
+		return x.Limited
+	}
+	return 0
+}
+
+func (x *Flow) GetUrgent() uint64 {
+	if x != nil {
+		return x.Urgent
+	}
+	return 0
 }
 
 // How one next hop coped with one application.
@@ -618,7 +637,7 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\x05flows\x18\x03 \x03(\v2\f.ocs.v1.FlowR\x05flows\x12,\n" +
 	"\aservers\x18\x04 \x03(\v2\x12.ocs.v1.ServerLoadR\aservers\x12\x17\n" +
 	"\x04load\x18\x05 \x01(\rH\x00R\x04load\x88\x01\x01B\a\n" +
-	"\x05_load\"\xe3\x02\n" +
+	"\x05_load\"\x95\x03\n" +
 	"\x04Flow\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x16\n" +
 	"\x06client\x18\x02 \x01(\tR\x06client\x12\x12\n" +
@@ -631,7 +650,9 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\x06served\x18\t \x01(\x04R\x06served\x12>\n" +
 	"\rtotal_latency\x18\n" +
 	" \x01(\v2\x19.google.protobuf.DurationR\ftotalLatency\x12!\n" +
-	"\fclient_realm\x18\v \x01(\tR\vclientRealm\"\xb1\x03\n" +
+	"\fclient_realm\x18\v \x01(\tR\vclientRealm\x12\x18\n" +
+	"\alimited\x18\f \x01(\x04R\alimited\x12\x16\n" +
+	"\x06urgent\x18\r \x01(\x04R\x06urgent\"\xb1\x03\n" +
 	"\n" +
 	"ServerLoad\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +

@@ -485,7 +485,13 @@ type Claim struct {
 	// The operator or server that made the claim.
 	Author string `protobuf:"bytes,7,opt,name=author,proto3" json:"author,omitempty"`
 	// Shown but not acted on, because the nodes are in observe mode.
-	Observed      bool `protobuf:"varint,8,opt,name=observed,proto3" json:"observed,omitempty"`
+	Observed bool `protobuf:"varint,8,opt,name=observed,proto3" json:"observed,omitempty"`
+	// From a policy: no client is asked for more. The rate is then handed out as
+	// percentages only.
+	MaxReduction *uint32 `protobuf:"varint,9,opt,name=max_reduction,json=maxReduction,proto3,oneof" json:"max_reduction,omitempty"`
+	// The rate of an automatic claim comes from a policy's capacity, so nodes hold
+	// it as they do an operator's, even while the server keeps up.
+	Enforced      bool `protobuf:"varint,10,opt,name=enforced,proto3" json:"enforced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -572,6 +578,20 @@ func (x *Claim) GetAuthor() string {
 func (x *Claim) GetObserved() bool {
 	if x != nil {
 		return x.Observed
+	}
+	return false
+}
+
+func (x *Claim) GetMaxReduction() uint32 {
+	if x != nil && x.MaxReduction != nil {
+		return *x.MaxReduction
+	}
+	return 0
+}
+
+func (x *Claim) GetEnforced() bool {
+	if x != nil {
+		return x.Enforced
 	}
 	return false
 }
@@ -1001,7 +1021,7 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\x12copies_expire_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\x10copiesExpireTime\x12%\n" +
 	"\x06claims\x18\r \x03(\v2\r.ocs.v1.ClaimR\x06claims\x12,\n" +
 	"\bdivision\x18\x0e \x01(\v2\x10.ocs.v1.DivisionR\bdivisionB\a\n" +
-	"\x05_rate\"\xa9\x02\n" +
+	"\x05_rate\"\x81\x03\n" +
 	"\x05Claim\x12&\n" +
 	"\x06source\x18\x01 \x01(\x0e2\x0e.ocs.v1.SourceR\x06source\x12\x1c\n" +
 	"\treduction\x18\x02 \x01(\rR\treduction\x12\x17\n" +
@@ -1010,8 +1030,12 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\bend_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12\x16\n" +
 	"\x06reason\x18\x06 \x01(\tR\x06reason\x12\x16\n" +
 	"\x06author\x18\a \x01(\tR\x06author\x12\x1a\n" +
-	"\bobserved\x18\b \x01(\bR\bobservedB\a\n" +
-	"\x05_rate\"\x7f\n" +
+	"\bobserved\x18\b \x01(\bR\bobserved\x12(\n" +
+	"\rmax_reduction\x18\t \x01(\rH\x01R\fmaxReduction\x88\x01\x01\x12\x1a\n" +
+	"\benforced\x18\n" +
+	" \x01(\bR\benforcedB\a\n" +
+	"\x05_rateB\x10\n" +
+	"\x0e_max_reduction\"\x7f\n" +
 	"\bDivision\x12%\n" +
 	"\x06shares\x18\x01 \x03(\v2\r.ocs.v1.ShareR\x06shares\x12#\n" +
 	"\rnewcomer_rate\x18\x02 \x01(\rR\fnewcomerRate\x12'\n" +
