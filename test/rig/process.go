@@ -6,11 +6,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/ocsd-project/ocsd/test/internal/local"
 )
 
 // shownOutput is how much of a process's output a failed test shows.
@@ -65,7 +66,7 @@ func (p *Process) Launch() {
 	if p.Running() {
 		p.t.Fatalf("%s is already running", p.name)
 	}
-	cmd, exited := command(context.Background(), p.path, p.Args), make(chan struct{})
+	cmd, exited := local.Command(context.Background(), p.path, p.Args...), make(chan struct{})
 	cmd.Stdout, cmd.Stderr = p.output, p.output
 	Check(p.t, cmd.Start())
 	p.cmd, p.exited = cmd, exited
@@ -168,7 +169,7 @@ func Run(t testing.TB, path string, args ...string) Outcome {
 	ctx, cancel := context.WithTimeout(t.Context(), Patience)
 	defer cancel()
 	var stdout, stderr strings.Builder
-	cmd := command(ctx, path, args)
+	cmd := local.Command(ctx, path, args...)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	if err := cmd.Run(); cmd.ProcessState == nil || ctx.Err() != nil {
 		t.Fatalf("%s: %v\n%s%s", cmd, err, &stdout, &stderr)
@@ -184,13 +185,4 @@ func Output(t testing.TB, path string, args ...string) string {
 		t.Fatalf("%s %q: status %d\n%s%s", filepath.Base(path), args, outcome.Status, outcome.Stdout, outcome.Stderr)
 	}
 	return outcome.Stdout
-}
-
-// command leaves out the environment twins of flags, which could point a test
-// at the user's own ocsd.
-func command(ctx context.Context, path string, args []string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, path, args...)
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "OCS") })
-	cmd.SysProcAttr = childAttributes()
-	return cmd
 }

@@ -2,8 +2,6 @@ package rig
 
 import (
 	"fmt"
-	"io"
-	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -11,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/ocsd-project/ocsd/test/internal/local"
 )
 
 // Patience is how long the rig waits for anything. It is sized for a heavily
@@ -61,21 +61,18 @@ func WriteFile(t testing.TB, name, text string) string {
 	return path
 }
 
-var httpClient = &http.Client{Timeout: Patience, Transport: &http.Transport{DisableKeepAlives: true}}
+// FreeAddress returns a loopback host:port that stays the test's own, even
+// while nothing listens there.
+func FreeAddress(t testing.TB) string {
+	t.Helper()
+	address, release, err := local.Reserve()
+	Check(t, err)
+	t.Cleanup(release)
+	return address
+}
 
 // Get returns the page at path on an HTTP address. Any status but 200 is an error.
-func Get(address, path string) (string, error) {
-	response, err := httpClient.Get("http://" + address + path)
-	if err != nil {
-		return "", err
-	}
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	if err == nil && response.StatusCode != http.StatusOK {
-		err = fmt.Errorf("%s%s: %s: %s", address, path, response.Status, body)
-	}
-	return string(body), err
-}
+func Get(address, path string) (string, error) { return local.Get(address, path) }
 
 // Metric returns the sum of the series with the name and with all the labels,
 // each written as in `peer="hss1.example.net"`.

@@ -1,0 +1,151 @@
+package main
+
+import (
+	"net"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/ocsd-project/ocsd/test/rig"
+)
+
+// A show is a running demo, whose temporary files are in tmp.
+type show struct {
+	*rig.Process
+	t   *testing.T
+	tmp string
+}
+
+func startShow(t *testing.T, listen, http string, args ...string) show {
+	t.Parallel()
+	var bin string
+	for _, name := range []string{"ocsd", "ocsbridge", "ocsctl"} {
+		bin = filepath.Dir(rig.Binary(t, name))
+	}
+	tmp := t.TempDir()
+	args = append([]string{"TMPDIR=" + tmp, os.Args[0], asDemo, "-bin", bin, "-listen", listen, "-http", http}, args...)
+	return show{rig.Start(t, "env", args...), t, tmp}
+}
+
+// asDemo makes the test binary the demo.
+const asDemo = "as-demo"
+
+func TestMain(m *testing.M) {
+	if len(os.Args) > 1 && os.Args[1] == asDemo {
+		os.Args = os.Args[1:]
+		main()
+		return
+	}
+	m.Run()
+}
+
+// expectCleanEnd takes the addresses at which its daemons listened.
+func (s show) expectCleanEnd(addresses ...string) {
+	s.t.Helper()
+	if state := s.Wait(); !state.Success() {
+		s.t.Errorf("the demo ended with %s", state)
+	}
+	if left, _ := os.ReadDir(s.tmp); len(left) > 0 {
+		s.t.Errorf("the demo left %v", left)
+	}
+	for _, address := range addresses {
+		listener, err := net.Listen("tcp", address)
+		rig.Check(s.t, err)
+		listener.Close()
+	}
+}
+
+func (s show) bridgeAddresses() (addresses []string) {
+	files, _ := filepath.Glob(filepath.Join(s.tmp, "*", "*.yaml"))
+	for _, file := range files {
+		text, err := os.ReadFile(file)
+		rig.Check(s.t, err)
+		addresses = append(addresses, regexp.MustCompile(`http: (\S+)`).FindStringSubmatch(string(text))[1])
+	}
+	if len(addresses) != 2 {
+		s.t.Fatalf("found the configurations %v", files)
+	}
+	return addresses
+}
+
+type second struct {
+	offered, byClients, byBridges, late, served int
+	report                                      string
+}
+
+var rowPattern = regexp.MustCompile(`^ +\d+ +(\d+) +(\d+) +(\d+) +(\d+) +(\d+) .*\]  (.*)`)
+
+// after returns the rows from the line with the text on, up to the next act.
+func (s show) after(text string) (seconds []second) {
+	_, rest, _ := strings.Cut(s.Output(), text)
+	rest, _, _ = strings.Cut(rest, "\n==")
+	for line := range strings.Lines(rest) {
+		if m := rowPattern.FindStringSubmatch(line); m != nil {
+			n := func(i int) int { value, _ := strconv.Atoi(m[i]); return value }
+			seconds = append(seconds, second{n(1), n(2), n(3), n(4), n(5), m[6]})
+		}
+	}
+	return seconds
+}
+
+// The bounds leave room for a busy machine. test/overload measures closely.
+func TestDemoTellsItsStory(t *testing.T) {
+	grpc, http := rig.FreeAddress(t), rig.FreeAddress(t)
+	s := startShow(t, grpc, http, "-storm", "4s")
+	s.AwaitOutput("The same storm")
+	s.expectCleanEnd(append(s.bridgeAddresses(), grpc, http)...)
+
+	for _, want := range []struct {
+		after, what string
+		holds       func(second) bool
+	}{
+		{"A storm.", "a collapse", func(s second) bool { return s.offered == storm && s.served < capacity/10 && s.late > storm/2 }},
+		{"The same storm", "protected servers", func(s second) bool { return s.offered == storm && s.served > capacity/2 && s.byBridges > 0 }},
+		{"report set realm", "the operator's report", func(s second) bool { return s.byClients > 0 && s.byBridges > 0 && s.report == "realm 40%, operator" }},
+		{"report end realm", "its end", func(s second) bool { return s.served > calm*3/4 && s.report == "none" }},
+	} {
+		if !slices.ContainsFunc(s.after(want.after), want.holds) {
+			t.Errorf("no second after %q shows %s", want.after, want.what)
+		}
+	}
+}
+
+func TestPrintedCommandsWorkWhenPortsAreTaken(t *testing.T) {
+	taken, err := net.Listen("tcp", "127.0.0.1:0")
+	rig.Check(t, err)
+	defer taken.Close()
+	s := startShow(t, taken.Addr().String(), taken.Addr().String(), "-storm", "1m")
+	s.AwaitOutput("A calm day")
+
+	lines := regexp.MustCompile(`(?m)^ +(.*ocsctl) (--endpoints (\S+) .*)$`).FindAllStringSubmatch(s.Output(), -1)
+	for _, line := range lines {
+		if args := strings.Fields(line[2]); args[2] == "top" {
+			rig.Start(t, line[1], args...).AwaitOutput("hss1.example.net")
+		} else {
+			rig.Output(t, line[1], args...)
+		}
+	}
+	page := regexp.MustCompile(`http://(\S+)/`).FindStringSubmatch(s.Output())
+	if len(lines) == 0 || page == nil {
+		t.Fatal("the demo printed nothing to try")
+	}
+	_, err = rig.Get(page[1], "/")
+	rig.Check(t, err)
+
+	bridges := s.bridgeAddresses()
+	s.Signal(syscall.SIGINT)
+	s.expectCleanEnd(append(bridges, lines[0][3], page[1])...)
+}
+
+func TestMissingProgramIsNamed(t *testing.T) {
+	s := startShow(t, rig.FreeAddress(t), rig.FreeAddress(t), "-bin", t.TempDir())
+	status := s.Wait().ExitCode()
+	if left, _ := os.ReadDir(s.tmp); status != 1 || len(left) > 0 || !strings.Contains(s.Output(), "ocsd: no such file") {
+		t.Errorf("the demo ended with status %d, and left %v", status, left)
+	}
+}
