@@ -129,7 +129,7 @@ func TestWithOCSD(t *testing.T) {
 			Routes: []*ocsv1.Route{{Realm: rig.Realm, ApplicationIds: []uint32{rig.S6a, rig.Gy}, Weight: 1}}}
 		rig.Eventually(t, func() error {
 			list, err := fleet.ListNodes(t.Context(), &ocsv1.ListNodesRequest{})
-			if nodes := list.GetNodes(); len(nodes) != 1 || len(nodes[0].GetLinks()) != 2 || !proto.Equal(nodes[0].GetLinks()[1], want) {
+			if nodes := list.GetNodes(); len(nodes) != 1 || len(nodes[0].GetPeers()) != 2 || !proto.Equal(nodes[0].GetPeers()[1].GetLink(), want) {
 				return fmt.Errorf("ocsd has %v (%w)", list, err)
 			}
 			return nil

@@ -95,6 +95,9 @@ func within[T cmp.Ordered](c *Config, path string, value, least, most T) error {
 }
 
 func (c *Config) checkPeers() error {
+	if len(c.Peers) == 0 {
+		return c.errorf("peers", "nobody would be let in")
+	}
 	for i := range c.Peers {
 		peer, path := &c.Peers[i], item("peers", i)
 		if err := cmp.Or(c.require(path+".identity"), c.checkPeer(peer, path)); err != nil {
@@ -156,6 +159,9 @@ func (c *Config) checkRoutes() error {
 func (c *Config) checkRoute(route *Route, path string) error {
 	if len(route.Peers) == 0 {
 		return c.errorf(path+".peers", "a route needs at least one peer")
+	}
+	if route.RuleSet != "" && len(c.OCSD.Endpoints) == 0 {
+		return c.errorf(path+".rule_set", "rule sets come from ocsd, and so need ocsd.endpoints")
 	}
 	members := slices.Concat(route.Peers, route.Standby)
 	for i, member := range members {

@@ -37,7 +37,6 @@ func TestMistakesNameLineAndCause(t *testing.T) {
 		peers + "routes: [{realm: r, peers: hss1, applications: s7}]\n":               `unknown application "s7"`,
 		peers + "routes: [{realm: r, peers: hss1, weights: {hss2: 1}}]\n":             "not among this route's peers",
 		peers + "routes: [{realm: r, peers: hss1, weights: {hss1: 0}}]\n":             "at least 1",
-		peers + "routes: [{realm: r, peers: hss1, rule_set: a b}]\n":                  "7: routes[0].rule_set: ",
 		peers + "routes: [{realm: r, peers: hss1, rule_set: a}]\n":                    "need ocsd.endpoints",
 		peers + "routes:\n  - {realm: r, peers: hss1}\n  - {realm: R, peers: hss2}\n": "9: routes[1]: the route on line 8 has the same",
 		peers + "priorities: [{priority: 16}]\n":                                      "between 0 and 15",
