@@ -16,8 +16,6 @@ import (
 	"io"
 	"os"
 	"reflect"
-	"regexp"
-	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -125,7 +123,7 @@ func (f *File) parse(data []byte) (*yaml.Node, error) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
-			return nil, f.syntaxError(err)
+			return nil, f.syntaxError(text, err)
 		case isNull(doc.Content[0]):
 		case root != nil:
 			return nil, f.errorAt(doc.Line, "a second YAML document starts here; a file holds one")
@@ -133,14 +131,4 @@ func (f *File) parse(data []byte) (*yaml.Node, error) {
 			root = doc.Content[0]
 		}
 	}
-}
-
-var syntaxErrorText = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
-
-// syntaxError recovers the line, which the parser gives only in its text, and
-// not at all for the first line.
-func (f *File) syntaxError(err error) error {
-	parts := syntaxErrorText.FindStringSubmatch(err.Error())
-	line, _ := strconv.Atoi(parts[1])
-	return f.errorAt(max(line, 1), "not valid YAML: %s", parts[2])
 }
