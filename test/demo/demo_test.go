@@ -106,6 +106,7 @@ func TestDemoTellsItsStory(t *testing.T) {
 	}{
 		{"A storm.", "a collapse", func(s second) bool { return s.offered == storm && s.served < capacity/10 && s.late > storm/2 }},
 		{"The same storm", "protected servers", func(s second) bool { return s.offered == storm && s.served > capacity/2 && s.byBridges > 0 }},
+		{"The same storm", "shedding by the client", func(s second) bool { return s.byClients > storm/4 && strings.HasSuffix(s.report, "automatic") }},
 		{"report set realm", "the operator's report", func(s second) bool { return s.byClients > 0 && s.byBridges > 0 && s.report == "realm 40%, operator" }},
 		{"report end realm", "its end", func(s second) bool { return s.served > calm*3/4 && s.report == "none" }},
 	} {
@@ -124,11 +125,7 @@ func TestPrintedCommandsWorkWhenPortsAreTaken(t *testing.T) {
 
 	lines := regexp.MustCompile(`(?m)^ +(.*ocsctl) (--endpoints (\S+) .*)$`).FindAllStringSubmatch(s.Output(), -1)
 	for _, line := range lines {
-		if args := strings.Fields(line[2]); args[2] == "top" {
-			rig.Start(t, line[1], args...).AwaitOutput("hss1.example.net")
-		} else {
-			rig.Output(t, line[1], args...)
-		}
+		rig.Output(t, line[1], strings.Fields(line[2])...)
 	}
 	page := regexp.MustCompile(`http://(\S+)/`).FindStringSubmatch(s.Output())
 	if len(lines) == 0 || page == nil {
