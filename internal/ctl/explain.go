@@ -74,8 +74,15 @@ reports, links and routes that ocsd knows.`,
 		} else if err != nil {
 			return err
 		}
-		return a.print(map[string][]explain.Verdict{"verdicts": verdicts}, func(p *printer) {
+		result := struct {
+			Client   *view.Client      `json:"client,omitempty"`
+			Verdicts []explain.Verdict `json:"verdicts"`
+		}{measuredClient(fleet, request), verdicts}
+		return a.print(result, func(p *printer) {
 			p.linef("%s", describeRequest(request))
+			if c := result.Client; c != nil {
+				p.linef("in the last second it sent %s, of which %s were shed and %s served", perSecond(c.Offered), perSecond(c.Shed), perSecond(c.Served))
+			}
 			for _, v := range verdicts {
 				printVerdict(p, v)
 			}
@@ -105,6 +112,15 @@ func (a *app) fetchFleet(ctx context.Context) (fleet explain.Fleet, err error) {
 	nodes, err := a.fleet().ListNodes(ctx, &ocsv1.ListNodesRequest{})
 	fleet.Nodes = nodes.GetNodes()
 	return fleet, err
+}
+
+func measuredClient(fleet explain.Fleet, r explain.Request) *view.Client {
+	for _, c := range view.TopOf(fleet.Traffic, fleet.Reports).Clients {
+		if c.Name == r.Client && c.ApplicationID == uint32(r.Application) {
+			return &c
+		}
+	}
+	return nil
 }
 
 func describeRequest(r explain.Request) string {

@@ -107,7 +107,7 @@ func (a *app) policyDeleteCommand() *cobra.Command {
 		if _, err := a.operator().DeletePolicy(cmd.Context(), &ocsv1.DeletePolicyRequest{Key: key, Reason: *reason, RequestId: newRequestID()}); err != nil {
 			return err
 		}
-		deleted := view.PolicyOf(&ocsv1.Policy{Key: key}).Key
+		deleted := view.PolicyKeyOf(key)
 		return a.print(map[string]view.Key{"deleted": deleted}, func(p *printer) { p.linef("deleted the policy of %s", deleted.Title()) })
 	}
 	return cmd

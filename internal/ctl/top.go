@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -22,10 +21,11 @@ func (a *app) topCommand() *cobra.Command {
 		Long: `Show what is offered, shed and served for each server and client, and why.
 
 On a terminal the view is live until you press q. Otherwise it is printed once.
-Figures are requests a second over the whole fleet:
+Figures are requests a second over the whole fleet. One request counts for its
+host, for its realm if it names no host, and for the bridge (peer) it crosses.
 
   OFFERED   sent by the clients
-  WITHHELD  held back by DOIC clients under a report (an estimate)
+  WITHHELD  held back by DOIC clients under a report (an estimate; ? under a rate)
   SHED      refused by a node
   DIVERTED  sent to another server instead
   SERVED    answered by the server`,
@@ -126,9 +126,9 @@ func printTop(p *printer, top view.Top, height int) {
 
 	causes := top.Causes()
 	room := shareRows(height-topFrame, len(top.Targets), len(top.Clients), len(causes))
-	// The busiest are chosen, then kept in a steady order.
+	// The first are chosen, then kept in a steady order.
 	targets, clients := slices.Clone(top.Targets[:room[0]]), slices.Clone(top.Clients[:room[1]])
-	slices.SortFunc(targets, func(a, b view.Target) int { return view.CompareKeys(a.Key, b.Key) })
+	slices.SortFunc(targets, view.CompareTargets)
 	slices.SortFunc(clients, func(a, b view.Client) int {
 		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ApplicationID, b.ApplicationID))
 	})
@@ -140,9 +140,7 @@ func printTop(p *printer, top view.Top, height int) {
 		}
 	}
 	part("TARGET APP OFFERED WITHHELD SHED DIVERTED SERVED LATENCY LOAD REPORT", view.List(targets, targetRow), len(top.Targets))
-	inForce := top.InForce()
-	part("CLIENT APP OFFERED WITHHELD SHED SERVED LATENCY DOIC REPORT",
-		view.List(clients, func(c view.Client) []string { return clientRow(c, inForce) }), len(top.Clients)+int(top.Omitted))
+	part("CLIENT APP OFFERED WITHHELD SHED SERVED LATENCY DOIC REPORT", view.List(clients, clientRow), len(top.Clients)+int(top.Omitted))
 	if len(causes) > 0 {
 		part("WHY", view.List(causes[:room[2]], func(c string) []string { return []string{c} }), len(causes))
 	}
@@ -173,14 +171,17 @@ func targetRow(t view.Target) []string {
 	}
 }
 
-func clientRow(c view.Client, inForce map[view.Key]string) []string {
+func clientRow(c view.Client) []string {
 	support := c.Algorithm
 	if c.Noncompliant {
 		support = "non-compliant"
 	}
-	reports := view.List(c.Reports, func(k view.Key) string { return strings.TrimSpace(k.Name + " " + inForce[k]) })
+	withheld := perSecond(c.Withheld)
+	if c.WithheldUnknown {
+		withheld = "?"
+	}
 	return []string{
-		c.Name, c.Application, perSecond(c.Offered), perSecond(c.Withheld), perSecond(c.Shed),
-		perSecond(c.Served), latency(c.Latency), support, strings.Join(reports, ", "),
+		c.Name, c.Application, perSecond(c.Offered), withheld, perSecond(c.Shed),
+		perSecond(c.Served), latency(c.Latency), support, c.Report,
 	}
 }

@@ -172,7 +172,9 @@ func (r Request) standIn() *ocsv1.NodeStatus {
 
 // measured returns the hosts on the request's way for which requests are being shed.
 func (r Request) measured(top view.Top, hops []hop) []view.Target {
-	return slices.DeleteFunc(slices.Clone(top.Targets), func(t view.Target) bool {
+	targets := slices.Clone(top.Targets)
+	slices.SortFunc(targets, view.CompareTargets)
+	return slices.DeleteFunc(targets, func(t view.Target) bool {
 		onTheWay := t.Name == r.Host || r.Host == "" && slices.ContainsFunc(hops, func(h hop) bool { return h.peer == t.Name })
 		return !onTheWay || t.Type != doic.Host.String() || t.ApplicationID != uint32(r.Application) || t.Shed == 0
 	})

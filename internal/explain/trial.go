@@ -26,6 +26,7 @@ type trial struct {
 	now        time.Time
 	node       *sdk.Node
 	request    sdk.Request
+	takesRates bool
 	hops       []hop
 	candidates []sdk.Candidate // one for each hop
 }
@@ -46,7 +47,7 @@ func newTrial(fleet Fleet, r Request, original *ocsv1.NodeStatus) (*trial, error
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{now: fleet.now(), node: node, hops: r.nextHops(original)}
+	t := &trial{now: fleet.now(), node: node, takesRates: r.Features&doic.FeatureRate != 0, hops: r.nextHops(original)}
 	node.Apply(t.now, &ocsv1.SyncResponse{Snapshot: true, Reports: fleet.Reports.GetReports(), Learned: fleet.Reports.GetLearned()})
 
 	client := cmp.Or(r.Client, anyClient)
@@ -88,6 +89,9 @@ func (t *trial) effects(reports []view.Report) []Effect {
 		}
 		if e.HasRate {
 			effect.Rate = &e.Rate
+		}
+		if t.takesRates && !slices.ContainsFunc(effect.Reports, func(r view.Report) bool { return r.Algorithm != "rate" }) {
+			effect.ClientPercent = 0 // it keeps to its share, whatever percentage that makes
 		}
 		if len(effect.Reports) > 0 {
 			effects = append(effects, effect)

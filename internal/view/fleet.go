@@ -1,10 +1,8 @@
 package view
 
 import (
-	"fmt"
 	"time"
 
-	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -139,106 +137,4 @@ func PeersOf(nodes []*ocsv1.NodeStatus) []Peer {
 		}
 	}
 	return peers
-}
-
-// Top is the traffic of the latest second, with the reports that act on it.
-type Top struct {
-	Time    time.Time `json:"time"`
-	Total   Traffic   `json:"total"`
-	Targets []Target  `json:"targets"`
-	Clients []Client  `json:"clients"`
-	Omitted uint32    `json:"omitted"`
-	Reports
-}
-
-// Target is the traffic that one key covers.
-type Target struct {
-	Key
-	Traffic
-	Limited float64  `json:"limited"`
-	Failed  float64  `json:"failed"`
-	Load    *float64 `json:"load_percent,omitempty"`
-	// Report is what the key's report in force asks for, such as "40%".
-	Report string `json:"report"`
-}
-
-// Client is the traffic of one Origin-Host in one application.
-type Client struct {
-	Name          string `json:"name"`
-	Application   string `json:"application"`
-	ApplicationID uint32 `json:"application_id"`
-	Algorithm     string `json:"algorithm"`
-	Noncompliant  bool   `json:"noncompliant"`
-	Traffic
-	Reports []Key `json:"reports"`
-}
-
-// TopOf joins traffic and reports.
-func TopOf(t *ocsv1.GetTrafficResponse, list *ocsv1.ListReportsResponse) Top {
-	reports := ReportsOf(list)
-	inForce := reports.InForce()
-	return Top{
-		Time:  timeOf(t.GetTime()),
-		Total: trafficOf(t.GetTotal()),
-		Targets: List(t.GetTargets(), func(t *ocsv1.TargetTraffic) Target {
-			key := KeyOf(t.GetKey())
-			return Target{key, trafficOf(t.GetTraffic()), perSecond(t.GetLimited()), perSecond(t.GetFailed()), loadPercent(t.Load), inForce[key]}
-		}),
-		Clients: List(t.GetClients(), func(c *ocsv1.ClientTraffic) Client {
-			return Client{
-				c.GetName(), doic.Application(c.GetApplicationId()).String(), c.GetApplicationId(),
-				word(c.GetAlgorithm()), c.GetNoncompliant(), trafficOf(c.GetTraffic()), List(c.GetReports(), KeyOf),
-			}
-		}),
-		Omitted: t.GetOmitted(),
-		Reports: reports,
-	}
-}
-
-// Causes tells what is behind the shedding: reports, then the symptoms.
-func (t Top) Causes() []string {
-	var causes []string
-	for _, r := range t.All() {
-		switch {
-		case r.Active():
-			causes = append(causes, fmt.Sprintf("%s: %s, %s", r.Title(), r.Amount(), r.Why()))
-		case !r.Ending():
-			causes = append(causes, fmt.Sprintf("%s: would be %s, but is only observed; %s", r.Title(), r.Amount(), r.Why()))
-		}
-	}
-	return append(causes, t.Symptoms()...)
-}
-
-// Symptoms tells of the overload that shows without any report.
-func (t Top) Symptoms() []string {
-	symptoms := []string{}
-	for _, target := range t.Targets {
-		if target.Limited >= 1 {
-			symptoms = append(symptoms, fmt.Sprintf("%s: %.0f/s are over the nodes' limit on requests in flight", target.Title(), target.Limited))
-		}
-		if target.Failed >= 1 {
-			symptoms = append(symptoms, fmt.Sprintf("%s: %.0f/s time out or are answered 3004", target.Title(), target.Failed))
-		}
-	}
-	return symptoms
-}
-
-// InForce tells for each key what its active reports ask for. A key with an
-// issued and a learned one has both, as in "40%, 60%".
-func (r Reports) InForce() map[Key]string {
-	amounts := map[Key]string{}
-	for _, list := range [][]Report{r.Reports, r.Learned} {
-		seen := map[Key]bool{}
-		for _, report := range list {
-			if !report.Active() || report.Reporter != "" || seen[report.Key] {
-				continue
-			}
-			seen[report.Key] = true
-			if amounts[report.Key] != "" {
-				amounts[report.Key] += ", "
-			}
-			amounts[report.Key] += report.Amount()
-		}
-	}
-	return amounts
 }

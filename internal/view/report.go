@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -120,6 +121,9 @@ func LearnedOf(l *ocsv1.LearnedReport) Report {
 // Active reports whether it is in force.
 func (r Report) Active() bool { return r.State == word(ocsv1.ReportState_REPORT_STATE_ACTIVE) }
 
+// Enforced is Active, but for a server's report that is only an input to ocsd's own.
+func (r Report) Enforced() bool { return r.Active() && r.Reporter == "" }
+
 // Ending reports whether it only goes out to say that it is over.
 func (r Report) Ending() bool { return r.State == word(ocsv1.ReportState_REPORT_STATE_ENDING) }
 
@@ -171,7 +175,9 @@ type Change struct {
 // ChangeOf converts an entry of the history.
 func ChangeOf(c *ocsv1.Change) Change {
 	change := Change{Time: timeOf(c.GetTime()), Author: c.GetAuthor(), Action: c.GetAction(), Detail: c.GetDetail(), Reason: c.GetReason()}
-	if c.GetKey() != nil {
+	if strings.HasSuffix(c.GetAction(), "policy") {
+		change.Key = new(PolicyKeyOf(c.GetKey()))
+	} else if c.GetKey() != nil {
 		change.Key = new(KeyOf(c.GetKey()))
 	}
 	return change
@@ -190,9 +196,14 @@ type Policy struct {
 
 // PolicyOf converts a policy.
 func PolicyOf(p *ocsv1.Policy) Policy {
-	policy := Policy{KeyOf(p.GetKey()), p.Capacity, optionalSeconds(p.GetLatencyTarget()), p.MaxReduction}
-	if policy.ApplicationID == 0 {
-		policy.Application = AllApplications
+	return Policy{PolicyKeyOf(p.GetKey()), p.Capacity, optionalSeconds(p.GetLatencyTarget()), p.MaxReduction}
+}
+
+// PolicyKeyOf converts the key of a policy.
+func PolicyKeyOf(k *ocsv1.Key) Key {
+	key := KeyOf(k)
+	if key.ApplicationID == 0 {
+		key.Application = AllApplications
 	}
-	return policy
+	return key
 }

@@ -42,6 +42,20 @@ func List[From, To any](from []From, convert func(From) To) []To {
 	return to
 }
 
+// UrgentFirst keeps the order within the urgent rows and within the others, so
+// that a limit on rows spares the urgent.
+func UrgentFirst[Row any](rows []Row, urgent func(Row) bool) []Row {
+	sorted := make([]Row, 0, len(rows))
+	for _, want := range []bool{true, false} {
+		for _, row := range rows {
+			if urgent(row) == want {
+				sorted = append(sorted, row)
+			}
+		}
+	}
+	return sorted
+}
+
 // word turns REPORT_STATE_ACTIVE into "active", and an unspecified value into "none".
 func word[E interface {
 	~int32

@@ -47,18 +47,9 @@ type table[Row any] struct {
 	More int   `json:"more"`
 }
 
-// tableOf puts the rows that need attention first, so that the limit spares them.
-func tableOf[Row any](rows []Row, urgent func(Row) bool) table[Row] {
-	sorted := make([]Row, 0, len(rows))
-	for _, want := range []bool{true, false} {
-		for _, row := range rows {
-			if urgent(row) == want {
-				sorted = append(sorted, row)
-			}
-		}
-	}
+func tableOf[Row any](rows []Row) table[Row] {
 	shown := min(len(rows), maxRows)
-	return table[Row]{sorted[:shown], len(rows) - shown}
+	return table[Row]{rows[:shown], len(rows) - shown}
 }
 
 // gather reads the replica's memory, and only the list of replicas from etcd.
@@ -82,10 +73,10 @@ func gather(ctx context.Context, operator ocsv1.OperatorServiceServer, f *fleet.
 		Samples:  view.List(f.Fleet.Samples(now, plotted), view.SampleOf),
 		InForce:  len(top.InForce()),
 		Symptoms: symptoms[:min(len(symptoms), maxRows)],
-		Reports:  tableOf(slices.DeleteFunc(all, report.Ending), report.Active),
-		Targets:  tableOf(top.Targets, func(t view.Target) bool { return t.Report != "" || t.Shed > 0 }),
-		Clients:  tableOf(top.Clients, func(c view.Client) bool { return c.Noncompliant }),
-		Nodes:    tableOf(view.List(nodes, view.NodeOf), func(n view.Node) bool { return !n.Connected }),
-		Peers:    tableOf(view.PeersOf(nodes), func(p view.Peer) bool { return p.State != view.LinkOpen }),
+		Reports:  tableOf(view.UrgentFirst(slices.DeleteFunc(all, report.Ending), report.Active)),
+		Targets:  tableOf(top.Targets),
+		Clients:  tableOf(top.Clients),
+		Nodes:    tableOf(view.UrgentFirst(view.List(nodes, view.NodeOf), func(n view.Node) bool { return !n.Connected })),
+		Peers:    tableOf(view.UrgentFirst(view.PeersOf(nodes), func(p view.Peer) bool { return p.State != view.LinkOpen })),
 	}
 }

@@ -52,9 +52,10 @@ export function showTables(state) {
     latency, load, text("Report", (t) => t.report && badge("bad", t.report)),
   ]);
   showTable("clients", steady(state.clients), "No traffic in the last second.", [
-    field("Client", "name"), application, ...rates("Offered", "Withheld", "Shed", "Served"), latency,
+    field("Client", "name"), application, ...rates("Offered"),
+    number("Withheld", (c) => (c.withheld_unknown ? "?" : rate(c.withheld))), ...rates("Shed", "Served"), latency,
     text("DOIC", (c) => (c.noncompliant ? badge("bad", "non-compliant") : c.algorithm)),
-    text("Under the report for", (c) => c.reports.map(title).join(", "), "prose"),
+    text("Report", (c) => c.report && html("span", { title: c.reports.map(title).join("\n") }, c.report)),
   ]);
   showTable("nodes", state.nodes, "No bridge or other node has connected.", [
     field("Node", "name"), text("Copy of the state", copyState), field("Protection"),
