@@ -39,9 +39,10 @@ With -o json each event is one line.`,
 // A watcher remembers what it printed, to tell after a break what is new.
 type watcher struct {
 	*app
-	issued map[view.Key]view.Report
-	begun  bool // a snapshot has come
-	live   bool // on the current stream
+	issued  map[view.Key]view.Report
+	partial ocsv1.WatchReportsResponse
+	begun   bool // a snapshot has come
+	live    bool // on the current stream
 }
 
 func (w *watcher) run(ctx context.Context) error {
@@ -66,18 +67,15 @@ func (w *watcher) follow(ctx context.Context) error {
 	silence := time.AfterFunc(w.ocsd.timeout, cancel)
 	defer silence.Stop()
 	stream, err := w.operator().WatchReports(ctx, &ocsv1.WatchReportsRequest{})
-	update := &ocsv1.WatchReportsResponse{}
+	w.partial.Reset()
 	for err == nil {
 		var part *ocsv1.WatchReportsResponse
 		if part, err = stream.Recv(); err != nil {
 			break
 		}
 		silence.Stop() // our own reader may be slow
-		if proto.Merge(update, part); part != nil {
-			if err := w.show(update); err != nil {
-				return err
-			}
-			update.Reset()
+		if err := w.take(part); err != nil {
+			return err
 		}
 		silence.Reset(max(w.ocsd.timeout, minSilence))
 	}
@@ -87,11 +85,16 @@ func (w *watcher) follow(ctx context.Context) error {
 	return w.ocsd.explain(err)
 }
 
-func (w *watcher) show(update *ocsv1.WatchReportsResponse) error {
+// take prints an update once its last part has come.
+func (w *watcher) take(part *ocsv1.WatchReportsResponse) error {
+	if proto.Merge(&w.partial, part); part.GetMore() {
+		return nil
+	}
 	if w.begun && !w.live {
 		w.notef("watching again")
 	}
-	events := w.events(update)
+	events := w.events(&w.partial)
+	w.partial.Reset()
 	w.begun, w.live = true, true
 	for _, e := range events {
 		if err := w.printEvent(e, e.print); err != nil {
