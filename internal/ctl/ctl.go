@@ -52,6 +52,8 @@ func (a *app) root() *cobra.Command {
 		a.policyCommand(),
 		a.filterCommand(),
 		a.inspectCommand(),
+		a.exportCommand(),
+		a.applyCommand(),
 		a.versionCommand(),
 	)
 	root.Long = `ocsctl sets overload reports in ocsd, and shows what the fleet does with them.

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"go.yaml.in/yaml/v3"
 	"google.golang.org/grpc/codes"
 
 	"github.com/ocsd-project/ocsd/doic"
@@ -140,13 +139,7 @@ func (a *app) filterShowCommand() *cobra.Command {
 			if i < 0 {
 				return errNoRuleSet(args[0])
 			}
-			set := ruleset.FromProto(sets[i])
-			if a.format == formatJSON {
-				return a.print(set, nil)
-			}
-			encoder := yaml.NewEncoder(a.stdout)
-			encoder.SetIndent(2)
-			return encoder.Encode(set)
+			return a.printFile(ruleset.FromProto(sets[i]))
 		},
 	}
 }

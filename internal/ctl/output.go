@@ -10,6 +10,8 @@ import (
 	"text/tabwriter"
 	"unicode"
 	"unicode/utf16"
+
+	"go.yaml.in/yaml/v3"
 )
 
 // A format is the value of --output.
@@ -35,6 +37,16 @@ func (a *app) print(value any, text func(*printer)) error { return a.write(value
 
 // printEvent is print for one of many results. Its JSON is a single line.
 func (a *app) printEvent(value any, text func(*printer)) error { return a.write(value, "", text) }
+
+// printFile is print for a file that a command reads back: YAML, or JSON.
+func (a *app) printFile(value any) error {
+	if a.format == formatJSON {
+		return a.print(value, nil)
+	}
+	encoder := yaml.NewEncoder(a.stdout)
+	encoder.SetIndent(2)
+	return encoder.Encode(value)
+}
 
 func (a *app) write(value any, indent string, text func(*printer)) error {
 	var p printer

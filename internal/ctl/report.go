@@ -13,6 +13,8 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
+var errEndless = errors.New("must be above zero; leave it out for a report that stands until ended")
+
 func (a *app) reportCommand() *cobra.Command {
 	return group("report", "Set, end, list and watch overload reports",
 		a.reportSetCommand(), a.reportEndCommand(), a.reportListCommand(), a.reportWatchCommand(), a.reportHistoryCommand())
@@ -49,7 +51,7 @@ or a server asks for more, that stronger claim is the report.`,
 		}
 		if cmd.Flags().Changed("for") {
 			if *lasts <= 0 {
-				return badArgument("--for", errors.New("must be above zero; leave it out for a report that stands until ended"))
+				return badArgument("--for", errEndless)
 			}
 			req.Duration = durationpb.New(*lasts)
 		}
