@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -67,36 +68,26 @@ func (s *Server) storeInbox(ctx context.Context) {
 	}
 }
 
-// storeMail takes out of m what it has stored.
+// storeMail may be repeated after a failure: what is stored is no longer news.
 func (s *Server) storeMail(ctx context.Context, m mail) error {
+	stale, learned := slices.Collect(maps.Keys(m.stale)), slices.Collect(maps.Values(m.learned))
 	for {
-		var left mail
+		var i, j int
 		_, err := s.store.Update(ctx, func(tx *store.Tx) error {
-			now := s.clock.Now()
-			left = mail{stale: maps.Clone(m.stale), learned: maps.Clone(m.learned)}
+			now, room := s.clock.Now(), s.limits.learned-len(tx.Learned)
 			tx.RaiseSequence(m.highest)
-			for key, above := range m.stale {
-				if tx.Full() {
-					return nil
+			for i = 0; i < len(stale) && !tx.Full(); i++ {
+				if stored := tx.Reports[stale[i]]; stored != nil && stored.GetSequence() <= m.stale[stale[i]] {
+					issue(tx, copyOfReport(tx, stale[i]), now)
 				}
-				if stored := tx.Reports[key]; stored != nil && stored.GetSequence() <= above {
-					issue(tx, copyOfReport(tx, key), now)
-				}
-				delete(left.stale, key)
 			}
-			room := s.limits.learned - len(tx.Learned)
-			for id, learned := range m.learned {
-				if tx.Full() {
-					return nil
-				}
-				s.storeLearned(tx, learned, &room, now)
-				delete(left.learned, id)
+			for j = 0; j < len(learned) && !tx.Full(); j++ {
+				s.storeLearned(tx, learned[j], &room, now)
 			}
 			return nil
 		})
-		if err != nil || len(left.stale)+len(left.learned) == 0 {
+		if stale, learned = stale[i:], learned[j:]; err != nil || len(stale)+len(learned) == 0 {
 			return err
 		}
-		m.stale, m.learned = left.stale, left.learned
 	}
 }
