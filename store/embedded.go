@@ -9,10 +9,12 @@ import (
 	"path/filepath"
 	"time"
 
+	"go.etcd.io/bbolt"
 	"go.etcd.io/etcd/client/pkg/v3/fileutil"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
+	"go.etcd.io/etcd/server/v3/storage/datadir"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 )
@@ -74,6 +76,9 @@ func startEtcd(config *embed.Config) (etcd *embed.Etcd, err error) {
 			err = fmt.Errorf("etcd cannot read it: %v", cause)
 		}
 	}()
+	if err := checkDatabase(datadir.ToBackendFileName(config.Dir)); err != nil {
+		return nil, fmt.Errorf("etcd cannot read it: %w", err)
+	}
 	if etcd, err = embed.StartEtcd(config); err != nil {
 		return nil, err
 	}
@@ -84,6 +89,19 @@ func startEtcd(config *embed.Config) (etcd *embed.Etcd, err error) {
 		etcd.Close()
 		return nil, errors.New("etcd stopped as it started")
 	}
+}
+
+// checkDatabase opens the file that etcd opens in a goroutine of its own, where
+// its panic cannot be recovered.
+func checkDatabase(path string) error {
+	if !fileutil.Exist(path) {
+		return nil
+	}
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second, NoFreelistSync: true})
+	if err != nil {
+		return err
+	}
+	return db.Close()
 }
 
 func (e *embedded) dial(context.Context) (*clientv3.Client, error) {
