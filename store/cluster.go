@@ -65,7 +65,7 @@ func (c *cluster) dial(ctx context.Context) (*clientv3.Client, error) {
 	if c.config.TLS != nil {
 		options = append(options, grpc.WithTransportCredentials(c.config.TLS))
 	}
-	return clientv3.New(clientv3.Config{
+	client, err := clientv3.New(clientv3.Config{
 		Context:     ctx,
 		Endpoints:   c.endpoints[c.next : c.next+1],
 		Username:    c.config.Username,
@@ -76,6 +76,11 @@ func (c *cluster) dial(ctx context.Context) (*clientv3.Client, error) {
 		// The second attempt is for a token that has run out.
 		MaxUnaryRetries: 2,
 	})
+	if err != nil {
+		return nil, err
+	}
+	client.Lease = newSteadyLease(client)
+	return client, nil
 }
 
 // failFast makes a refused connection or a bad certificate an error that says
