@@ -14,7 +14,6 @@ const (
 	maxRequestBytes         = 4 << 20
 	maxNameBytes            = 255
 	maxRequestIDBytes       = 128
-	maxRuleSetBytes         = 256 << 10
 	historyLength           = 1000
 )
 

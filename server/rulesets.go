@@ -12,15 +12,15 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/ruleset"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
 )
 
 func (s *operatorService) SetRuleSet(ctx context.Context, request *ocsv1.SetRuleSetRequest) (*ocsv1.SetRuleSetResponse, error) {
-	set, err := checkRuleSet(request.GetRuleSet())
+	set, err := ruleset.Check(request.GetRuleSet())
 	if err != nil {
-		return nil, err
+		return nil, status.Errorf(codes.InvalidArgument, "rule_set.%v", err)
 	}
 	change := &ocsv1.Change{Action: "set filter", Detail: describeRuleSet(set)}
 	_, _, err = s.write(ctx, request, change, func(tx *store.Tx, _ time.Time) (*ocsv1.Report, error) {
@@ -34,24 +34,6 @@ func (s *operatorService) SetRuleSet(ctx context.Context, request *ocsv1.SetRule
 		return nil, err
 	}
 	return &ocsv1.SetRuleSetResponse{}, nil
-}
-
-// checkRuleSet returns the rule set as it is stored.
-func checkRuleSet(set *ocsv1.RuleSet) (*ocsv1.RuleSet, error) {
-	if set.GetName() == "" {
-		return nil, invalid("rule_set.name", "the name is empty")
-	}
-	if err := api.CheckText(set.GetName(), maxNameBytes); err != nil {
-		return nil, invalid("rule_set.name", "%v", err)
-	}
-	realm, err := doic.ParseName(set.GetRealm())
-	if err != nil {
-		return nil, invalid("rule_set.realm", "%v", err)
-	}
-	if len(set.GetQosResources()) > maxRuleSetBytes {
-		return nil, invalid("rule_set.qos_resources", "larger than %d KiB", maxRuleSetBytes>>10)
-	}
-	return &ocsv1.RuleSet{Name: set.GetName(), Realm: realm, ApplicationId: set.GetApplicationId(), QosResources: set.GetQosResources()}, nil
 }
 
 func describeRuleSet(set *ocsv1.RuleSet) string {
