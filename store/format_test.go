@@ -1,0 +1,119 @@
+package store_test
+
+import (
+	"archive/zip"
+	"fmt"
+	"log/slog"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/ocsdtest"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/store"
+	"github.com/ocsd-project/ocsd/test/rig"
+)
+
+// format1.zip is the data directory of the first ocsd with stored format 1. It is
+// never made again: every later release must open it.
+func TestFormat1Opens(t *testing.T) {
+	t.Parallel()
+	archive, err := zip.OpenReader("testdata/format1.zip")
+	rig.Check(t, err)
+	defer archive.Close()
+	dir := t.TempDir()
+	rig.Check(t, os.CopyFS(dir, archive))
+	s, _ := run(t, "a", store.Config{DataDir: dir})
+
+	want, err := os.ReadFile("testdata/format1.txt")
+	rig.Check(t, err)
+	state := current(t, s)
+	if got := describe(state, s.History(100)); got != string(want) {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+
+	// Records are replaced where format 1 put them, under numbers above its own.
+	var next uint64
+	update(t, s, func(tx *store.Tx) {
+		if next = tx.NextSequence(time.Unix(0, 0)); tx.Receipt("first") == nil {
+			t.Error("the receipt of a request is lost")
+		}
+		for key := range state.Reports {
+			tx.SetReport(key, nil)
+		}
+		for id := range state.Learned {
+			tx.SetLearned(id, nil)
+		}
+		for key := range state.Policies {
+			tx.SetPolicy(key, nil)
+		}
+		for name := range state.RuleSets {
+			tx.SetRuleSet(name, nil)
+		}
+	})
+	for _, report := range state.Reports {
+		if next <= report.GetSequence() {
+			t.Errorf("%d follows %d", next, report.GetSequence())
+		}
+	}
+	if left := describe(current(t, s), nil); left != "" {
+		t.Errorf("could not remove\n%s", left)
+	}
+}
+
+func describe(state store.State, history []*ocsv1.Change) string {
+	lines := map[string]bool{}
+	add := func(format string, args ...any) { lines[fmt.Sprintf(format+"\n", args...)] = true }
+	for key, r := range state.Reports {
+		add("report %s: %d %s %d%% %d/s %s %q", key, r.GetSequence(), r.GetState(), r.GetReduction(), r.GetRate(), r.GetValidity().AsDuration(), r.GetReason())
+		for _, c := range r.GetClaims() {
+			add("report %s: claim %s by %s until %d", key, c.GetSource(), c.GetAuthor(), c.GetEndTime().GetSeconds())
+		}
+	}
+	for id, l := range state.Learned {
+		add("learned %s: %d %d%% from %s until %d", id.Key, l.GetSequence(), l.GetReduction(), l.GetNode(), l.GetExpireTime().GetSeconds())
+	}
+	for key, p := range state.Policies {
+		add("policy %s: %d/s %s %d%%", key, p.GetCapacity(), p.GetLatencyTarget().AsDuration(), p.GetMaxReduction())
+	}
+	for name, r := range state.RuleSets {
+		add("rule set %s: %s %s %x", name, r.GetRealm(), doic.Application(r.GetApplicationId()), r.GetQosResources())
+	}
+	for i, c := range history {
+		add("history %d: %s %s %s %q %q", i, c.GetAuthor(), c.GetAction(), api.Key(c.GetKey()).Name, c.GetDetail(), c.GetReason())
+	}
+	return strings.Join(slices.Sorted(maps.Keys(lines)), "")
+}
+
+func TestANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
+	t.Parallel()
+	etcd := ocsdtest.StartEtcd(t)
+	marked, err := etcd.Client.Put(t.Context(), "/ocsd/format", "2")
+	rig.Check(t, err)
+	s, err := store.Open(store.Config{Endpoints: []string{etcd.Address}}, &ocsv1.Replica{}, slog.New(slog.DiscardHandler))
+	rig.Check(t, err)
+	defer s.Close()
+	if err := s.Run(t.Context()); err == nil || !strings.Contains(err.Error(), `/ocsd/format is "2" and this ocsd reads only format 1`) {
+		t.Errorf("got %v", err)
+	}
+	after, err := etcd.Client.Get(t.Context(), "/ocsd/format")
+	if rig.Check(t, err); after.Header.Revision != marked.Header.Revision {
+		t.Error("etcd was written to")
+	}
+}
+
+func TestUnknownAndDamagedRecordsArePassedOver(t *testing.T) {
+	t.Parallel()
+	etcd := ocsdtest.StartEtcd(t)
+	put(t, join(t, "a", etcd.Address), "hss", time.Now())
+	must(t)(etcd.Client.Put(t.Context(), "/ocsd/state/later/kind", "x"))
+	must(t)(etcd.Client.Put(t.Context(), "/ocsd/state/reports/host/1/damaged", "\xff"))
+	if reports := current(t, join(t, "b", etcd.Address)).Reports; len(reports) != 1 {
+		t.Errorf("got %v", reports)
+	}
+}
