@@ -42,6 +42,8 @@ type Config struct {
 	Logger *slog.Logger
 	// Clock defaults to time.Now.
 	Clock func() time.Time
+
+	limits limits // Tests lower them.
 }
 
 func (c *Config) setDefaults() {
@@ -56,6 +58,9 @@ func (c *Config) setDefaults() {
 	}
 	if c.Clock == nil {
 		c.Clock = time.Now
+	}
+	if c.limits == (limits{}) {
+		c.limits = defaultLimits
 	}
 }
 

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -24,7 +25,7 @@ const (
 func (s *Server) feed(ctx context.Context, send func(*ocsv1.SyncResponse) error) error {
 	// A node that comes from another replica must not be taken back in time.
 	if err := s.store.Sync(ctx); err != nil {
-		return err
+		return cmp.Or(context.Cause(ctx), err)
 	}
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()

@@ -55,7 +55,7 @@ type Server struct {
 // follow, since it is what closes them.
 func New(config Config) (*Server, error) {
 	config.setDefaults()
-	s := &Server{config: config, limits: defaultLimits, log: config.Logger, registry: daemon.NewRegistry("ocsd")}
+	s := &Server{config: config, limits: config.limits, log: config.Logger, registry: daemon.NewRegistry("ocsd")}
 	if err := s.open(); err != nil {
 		s.close()
 		return nil, err
