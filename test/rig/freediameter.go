@@ -4,12 +4,17 @@ import (
 	"cmp"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/tlsfiles"
 	"github.com/ocsd-project/ocsd/internal/tlsfiles/tlstest"
 )
+
+// FreeDiameterAddress is the address that freeDiameter announces. It discards a
+// loopback one.
+const FreeDiameterAddress = "192.0.2.1"
 
 // FreeDiameterConfig describes a freeDiameter relay. It dials all its peers,
 // clients too, because it cannot be made to listen on loopback alone.
@@ -20,11 +25,14 @@ type FreeDiameterConfig struct {
 	Peers []FreeDiameterPeer
 	// Certificate is needed for a tls:// peer, and must name Identity.
 	Certificate tlsfiles.Files
+	// Listen is a URL at FreeDiameterAddress. It is only for a network namespace
+	// of the test's own, which has that address.
+	Listen string
 	// Extra is appended to the configuration file.
 	Extra string
 }
 
-// FreeDiameterPeer is a node that freeDiameter dials at a tcp:// or tls:// URL.
+// FreeDiameterPeer is a node that freeDiameter dials at a URL.
 type FreeDiameterPeer struct {
 	Identity, URL string
 }
@@ -39,18 +47,21 @@ func StartFreeDiameter(t testing.TB, config FreeDiameterConfig) *Process {
 	}
 	var text strings.Builder
 	fmt.Fprintf(&text, "Identity = %q;\nRealm = %q;\n", config.Identity, cmp.Or(config.Realm, Realm))
-	// With port 0, ListenOn is only announced. freeDiameter discards a loopback one.
-	fmt.Fprint(&text, "Port = 0;\nSecPort = 0;\nNo_SCTP;\nNo_IPv6;\nListenOn = \"192.0.2.1\";\nTcTimer = 1;\n")
+	ports := map[string]string{"tcp": "0", "tls": "0"}
+	if config.Listen != "" {
+		scheme, _, port := splitURL(t, config.Listen)
+		ports[scheme] = port
+	}
+	fmt.Fprintf(&text, "ListenOn = %q;\n", FreeDiameterAddress) // With port 0 it is only announced.
+	fmt.Fprintf(&text, "Port = %s;\nSecPort = %s;\nNo_IPv6;\nTcTimer = 1;\n", ports["tcp"], ports["tls"])
+	if !slices.ContainsFunc(config.Peers, func(p FreeDiameterPeer) bool { return strings.HasPrefix(p.URL, "sctp:") }) {
+		fmt.Fprintln(&text, "No_SCTP;")
+	}
 	fmt.Fprintf(&text, "TLS_Cred = %q, %q;\nTLS_CA = %q;\n", files.Cert, files.Key, files.CA)
 	for _, peer := range config.Peers {
-		scheme, address, _ := strings.Cut(peer.URL, "://")
-		host, port, err := net.SplitHostPort(address)
-		Check(t, err)
-		security := "No_TLS;"
-		if scheme == "tls" {
-			security = ""
-		}
-		fmt.Fprintf(&text, "ConnectPeer = %q { ConnectTo = %q; Port = %s; %s };\n", peer.Identity, host, port, security)
+		scheme, host, port := splitURL(t, peer.URL)
+		options := map[string]string{"tcp": "No_TLS;", "sctp": "No_TLS; No_TCP;"}[scheme]
+		fmt.Fprintf(&text, "ConnectPeer = %q { ConnectTo = %q; Port = %s; %s };\n", peer.Identity, host, port, options)
 	}
 	file := WriteFile(t, "freeDiameter.conf", text.String()+config.Extra)
 	p := Start(t, "freeDiameterd", "--config", file)
@@ -58,4 +69,12 @@ func StartFreeDiameter(t testing.TB, config FreeDiameterConfig) *Process {
 		p.AwaitOutput("-> 'STATE_OPEN'", peer.Identity)
 	}
 	return p
+}
+
+func splitURL(t testing.TB, url string) (scheme, host, port string) {
+	t.Helper()
+	scheme, address, _ := strings.Cut(url, "://")
+	host, port, err := net.SplitHostPort(address)
+	Check(t, err)
+	return scheme, host, port
 }

@@ -1,0 +1,9 @@
+# The tests with the tag interop, in whichever package, and no others. Needs
+# Debian's freediameterd, freediameter-extensions, erlang-diameter, erlang-dev,
+# tshark, iproute2, python3-grpcio and python3-grpc-tools.
+INTEROP_FILES = $(shell grep -rl --include='*_test.go' '^//go:build.*interop' .)
+INTEROP_TESTS = $(shell sed -n 's/^func \(Test[^(]*\)(t .*/\1/p' $(INTEROP_FILES) | paste -s -d '|' -)
+
+.PHONY: interop
+interop:
+	@go test -tags interop -count 1 -parallel 8 -run '^($(INTEROP_TESTS))$$' $(sort $(dir $(INTEROP_FILES)))
