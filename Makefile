@@ -31,4 +31,4 @@ check-generated: generate
 clean:
 	rm -rf bin
 
-include $(wildcard test/*/*.mk)
+include deploy/images.mk $(wildcard test/*/*.mk)
