@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"golang.org/x/net/netutil"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
@@ -48,7 +47,7 @@ func (s *Server) serveGRPC(ctx context.Context) error {
 
 	s.reportHealth(checks)
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(netutil.LimitListener(s.grpcListener, maxConnections)) }()
+	go func() { failed <- server.Serve(&limitedListener{Listener: s.grpcListener, limit: maxConnections}) }()
 	for tick := time.Tick(healthInterval); ; {
 		select {
 		case <-tick:
