@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -59,9 +60,13 @@ func (s *operatorService) write(ctx context.Context, request writeRequest, chang
 		}
 		return err
 	})
-	if err == nil && !retried {
+	switch {
+	case retried:
+	case err == nil:
 		s.metrics.writeSeconds.Observe(time.Since(began).Seconds())
 		leader.LogChange(s.log, change)
+	case errors.Is(err, store.ErrUnavailable) && change.GetTime() != nil:
+		leader.LogChange(s.log.With("outcome", "unknown"), change)
 	}
 	return report, revision, err
 }

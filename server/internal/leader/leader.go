@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -25,6 +26,7 @@ type Leader struct {
 	now        func() time.Time
 	maxReports int
 	log        *slog.Logger
+	failing    atomic.Bool
 
 	mu         sync.Mutex
 	controller *control.Controller // nil on a follower
@@ -69,6 +71,9 @@ func (l *Leader) write(ctx context.Context, term store.Term, n int, job func(b *
 			l.noteFailure(ctx, err)
 			return err
 		}
+		if l.failing.Swap(false) {
+			l.log.Info("the leader writes again")
+		}
 		for _, change := range b.news {
 			LogChange(l.log, change)
 		}
@@ -80,6 +85,8 @@ func (l *Leader) write(ctx context.Context, term store.Term, n int, job func(b *
 func (l *Leader) noteFailure(ctx context.Context, err error) {
 	if ctx.Err() == nil && !errors.Is(err, store.ErrDeposed) {
 		l.Failures.Inc()
-		l.log.Debug("a write of the leader failed", "error", err)
+		if !l.failing.Swap(true) {
+			l.log.Warn("the leader cannot write, and keeps trying", "error", err)
+		}
 	}
 }
