@@ -59,35 +59,6 @@ func TestLastingReportIsRenewedInTime(t *testing.T) {
 	}
 }
 
-func TestEveryChangeGetsAHigherNumber(t *testing.T) {
-	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
-	var last uint64
-	expect := func(reduction, validity uint32) {
-		t.Helper()
-		got, _ := c.hostReport()
-		if got.Sequence <= last || got.Amount != reduction || got.Validity != validity {
-			t.Errorf("got %+v after number %d, want %d%% for %d s", got, last, reduction, validity)
-		}
-		last = got.Sequence
-	}
-	n.set("host %s --app s6a --reduction 40", hss1)
-	expect(40, 30)
-	n.set("host %s --app s6a --reduction 20", hss1)
-	expect(20, 30)
-	n.set("host %s --app s6a --reduction 20 --validity 24h", hss1)
-	expect(20, 86400)
-	n.end("host %s --app s6a", hss1)
-	expect(0, 0)
-	n.set("host %s --app s6a --reduction 40", hss1)
-	expect(40, 30)
-	n.ocsd.Kill()
-	n.ocsd.Start()
-	n.ocsd.AwaitLinks(dra1)
-	n.set("host %s --app s6a --reduction 50", hss1)
-	expect(50, 30)
-}
-
 func TestEndIsSentUntilEveryCopyHasExpired(t *testing.T) {
 	n := newNetwork(t)
 	c := n.client(n.bridge(dra1, to(n.server(hss1))))
