@@ -83,7 +83,8 @@ func (a *ask) weighLearned(now time.Time, features doic.Feature) {
 		for _, l := range a.slot.learnedFor(target) {
 			rated = rated || l.Active(now)
 			handed := l.reporter == "" && features&doic.FeatureRate != 0
-			if !handed && !l.Forgotten(now) && (a.learnedRate == nil || l.rate < a.learnedRate.rate) {
+			// An end that found no report to end has no rate to ease off from.
+			if !handed && l.Report.HasRate && !l.Forgotten(now) && (a.learnedRate == nil || l.rate < a.learnedRate.rate) {
 				a.learnedRate = l
 			}
 		}
