@@ -23,3 +23,22 @@ func TestRepeatedEndOfARateAbatesNothing(t *testing.T) {
 		s.expect(s.request(legacy, "a"), split{1, 0})
 	}
 }
+
+// RFC 7683 section 5.1.1.
+func TestServerChangesTheAlgorithmOfAnActiveReport(t *testing.T) {
+	s := newStage(t)
+	s.says("a", knowsLoss, olr(doic.Host, 1, 50))
+	s.expect(s.request(legacy, "a"), split{0.5, 0})
+	s.says("a", selectsRate, rateOLR(2, 1000, time.Hour))
+	s.expect(s.request(legacy, "a"), split{0.1, 0})
+
+	s.says("a", knowsLoss, olr(doic.Host, 1, 50)) // a late answer
+	s.expect(s.request(legacy, "a"), split{0.1, 0})
+
+	s.says("a", knowsLoss, olr(doic.Host, 3, 20))
+	s.send(s.request(knowsRate, "a"))
+	s.pass(doic.Linger)
+	for range 8 {
+		s.expect(s.request(legacy, "a"), split{0.8, 0})
+	}
+}

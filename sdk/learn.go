@@ -37,8 +37,13 @@ func (t *Transaction) learn(now time.Time, about *subject, reporter, target stri
 	}
 	// An end need not say which algorithm it ends.
 	ends := report.Validity == 0
-	if target != "" && (report.HasRate || ends && s != nil && s.findLearned(reporter, target) != nil) {
+	if target != "" && report.HasRate {
 		t.receive(now, s, about, reporter, target, report)
+	} else if target != "" && s != nil {
+		// A percentage takes the place of the target's rate (RFC 7683 section 5.1.1).
+		if rate := s.findLearned(reporter, target); rate != nil && (ends || rate.Active(now)) {
+			t.receive(now, s, about, reporter, target, &doic.Report{Type: report.Type, Sequence: report.Sequence})
+		}
 	}
 	if !report.HasRate || ends && s != nil && s.findLearned(reporter, "") != nil {
 		t.receive(now, s, about, reporter, "", report)
