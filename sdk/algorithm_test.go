@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/wire"
 )
 
 func rateOLR(sequence uint64, rate uint32, validity time.Duration) []byte {
@@ -40,5 +41,36 @@ func TestServerChangesTheAlgorithmOfAnActiveReport(t *testing.T) {
 	s.pass(doic.Linger)
 	for range 8 {
 		s.expect(s.request(legacy, "a"), split{0.8, 0})
+	}
+}
+
+// RFC 7683 section 6.3, and RFC 8582 section 6.2.
+func TestSelectedAlgorithmDecidesWhichAmountCounts(t *testing.T) {
+	const avpMaximumRate = 670
+	withBoth := func(r doic.Report) []byte {
+		r.Sequence, r.Validity, r.Reduction = 1, time.Minute, 50
+		return wire.AppendData(nil, doic.AVPReport, 0, wire.AppendUint32(wire.AVP(r.Append(nil)).Data(), avpMaximumRate, 0, 1000))
+	}
+	host, peer := withBoth(doic.Report{}), withBoth(doic.Report{Type: doic.Peer, SourceID: []byte("a")})
+	selects := func(vector, forPeers doic.Feature) []byte {
+		return doic.Features{Vector: vector | doic.FeaturePeerReport, SourceID: []byte("a"), PeerAlgorithm: forPeers}.Append(nil, nil)
+	}
+	const loss, rate = doic.FeatureLoss, doic.FeatureRate
+	for name, test := range map[string]struct {
+		avps   [][]byte
+		served float64
+	}{
+		"host by loss":             {[][]byte{selects(loss, rate), host}, 0.5},
+		"host by rate":             {[][]byte{selects(rate, loss), host}, 0.1},
+		"peer by loss":             {[][]byte{selects(rate, loss), peer}, 0.5},
+		"peer by rate":             {[][]byte{selects(loss, rate), peer}, 0.1},
+		"the selection comes last": {[][]byte{host, selects(loss, rate)}, 0.5},
+		"no selection":             {[][]byte{host}, 0.1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newStage(t)
+			s.says("a", test.avps...)
+			s.expect(s.request(legacy, "a"), split{test.served, 0})
+		})
 	}
 }

@@ -89,7 +89,7 @@ func (t *Transaction) readAVPs(now time.Time, answer *Answer, o *origin) {
 				t.reply.features = int8(i + 1)
 			}
 		case avp.Is(doic.AVPReport):
-			forward = t.readReport(now, b, o)
+			forward = t.readReport(now, b, answer, o)
 		case avp.Is(doic.AVPLoad):
 			forward = config.AcceptReports != AcceptNone && t.readLoad(now, b)
 		}
@@ -105,8 +105,11 @@ func (t *Transaction) serves(o *origin) bool {
 }
 
 // readReport learns a report if it is trusted, and says whether it goes on.
-func (t *Transaction) readReport(now time.Time, avp []byte, o *origin) bool {
+func (t *Transaction) readReport(now time.Time, avp []byte, answer *Answer, o *origin) bool {
 	report, err := doic.ParseReport(avp)
+	if report.HasRate && answer.rulesOutRate(report.Type) {
+		report.Rate, report.HasRate = 0, false
+	}
 	switch {
 	case errors.Is(err, doic.ErrUnknownType) && o.trusted:
 		// The client may know the type.
@@ -157,6 +160,21 @@ func (t *Transaction) readReport(now time.Time, avp []byte, o *origin) bool {
 		t.reply.algorithm = algorithm
 	}
 	return true
+}
+
+// rulesOutRate reports whether the answer selects another algorithm for a type of
+// report (RFC 8582 section 6.2). If it selects none, the report's members decide.
+func (a *Answer) rulesOutRate(kind doic.ReportType) bool {
+	for _, avp := range a.AVPs[:min(len(a.AVPs), maxOverloadAVPs)] {
+		if features, err := doic.ParseFeatures(avp); err == nil {
+			selected := features.Vector
+			if kind == doic.Peer {
+				selected = features.PeerAlgorithm
+			}
+			return selected != 0 && selected&doic.FeatureRate == 0
+		}
+	}
+	return false
 }
 
 // readPeerReport obeys a peer report only from the node that it names
