@@ -74,3 +74,13 @@ func TestSelectedAlgorithmDecidesWhichAmountCounts(t *testing.T) {
 		})
 	}
 }
+
+// RFC 8582 section 6.5.
+func TestEndIsSentInTheAlgorithmOfItsAnswer(t *testing.T) {
+	s := newStage(t)
+	s.set(doic.Realm, realm, 10)
+	s.apply(s.issue(key(doic.Realm, realm)))
+	s.expectAnswer(s.request(knowsRate, "a"), "features 0x1, realm #1002 0% 0s")
+	s.says("a", selectsRate, rateOLR(1, 1000, time.Minute))
+	s.expectAnswer(s.request(knowsRate, "a"), "features 0x4, host #1 1000/s 1m0s, realm #1002 4294967295/s 0s")
+}

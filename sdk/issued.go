@@ -1,6 +1,7 @@
 package sdk
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -60,6 +61,9 @@ func (r *issued) shareOf(client string) share {
 func (r *issued) reportFor(client string, asRate bool) doic.Report {
 	report := r.Report
 	switch {
+	case r.ended() && asRate:
+		// A rate must be there (RFC 8582 section 6.5), and 0 would read as "send nothing".
+		return doic.Report{Type: report.Type, Sequence: report.Sequence, Rate: math.MaxUint32, HasRate: true}
 	case r.ended():
 		return doic.Report{Type: report.Type, Sequence: report.Sequence}
 	case report.HasRate:
