@@ -22,6 +22,7 @@ func (t *Transaction) Decide(now time.Time, request *Request, candidates []Candi
 	}
 	r := routing{now: now, clock: t.node.clock(now), request: request, candidates: candidates}
 	r.client, r.clientRealm = t.origin(request)
+	t.serving = candidates[0].Peer == t.node.self
 	first := r.pick(t.node.random)
 	var path pathAsks
 	t.askPath(&r, first, &path)

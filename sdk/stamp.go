@@ -60,7 +60,7 @@ func (t *Transaction) AppendAnswerAVPs(dst []byte, now time.Time, answer *Answer
 	dst = own.append(dst, t.from.canonical, features.PeerAlgorithm, n.identity.bytes)
 
 	if load := n.load.Load(); load != unknownLoad {
-		dst = doic.Load{Peer: t.to != n.self, Value: uint16(load), SourceID: n.identity.bytes}.Append(dst)
+		dst = doic.Load{Peer: t.to != n.self && !t.serving, Value: uint16(load), SourceID: n.identity.bytes}.Append(dst)
 	}
 	return dst
 }

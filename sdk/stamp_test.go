@@ -124,4 +124,6 @@ func TestLoadReports(t *testing.T) {
 	s.candidates[0].Peer = s.Self()
 	s.relays("a", "dra", realm)
 	s.expectAnswer(s.request(knowsLoss, "dra"), "features 0x1, host load 5 of dra")
+	s.set(doic.Peer, "dra", 100)
+	s.expectAVPs(s.send(s.request(knowsLoss, "dra")).answer, "features 0x1, host load 5 of dra")
 }

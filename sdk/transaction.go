@@ -44,6 +44,7 @@ type Transaction struct {
 
 	// Set by Decide.
 	decided   bool
+	serving   bool    // the node is the request's server, not an agent
 	lossOnly  bool    // the server must not select another algorithm
 	overShare bool    // past its client's share of an automatic report
 	limited   bool    // a gate turned it away, or in observe mode would have
