@@ -9,7 +9,7 @@ import (
 // sends. At high rates 4T is less than a scheduler's tick.
 const minBurstStep = 8 * time.Millisecond
 
-// A Bucket is the leaky bucket of the rate algorithm (RFC 8582 section 7.3).
+// A Bucket is the leaky bucket of the rate algorithm (RFC 8582 section 8.3).
 // The zero value is empty, and safe for concurrent use.
 type Bucket struct {
 	drained  atomic.Int64 // when it will be empty: the RFC's LCT + X

@@ -102,7 +102,7 @@ func (a *ask) weighLearned(now time.Time, features doic.Feature) {
 }
 
 // rateTarget returns whom a server's rate for the flow's key is addressed to
-// (RFC 8582 section 6.1).
+// (RFC 8582 section 6.3).
 func (f *flow) rateTarget() string {
 	if f.key.Type == doic.Realm {
 		return f.clientRealm
