@@ -52,19 +52,21 @@ func (d *door) admit(at time.Duration, rank int32, inFlight int64) bool {
 	}
 }
 
-func (d *door) set(g *governor, marginal int32, inFlight float64) {
+func (d *door) set(g *governor, e *estimate, marginal int32, inFlight float64) {
 	if !g.active {
 		d.limit.Store(0)
 		return
 	}
-	pace := g.capacity * g.haste
+	// The pace spreads the limit over a round trip, so that work does not come in clumps.
+	rate := max(e.rate, minRate)
+	pace := max(g.limit/(min(e.baseline, maxTrusted)+e.jitter/2), minRate) / (1 - e.usualFailure)
 	d.interval.Store(int64(duration(1 / pace)))
 	d.burst.Store(int64(duration(min(burstSlots/pace, 0.2) + burstTime)))
-	d.scoutAfter.Store(int64(duration(min(max(20/g.capacity, 0.02), 0.5))))
+	d.scoutAfter.Store(int64(duration(min(max(20/rate, 0.02), 0.5))))
 	d.marginal.Store(marginal)
-	d.urgentLimit.Store(int64(max(g.limit, inFlight) + urgentSlots + g.capacity*urgentQueue))
-	d.spareLimit.Store(int64(max(1, g.limit-g.capacity*g.target*0.75)))
-	d.limit.Store(int64(math.Ceil(g.limit)))
+	d.urgentLimit.Store(int64(max(g.limit, inFlight) + urgentSlots + rate*urgentQueue))
+	d.spareLimit.Store(int64(max(1, g.limit-rate*g.target*0.75)))
+	d.limit.Store(int64(math.Round(g.limit)))
 }
 
 // pause admits only urgent requests for a time.

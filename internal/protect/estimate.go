@@ -1,16 +1,16 @@
 package protect
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// While the gate is open, the baseline is the least standing latency of the
 	// last one or two baselineSpans, so it follows a server that became slower.
 	baselineSpan = 10 * time.Second
-	// Failures are judged over at least this many seconds and outcomes.
-	failureSpan     = 0.25
-	failureOutcomes = 50
-	// A server that fails this much more than usual is overloaded.
-	heavyFailure = 0.2
+	// The jitter and the part that fails are averages over about this many outcomes.
+	memory = 64
 )
 
 // estimate is what a gate knows about its server.
@@ -21,27 +21,47 @@ type estimate struct {
 	candidate float64 // the least of this baselineSpan
 	spanStart time.Duration
 
-	rate float64 // answers a second, smoothed
+	// jitter is the usual difference between two answers in a row. A queue hardly
+	// changes it, and it is about what the mean latency has over the baseline.
+	jitter, latest, answers float64
 
-	failures     sample  // gathered until there are enough to judge
+	rate         float64 // answers a second
 	failing      float64 // the part of the requests that got 3004 or were dropped
 	usualFailure float64 // the part that fails whatever the load
-	failingFor   float64 // seconds for which limiting has not cured heavy failure
 }
 
 func (e *estimate) setBaseline(now time.Duration, latency float64) {
-	latency = max(latency, 1e-9)
 	e.baseline, e.candidate, e.spanStart = latency, latency, now
 }
+
+func (e *estimate) answered(now time.Duration, latency float64) {
+	if e.baseline == 0 {
+		e.setBaseline(now, latency)
+	} else {
+		e.answers = min(e.answers+1, memory)
+		e.jitter += (min(math.Abs(latency-e.latest), maxTrusted*4) - e.jitter) / e.answers
+	}
+	e.latest = latency
+}
+
+// queue returns how long requests wait. The least of a few uneven latencies is
+// somewhat above the baseline even if none waits.
+func (e *estimate) queue(s sample) float64 { return s.standing - e.baseline - e.jitter/10 }
 
 func (e *estimate) update(s sample, limiting bool) {
 	if e.rate == 0 {
 		e.rate = s.rate
 	}
-	e.rate += (s.rate - e.rate) * s.weight()
-	e.updateFailures(s, limiting)
+	e.rate += (s.rate - e.rate) * min(0.5, s.answered/(s.answered+memory)+s.length/4)
+
+	outcomes := s.answered + s.failed
+	e.failing += (s.failing() - e.failing) * outcomes / (outcomes + memory)
+	if e.failing < e.usualFailure {
+		e.usualFailure += (e.failing - e.usualFailure) * min(s.length/8, 0.5)
+	}
+
 	switch {
-	case s.answered == 0:
+	case s.standing == 0:
 	case s.standing < e.baseline:
 		e.setBaseline(s.now, s.standing)
 	case limiting:
@@ -53,29 +73,13 @@ func (e *estimate) update(s sample, limiting bool) {
 	}
 }
 
-// updateFailures tells failures that come from load from those that do not, as
-// when one server behind an agent is down. The governor sends little more than
-// is answered, so heavy failure that outlasts its limit is of the second kind.
-func (e *estimate) updateFailures(s sample, limiting bool) {
-	f := &e.failures
-	f.length, f.answered, f.failed = f.length+s.length, f.answered+s.answered, f.failed+s.failed
-	if f.length < failureSpan || f.answered+f.failed < failureOutcomes && f.length < 8*failureSpan {
-		return
-	}
-	e.failing = f.failed / max(f.answered+f.failed, failureOutcomes)
-	e.failingFor += f.length
-	if !limiting || e.excessFailure() < heavyFailure*0.9 {
-		e.failingFor = 0
-	}
-	switch {
-	case e.failingFor > 2.5:
-		e.usualFailure, e.failingFor = min(e.failing, 0.95), 0
-	case e.failing < e.usualFailure:
-		e.usualFailure += (e.failing - e.usualFailure) / 4
-	}
-	*f = sample{}
+// excess returns how much of a part that failed is put down to load.
+func (e *estimate) excess(failing float64) float64 {
+	return (failing - e.usualFailure) / (1 - e.usualFailure)
 }
 
-func (e *estimate) excessFailure() float64 {
-	return (e.failing - e.usualFailure) / (1 - e.usualFailure)
+// overflowed reports whether more failed in a round than chance explains.
+func (e *estimate) overflowed(s sample) bool {
+	usual := e.usualFailure * (s.answered + s.failed)
+	return e.excess(s.failing()) > lightFailure && s.failed > usual+3*math.Sqrt(usual)+1
 }

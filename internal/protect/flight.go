@@ -49,8 +49,13 @@ func (f *flight) remove(sentAt time.Duration) bool {
 func (f *flight) overtake(now, sentAt time.Duration) (dropped float64) {
 	f.newest = max(f.newest, sentAt)
 	f.reordering = max(f.reordering, f.newest-sentAt)
-	horizon := sliceOf(f.newest - 2*f.reordering - 5*time.Millisecond)
-	for f.swept = max(f.swept, sliceOf(now)-slices+2); f.swept < horizon; f.swept++ {
+	f.swept = max(f.swept, sliceOf(now)-slices+2)
+	return f.writeOff(sliceOf(f.newest - 2*f.reordering - 5*time.Millisecond))
+}
+
+// writeOff stops counting the requests sent before a slice, and returns their number.
+func (f *flight) writeOff(before int64) (dropped float64) {
+	for ; f.swept < before; f.swept++ {
 		n := f.slot(f.swept).Swap(0)
 		f.count.Add(-int64(n))
 		dropped += float64(n)

@@ -23,6 +23,7 @@ type Outcome uint8
 const (
 	Answered Outcome = iota
 	Busy             // answered with 3004
+	Declined         // answered with an error that takes no work, so its latency says nothing
 	TimedOut
 	Lost // the link closed, which says nothing about load
 )
@@ -43,6 +44,8 @@ type Gate struct {
 	round    round
 	server   estimate
 	onset    onset
+	backlog  onset // the run that made it engage
+	engaged  time.Duration
 	governor governor
 	mix      mix
 	total    totals
@@ -92,6 +95,9 @@ func (g *Gate) Done(now, sentAt time.Duration, outcome Outcome) {
 		g.total.answered++
 		g.total.latency += now - sentAt
 		g.answered(now, sentAt)
+	case Declined:
+		g.total.answered++
+		g.total.latency += now - sentAt
 	case Busy:
 		g.total.busy++
 		g.round.failed++
@@ -107,35 +113,54 @@ func (g *Gate) Done(now, sentAt time.Duration, outcome Outcome) {
 }
 
 func (g *Gate) answered(now, sentAt time.Duration) {
-	latency := (now - sentAt).Seconds()
-	g.round.failed += g.flight.overtake(now, sentAt)
+	latency, fresh := max(now-sentAt, 1).Seconds(), sentAt >= g.round.start
 	inFlight := float64(g.flight.count.Load())
-	g.round.add(now, latency, inFlight+1)
-	if g.server.baseline == 0 {
-		g.server.setBaseline(now, latency)
-	}
-	switch {
-	case !g.governor.active:
+	g.round.failed += g.flight.overtake(now, sentAt)
+	g.round.count(inFlight + 1)
+	g.server.answered(now, latency)
+	switch governor := &g.governor; {
+	case !governor.active:
+		g.round.time(now, latency, g.server.jitter)
 		if g.onset.growing(now, latency, inFlight, &g.server) {
-			g.engage(now, g.onset.rate(now))
+			g.engage(now, g.onset.rate(now, &g.server))
 		}
-	case g.governor.drained(now, sentAt, latency, g.flight.reordering.Seconds(), &g.server):
-		g.endRound(now)
+	case governor.draining && sentAt >= g.engaged:
+		g.endDrain(now, latency)
+	case governor.draining:
+		governor.drain(g.backlog.add(now, &g.server), &g.server)
+		g.publish()
+	case fresh:
+		if governor.check.pending {
+			governor.check.pending = false
+			g.server.setBaseline(now, min(g.server.baseline, latency))
+		}
+		g.round.time(now, latency, g.server.jitter)
 	}
+}
+
+// endDrain is called for the first answer to a request that went in behind the
+// backlog. What is left of that was dropped, or is about to be answered.
+func (g *Gate) endDrain(now time.Duration, latency float64) {
+	g.flight.writeOff(sliceOf(g.engaged))
+	g.round = round{start: now}
+	g.server.setBaseline(now, min(g.server.baseline, latency))
+	g.governor.refill(now, &g.server)
+	g.publish()
 }
 
 // tick does what cannot wait for an answer, because none may come.
 func (g *Gate) tick(now time.Duration) {
-	if g.round.stale(now) {
+	if g.round.stale(now, g.server.baseline) {
 		g.endRound(now)
 	}
 	if !g.governor.active && g.server.stalled(g.flight.unansweredFor(now).Seconds(), float64(g.flight.count.Load())) {
-		g.engage(now, 0)
+		g.engage(now, g.server.rate)
 	}
 }
 
 func (g *Gate) engage(now time.Duration, rate float64) {
-	g.onset = onset{}
+	g.backlog, g.onset, g.engaged = g.onset, onset{}, now
+	g.round = round{start: now}
 	g.governor.engage(now, rate, &g.server)
 	g.publish()
 }
@@ -146,18 +171,26 @@ func (g *Gate) endRound(now time.Duration) {
 	s.refused, g.refusals = float64(refusals-g.refusals), refusals
 	g.mix.update(&g.offered, s.refused)
 	g.flight.forgetReordering(s.length)
-	g.server.update(s, g.governor.active)
-	switch {
-	case g.governor.active:
-		g.door.pause(now, g.governor.steer(s, g.mix.marginal() >= overShare, &g.server))
-		g.publish()
-	case g.server.overwhelmed(s):
-		g.engage(now, s.rate)
+	governor := &g.governor
+	if s.refused > 0 {
+		governor.lastRefusal = now
 	}
+	switch {
+	case !governor.active:
+		if g.server.update(s, false); g.server.overwhelmed(s) {
+			g.engage(now, s.rate)
+		}
+	case now-governor.lastRefusal >= releaseAfter:
+		governor.active = false
+	case !governor.draining:
+		g.server.update(s, true)
+		g.door.pause(now, governor.steer(s, g.mix.marginal() >= overShare, &g.server))
+	}
+	g.publish()
 }
 
 func (g *Gate) publish() {
-	g.door.set(&g.governor, g.mix.marginal(), float64(g.flight.count.Load()))
+	g.door.set(&g.governor, &g.server, g.mix.marginal(), float64(g.flight.count.Load()))
 }
 
 // SetLatencyTarget sets the latency above which the server counts as
@@ -172,7 +205,7 @@ func (g *Gate) SetLatencyTarget(d time.Duration) {
 func (g *Gate) Measure(now time.Duration, load *ocsv1.ServerLoad) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.round.stale(now) {
+	if g.round.stale(now, g.server.baseline) {
 		g.endRound(now)
 	}
 	g.total.limited = g.refused.Load()

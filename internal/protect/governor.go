@@ -6,47 +6,39 @@ import (
 )
 
 const (
-	// minCapacity keeps some requests going to a server that answers none.
-	minCapacity = 10
-	// The pace is between these multiples of the capacity.
-	minHaste = 1.15
-	maxHaste = 3
+	// minRate keeps some requests going to a server that answers none.
+	minRate = 5
 	// releaseAfter is how long a gate limits without refusing anything.
 	releaseAfter = 2 * time.Second
-	// maxFirstBaseline bounds the trust in a baseline when limiting starts: it may
-	// have been learned behind a queue.
-	maxFirstBaseline = 0.25
-	// The baseline is checked at intervals that double between these.
+	// maxTrusted bounds the baseline on which a first limit is built: it may have
+	// been learned behind a queue.
+	maxTrusted = 0.25
+	// The baseline is checked at intervals that grow from the one to the other.
 	minCheckInterval = 250 * time.Millisecond
 	maxCheckInterval = 8 * time.Second
 )
 
-// governor sets the limit and the pace while a server is overloaded. It first
-// lets the backlog drain, and then holds a short standing queue, which proves
-// that the server has work.
+// governor sets the limit while a server is overloaded. It first lets the backlog
+// drain, and then holds a short standing queue, which proves that the server has work.
 type governor struct {
-	active      bool
-	draining    bool
-	since       time.Duration // when the drain began
-	lastRefusal time.Duration
+	active, draining bool
+	lastRefusal      time.Duration
 
-	limit    float64 // requests in flight
-	capacity float64 // answers a second while the server had work
-	haste    float64 // the pace, as a multiple of capacity
-	target   float64 // the standing queue to hold
-	overflow float64 // the part of the usual target that the server's queue can hold
-
+	limit  float64 // requests in flight
+	target float64 // the standing queue to hold
+	// boldness scales the steps up. It is 1 unless the server's queue overflows.
+	boldness   float64
 	idleRounds float64
-	excess     excess
-	check      check
+
+	cuts  cuts
+	check check
 }
 
-// excess is an unbroken series of rounds with too long a queue.
-type excess struct {
-	rounds          float64
-	start           time.Duration
-	limit, capacity float64    // before the first cut
-	standing        [2]float64 // of the last two rounds
+// cuts is an unbroken series of rounds that lowered the limit.
+type cuts struct {
+	rounds      float64
+	limit, rate float64 // before the first
+	first, last sample
 }
 
 // check schedules the pauses in which the queue empties and the baseline shows.
@@ -54,155 +46,118 @@ type check struct {
 	last, interval time.Duration
 	baseline       float64 // before the last pause
 	pause          float64
+	pending        bool // no request sent since the pause has been answered
 }
 
 func (g *governor) engage(now time.Duration, rate float64, e *estimate) {
-	if rate == 0 {
-		rate = e.rate
-	}
-	*g = governor{
-		active: true, draining: true, since: now, lastRefusal: now,
-		capacity: max(rate, minCapacity), haste: minHaste, overflow: 1,
-	}
-	g.aim(0, e)
-	g.limit = g.drainLimit(e)
+	*g = governor{active: true, draining: true, lastRefusal: now, boldness: 1}
+	g.drain(rate, e)
 }
 
-func (g *governor) drainLimit(e *estimate) float64 {
-	return 1 + g.capacity*min(e.baseline, maxFirstBaseline)
+// drain follows the rate at which the server works off its backlog.
+func (g *governor) drain(rate float64, e *estimate) {
+	e.rate = max(rate, minRate)
+	g.aim(e)
+	g.limit = 1 + e.rate*min(e.baseline+e.jitter, maxTrusted)*0.75
+}
+
+// refill ends the drain.
+func (g *governor) refill(now time.Duration, e *estimate) {
+	g.draining = false
+	g.limit = 1 + e.rate*(min(e.baseline+e.jitter, maxTrusted)+g.target)
+	g.check = check{last: now, interval: minCheckInterval, baseline: e.baseline}
 }
 
 // aim sets the target. It is longer for a gate with little traffic, which has
 // larger gaps to bridge. That also evens out gates that share a server: the one
 // that has less holds on when the other yields.
-func (g *governor) aim(spread float64, e *estimate) {
-	noise := spread/8 + e.baseline/32
-	g.target = (0.01+0.2/math.Sqrt(g.capacity))*g.overflow + noise
-	if room := e.latencyTarget - e.baseline; e.latencyTarget > 0 {
-		g.target = min(g.target, max(room/2, 0.002+noise))
+func (g *governor) aim(e *estimate) {
+	g.target = 0.01 + 0.25/math.Sqrt(max(e.rate, minRate)) + e.baseline/16 + e.jitter/6
+	if e.latencyTarget > 0 {
+		g.target = min(g.target, max((e.latencyTarget-e.baseline-e.jitter)/2, 0.002))
 	}
-}
-
-// drained notes an answer, and reports whether it ends the drain.
-func (g *governor) drained(now, sentAt time.Duration, latency, reordering float64, e *estimate) bool {
-	if !g.draining || sentAt < g.since || latency > e.baseline+g.target+min(reordering/8, waited) {
-		return false
-	}
-	e.setBaseline(now, min(e.baseline, latency))
-	g.refill(now, min(reordering, maxFirstBaseline), e)
-	return true
-}
-
-// refill starts to hold the queue, from a baseline that is yet to be checked.
-func (g *governor) refill(now time.Duration, spread float64, e *estimate) {
-	g.draining, g.excess, g.idleRounds = false, excess{}, 0
-	g.limit = 1 + g.capacity*(e.baseline+spread+g.target)
-	g.check = check{last: now, interval: minCheckInterval, baseline: e.baseline}
 }
 
 // steer sets the limit for the next round, and returns how long to pause first.
 // With yield, what the gate refuses is past its clients' shares, so it leaves
 // the server to any gate whose clients are within theirs.
 func (g *governor) steer(s sample, yield bool, e *estimate) (pause float64) {
-	if s.refused > 0 {
-		g.lastRefusal = s.now
-	}
-	if g.active = s.now-g.lastRefusal < releaseAfter; !g.active {
+	g.aim(e)
+	queue, overflowed, paused := e.queue(s), e.overflowed(s), g.check.pause > 0 && s.now-duration(s.length) <= g.check.last
+	switch {
+	case s.standing == 0 && !overflowed:
 		return 0
-	}
-	queue := s.standing - e.baseline
-	g.learn(s, queue, e)
-	switch {
-	case s.answered == 0:
-	case g.draining:
-		g.drain(s, e)
-	case queue > g.target:
-		g.shorten(s, queue, e)
+	case overflowed || queue > g.target:
+		g.cut(s, overflowed, e)
+		if overflowed || queue > 1.5*g.target {
+			return 0
+		}
+	case paused:
+	case yield:
+		g.raise(s, queue, g.target/2, e)
 	default:
-		g.lengthen(s, queue, yield, e)
-		return g.pause(s.now, e)
+		g.raise(s, queue, g.target, e)
 	}
-	return 0
+	return g.pause(s.now, e)
 }
 
-// learn updates the capacity and the target.
-func (g *governor) learn(s sample, queue float64, e *estimate) {
-	rate := s.rate / (1 - e.usualFailure)
-	overflowed := s.failed > 0 && s.failed > 2*e.usualFailure*(s.answered+s.failed)
-	switch {
-	case queue > g.target/2 || rate > g.capacity:
-		g.capacity += (rate - g.capacity) * s.weight()
-	case overflowed: // Slowly, for failures may not come from load.
-		g.capacity += (rate - g.capacity) * min(s.weight(), s.length)
-	}
-	g.capacity = max(g.capacity, minCapacity)
-	if overflowed && !g.draining {
-		g.overflow = max(g.overflow*0.7, 0.1)
-	} else {
-		g.overflow = min(g.overflow*(1+s.length/16), 1)
-	}
-	g.aim(min(s.mean-s.standing, maxFirstBaseline), e)
-}
-
-func (g *governor) drain(s sample, e *estimate) {
-	g.limit = g.drainLimit(e)
-	if s.now-duration(s.length+s.mean) < g.since {
-		g.excess = excess{start: s.now, limit: math.Inf(1), capacity: g.capacity}
-		return // These answers are from the backlog.
-	}
-	g.rebase(s, e)
-}
-
-// shorten takes half of the excess out of the queue, and more if it persists.
-func (g *governor) shorten(s sample, queue float64, e *estimate) {
-	g.idleRounds, g.haste = 0, minHaste
-	g.limit = min(g.limit, s.inFlight*1.05+3)
-	if g.excess.rounds == 0 {
-		g.excess = excess{start: s.now, limit: g.limit, capacity: g.capacity}
-	}
-	if g.rebase(s, e) {
+// cut takes most of the excess out of the queue.
+func (g *governor) cut(s sample, overflowed bool, e *estimate) {
+	g.idleRounds = 0
+	g.limit = min(g.limit, s.inFlight*1.1+2)
+	c := &g.cuts
+	if c.rounds++; c.rounds == 1 {
+		c.limit, c.rate, c.first = g.limit, e.rate, s
+	} else if g.futile(s, e) {
+		g.accept(s, overflowed, e)
 		return
 	}
-	cut := g.capacity * (queue - g.target) / 2
-	if g.excess.rounds > 3 {
-		cut = max(cut, g.limit/8)
+	c.last = s
+	by := e.rate * (e.queue(s) - g.target) * 0.7
+	if overflowed {
+		by, g.boldness = max(by, g.limit*min(e.excess(s.failing())/2, 0.15)), max(g.boldness/2, 0.02)
 	}
-	g.limit = max(g.limit-cut, g.limit/2, g.excess.limit/4, 1)
+	if c.rounds > 3 {
+		by = max(by, g.limit/12)
+	}
+	g.limit = max(g.limit-by, g.limit*0.6, c.limit/4, 1)
 }
 
-// rebase takes a latency that stays level while the limit falls for the new
-// baseline: it is no queue of ours, and the server is simply slower.
-func (g *governor) rebase(s sample, e *estimate) bool {
-	x := &g.excess
-	level := math.Abs(s.standing-x.standing[1]) < s.standing/16+(s.mean-s.standing)/4
-	x.rounds, x.standing = x.rounds+1, [2]float64{s.standing, x.standing[0]}
-	if !level || s.now-x.start < 2*minCheckInterval || g.limit > max(x.limit*0.7, 1) {
-		return false
-	}
-	e.setBaseline(s.now, s.standing)
-	g.capacity = max(g.capacity, x.capacity)
-	g.refill(s.now, s.mean-s.standing, e)
-	return true
+// futile reports whether the cuts have done no good, for long enough to be sure.
+func (g *governor) futile(s sample, e *estimate) bool {
+	c := &g.cuts
+	return s.now-c.first.now > 2*minCheckInterval && g.limit <= max(0.7*c.limit, 1) &&
+		s.standing > c.last.standing*0.9-e.jitter/8 && s.failing() >= c.first.failing()/2
 }
 
-// lengthen adds half of what the queue lacks. While there is none at all, it
-// takes ever larger steps to find how much more the server can do.
-func (g *governor) lengthen(s sample, queue float64, yield bool, e *estimate) {
-	g.excess = excess{}
-	step := g.capacity * (g.target - queue) / 2
-	if yield {
-		step = g.capacity * (g.target/2 - queue) / 2
+// accept takes the latency and the failures for normal: the server is simply slower
+// from now on, or fails for some other reason than load.
+func (g *governor) accept(s sample, overflowed bool, e *estimate) {
+	if e.queue(s) > g.target {
+		e.setBaseline(s.now, s.standing-e.jitter/10)
 	}
-	if queue > g.target/4 || e.excessFailure() > heavyFailure/10 {
-		g.idleRounds, g.haste = 0, minHaste
-		g.limit = min(g.limit, s.inFlight*1.25+6)
-	} else if g.idleRounds++; g.idleRounds > 1 && s.refused > 0 {
-		g.haste = min(g.haste*1.15, maxHaste)
-		step = max(step, s.inFlight*min(g.idleRounds/16, 0.5))
+	if overflowed {
+		e.usualFailure, g.boldness = min(max(e.failing, s.failing()), 0.95), 1
 	}
-	if s.refused > 0 {
-		g.limit = max(g.limit+step, 1)
+	g.limit, e.rate, g.cuts = g.cuts.limit, g.cuts.rate, cuts{}
+	g.check = check{last: s.now, interval: minCheckInterval, baseline: e.baseline}
+}
+
+// raise adds half of what the queue lacks. While there is none at all, it takes
+// ever larger steps to find how much more the server can do.
+func (g *governor) raise(s sample, queue, target float64, e *estimate) {
+	g.cuts, g.boldness = cuts{}, min(g.boldness*(1+2*s.length), 1)
+	if s.refused == 0 {
+		return
 	}
+	step := e.rate * (target - max(queue, 0)) / 2
+	if g.idleRounds++; queue > g.target/4 {
+		g.idleRounds = 0
+	} else {
+		step = max(step, s.inFlight*min(g.idleRounds/10, 0.5))
+	}
+	// A limit far above what is used would let the next burst through.
+	g.limit = max(min(g.limit+step*g.boldness, s.inFlight*1.75+e.rate*g.target+2), 1)
 }
 
 // pause returns how long to admit nothing, so that the queue empties and a
@@ -210,13 +165,15 @@ func (g *governor) lengthen(s sample, queue float64, yield bool, e *estimate) {
 func (g *governor) pause(now time.Duration, e *estimate) float64 {
 	c := &g.check
 	switch {
+	case g.idleRounds > 0:
+		return 0
 	case c.baseline-e.baseline > g.target/4 && now-c.last > minCheckInterval:
-		c.interval, c.pause = minCheckInterval, min(max(2*c.pause, g.target), maxFirstBaseline, e.baseline+g.target)
-	case now-c.last > c.interval:
+		c.interval, c.pause = minCheckInterval, min(max(2*c.pause, g.target), maxTrusted, e.baseline+g.target)
+	case now-c.last > c.interval && e.baseline > g.target/4:
 		c.interval, c.pause = min(4*c.interval, maxCheckInterval), 1.25*g.target
 	default:
 		return 0
 	}
-	c.last, c.baseline = now, e.baseline
+	c.last, c.baseline, c.pending = now, e.baseline, true
 	return c.pause
 }

@@ -17,6 +17,8 @@ const (
 	stallSilence = 0.25
 	// A queue of this many seconds that overflows is too long.
 	longQueue = 0.05
+	// A server sheds load by itself if it fails these parts more than usual.
+	lightFailure, heavyFailure = 0.03, 0.2
 )
 
 // onset follows an unbroken run of answers that have waited, from the point in
@@ -35,14 +37,26 @@ func (o *onset) growing(now time.Duration, latency, inFlight float64, e *estimat
 		*o = onset{now, inFlight, 1}
 	default:
 		o.answers++
-		return o.answers > groupSize/2 && (now-o.start).Seconds() > waited &&
-			inFlight-o.inFlight > runawaySlots+runawayTime*max(o.rate(now), e.rate)
+		return o.answers > 1+min(e.jitter/waited, 8) && (now-o.start).Seconds() > waited &&
+			inFlight-o.inFlight > runawaySlots+runawayTime*max(o.rate(now, e), e.rate)
 	}
 	return false
 }
 
 // rate returns the answers a second during the run.
-func (o *onset) rate(now time.Duration) float64 { return (o.answers - 1) / (now - o.start).Seconds() }
+func (o *onset) rate(now time.Duration, e *estimate) float64 {
+	return (o.answers - 1) / (now - o.start).Seconds()
+}
+
+func (o *onset) add(now time.Duration, e *estimate) float64 {
+	if o.answers++; o.answers == 1 {
+		o.start = now
+	}
+	if (now - o.start).Seconds() < max(waited, min(e.baseline, maxTrusted)) {
+		return min(e.rate, 1e9)
+	}
+	return o.rate(now, e)
+}
 
 // stalled reports whether requests pile up at a server that answers none.
 func (e *estimate) stalled(silence, inFlight float64) bool {
@@ -56,8 +70,8 @@ func (e *estimate) stalled(silence, inFlight float64) bool {
 // overwhelmed reports whether the server sheds load by itself, or misses the
 // latency that a policy asks for.
 func (e *estimate) overwhelmed(s sample) bool {
-	queue := s.standing - e.baseline
-	return e.excessFailure() > heavyFailure ||
-		e.excessFailure() > heavyFailure/10 && queue > longQueue ||
+	queue := e.queue(s)
+	return e.excess(e.failing) > heavyFailure ||
+		e.excess(e.failing) > lightFailure && queue > longQueue ||
 		e.latencyTarget > 0 && s.standing > e.latencyTarget && queue > waited/4
 }
