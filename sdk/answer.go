@@ -46,6 +46,9 @@ func (t *Transaction) Answered(now time.Time, answer *Answer) {
 	}
 	if !o.direct {
 		o.host.name = t.node.name(answer.OriginHost)
+		if !t.to.relays.Load() {
+			t.to.relays.Store(true)
+		}
 	}
 	t.measure(t.node.clock(now), answer.ResultCode, o.direct)
 	t.reply = reply{}
@@ -57,8 +60,11 @@ func (t *Transaction) Answered(now time.Time, answer *Answer) {
 
 func (t *Transaction) measure(now time.Duration, result uint32, direct bool) {
 	outcome := protect.Answered
-	if result == wire.ResultTooBusy {
+	switch {
+	case result == wire.ResultTooBusy:
 		outcome = protect.Busy
+	case wire.IsProtocolError(result), result == wire.ResultUnableToComply:
+		outcome = protect.Declined
 	}
 	if !wire.IsProtocolError(result) {
 		t.hostFlow.serve(now - t.sentAt)
@@ -104,6 +110,14 @@ func (t *Transaction) serves(o *origin) bool {
 	return serves == nil || serves(t.app, o.realm.name.bytes)
 }
 
+// throughAgent reports whether the next hop relays the realm reports of others. It
+// repeats them in its own refusals, which must not pass for a second source: that
+// one would never be brought up to date once the refusals stop. A client cannot
+// wait for a relayed answer to tell, and has no use for sources anyway.
+func (t *Transaction) throughAgent() bool {
+	return t.to.config.Load().AcceptReports == AcceptForwarded && (t.from == nil || t.to.relays.Load())
+}
+
 // readReport learns a report if it is trusted, and says whether it goes on.
 func (t *Transaction) readReport(now time.Time, avp []byte, answer *Answer, o *origin) bool {
 	report, err := doic.ParseReport(avp)
@@ -129,7 +143,7 @@ func (t *Transaction) readReport(now time.Time, avp []byte, answer *Answer, o *o
 	about, reporter := &o.host, ""
 	if report.Type == doic.Realm {
 		about = &o.realm
-		if o.direct {
+		if o.direct && !t.throughAgent() {
 			reporter = t.to.canonical
 		}
 	}

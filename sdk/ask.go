@@ -68,7 +68,11 @@ func (a *ask) weighIssued(now time.Time, r *issued) {
 	}
 	if r.Report.HasRate {
 		a.issuedRate = r
-		share = r.Ease(float64(r.shareOf(a.flow.client).reduction)/doic.MaxReduction, now)
+		own := r.shareOf(a.flow.client)
+		if own.ignored {
+			return
+		}
+		share = r.Ease(float64(own.reduction)/doic.MaxReduction, now)
 	}
 	if a.algorithm != ocsv1.Algorithm_ALGORITHM_UNSPECIFIED {
 		a.handed = share

@@ -37,6 +37,7 @@ type issued struct {
 type share struct {
 	rate, reduction uint32
 	allotment       float64 // at this node
+	ignored         bool    // the client is known not to keep to it
 }
 
 func (r *issued) onWire(now time.Time) bool { return r != nil && now.Before(r.until) }
@@ -153,7 +154,7 @@ func (n *Node) divide(r *issued, division *ocsv1.Division) {
 	}
 	r.shares = make(map[string]share, len(division.GetShares()))
 	for _, s := range division.GetShares() {
-		r.shares[s.GetClient()] = share{s.GetRate(), s.GetReduction(), n.allotment(s.GetAllotments(), float64(s.GetRate()))}
+		r.shares[s.GetClient()] = share{s.GetRate(), s.GetReduction(), n.allotment(s.GetAllotments(), float64(s.GetRate())), s.GetNoncompliant()}
 	}
 }
 

@@ -60,6 +60,7 @@ type Peer struct {
 	load    atomic.Int32 // Load-Value, or unknownLoad
 	loadAt  atomic.Int64
 	learned atomic.Int32 // entries that it has put in the node's table
+	relays  atomic.Bool  // it has passed on another node's answer
 }
 
 // NewPeer adds an adjacent node. Close it when the link is gone for good.
