@@ -149,16 +149,22 @@ func TestMetrics(t *testing.T) {
 	f.Leave(join(f, epoch, "a"))
 	f.Observe(epoch, join(f, epoch, "b"), &ocsv1.SyncRequest{FilterCounts: []*ocsv1.FilterCount{{RuleSet: "video", Rule: "ce", Flows: 2}}})
 	f.Published(epoch, 1)
+	measure(f, 1, "b", host("hss", "mme", "mme", 100, 40, 60))
 	s := &Service{Fleet: f, Now: func() time.Time { return at(2) }, Reports: cheatedReport}
 	if problems, err := testutil.CollectAndLint(s); err != nil || len(problems) > 0 {
 		t.Errorf("lint: %v %v", problems, err)
 	}
 	text, err := testutil.CollectAndFormat(s, expfmt.TypeTextPlain,
-		"ocsd_fleet_nodes", "ocsd_fleet_lag_seconds", "ocsd_fleet_noncompliant_clients", "ocsd_fleet_filter_flows_total")
+		"ocsd_fleet_nodes", "ocsd_fleet_lag_seconds", "ocsd_fleet_noncompliant_clients", "ocsd_fleet_filter_flows_total",
+		"ocsd_fleet_requests_offered_total", "ocsd_fleet_requests_shed_total", "ocsd_fleet_reports_active", "ocsd_fleet_reduction_max_ratio")
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{`nodes{state="connected"} 1`, `nodes{state="gone"} 1`, "lag_seconds 2", "noncompliant_clients 1", `flows_total{rule="ce",rule_set="video"} 2`} {
+	for _, want := range []string{
+		"offered_total 100", "shed_total 40", `active{source="operator",type="host"} 1`, `active{source="automatic",type="host"} 0`,
+		`ratio{source="operator",type="host"} 0.4`,
+		`nodes{state="connected"} 1`, `nodes{state="gone"} 1`, "lag_seconds 2", "noncompliant_clients 1", `flows_total{rule="ce",rule_set="video"} 2`,
+	} {
 		if !strings.Contains(string(text), want+"\n") {
 			t.Errorf("no %s in\n%s", want, text)
 		}

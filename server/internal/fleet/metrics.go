@@ -1,54 +1,100 @@
 package fleet
 
 import (
+	"time"
+
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/view"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
+// No label here holds the name of a host, realm or client, which peers choose.
 var (
-	nodesDesc = prometheus.NewDesc("ocsd_fleet_nodes",
-		"Nodes of the whole fleet: connected, or gone within the last five minutes.", []string{"state"}, nil)
-	lagDesc = prometheus.NewDesc("ocsd_fleet_lag_seconds",
-		"The longest that a change has been waiting for a connected node.", nil, nil)
-	noncompliantDesc = prometheus.NewDesc("ocsd_fleet_noncompliant_clients",
-		"Clients that announce DOIC and ignore a report.", nil, nil)
-	flowsDesc = prometheus.NewDesc("ocsd_fleet_filter_flows_total",
-		"The Flow-Count that clients reported to the whole fleet.", []string{"rule_set", "rule"}, nil)
-	packetsDesc = prometheus.NewDesc("ocsd_fleet_filter_packets_total",
-		"The Packet-Count that clients reported to the whole fleet.", []string{"rule_set", "rule"}, nil)
+	nodesDesc        = describe("nodes", "Nodes: connected, or gone within the last five minutes.", "state")
+	lagDesc          = describe("lag_seconds", "The longest that a change has been waiting for a connected node.")
+	offeredDesc      = describe("requests_offered_total", "Requests that clients sent.")
+	withheldDesc     = describe("requests_withheld_total", "An estimate of the requests that clients held back under reports.")
+	shedDesc         = describe("requests_shed_total", "Requests that a node refused because of overload.")
+	divertedDesc     = describe("requests_diverted_total", "Requests that went to another host than the first choice.")
+	servedDesc       = describe("requests_served_total", "Requests that a server answered, other than with a protocol error.")
+	reportsDesc      = describe("reports_active", "Reports in force.", "type", "source")
+	reductionDesc    = describe("reduction_max_ratio", "The strongest reduction in force, from 0 to 1.", "type", "source")
+	noncompliantDesc = describe("noncompliant_clients", "Clients that announce DOIC and ignore a report.")
+	flowsDesc        = describe("filter_flows_total", "The Flow-Count that clients reported.", "rule_set", "rule")
+	packetsDesc      = describe("filter_packets_total", "The Packet-Count that clients reported.", "rule_set", "rule")
 )
 
-// Describe implements prometheus.Collector.
-func (s *Service) Describe(descs chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{nodesDesc, lagDesc, noncompliantDesc, flowsDesc, packetsDesc} {
-		descs <- d
-	}
+func describe(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc("ocsd_fleet_"+name, help, labels, nil)
 }
+
+// Describe describes nothing, since the series change with the rule sets.
+func (s *Service) Describe(chan<- *prometheus.Desc) {}
 
 // Collect implements prometheus.Collector.
 func (s *Service) Collect(metrics chan<- prometheus.Metric) {
-	now := s.Now()
-	var connected, gone, lag float64
-	for _, n := range s.Fleet.Nodes(now) {
+	now, out := s.Now(), scrape(metrics)
+	out.nodes(s.Fleet.Nodes(now))
+	out.traffic(s.Fleet.totals(now))
+	out.reports(now, s.Reports())
+	for _, c := range s.Fleet.FilterCounts().GetCounts() {
+		out.counter(flowsDesc, float64(c.GetFlows()), c.GetRuleSet(), c.GetRule())
+		out.counter(packetsDesc, float64(c.GetPackets()), c.GetRuleSet(), c.GetRule())
+	}
+}
+
+type scrape chan<- prometheus.Metric
+
+func (s scrape) gauge(desc *prometheus.Desc, value float64, labels ...string) {
+	s <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
+}
+
+func (s scrape) counter(desc *prometheus.Desc, value float64, labels ...string) {
+	s <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, value, labels...)
+}
+
+func (s scrape) nodes(nodes []*ocsv1.NodeStatus) {
+	var connected, lag float64
+	for _, n := range nodes {
 		if n.GetConnected() {
 			connected, lag = connected+1, max(lag, n.GetLag().AsDuration().Seconds())
-		} else {
-			gone++
 		}
 	}
-	metrics <- prometheus.MustNewConstMetric(nodesDesc, prometheus.GaugeValue, connected, "connected")
-	metrics <- prometheus.MustNewConstMetric(nodesDesc, prometheus.GaugeValue, gone, "gone")
-	metrics <- prometheus.MustNewConstMetric(lagDesc, prometheus.GaugeValue, lag)
+	s.gauge(nodesDesc, connected, "connected")
+	s.gauge(nodesDesc, float64(len(nodes))-connected, "gone")
+	s.gauge(lagDesc, lag)
+}
 
+func (s scrape) traffic(total counts) {
+	s.counter(offeredDesc, total.offered)
+	s.counter(withheldDesc, total.withheld)
+	s.counter(shedDesc, total.shed)
+	s.counter(divertedDesc, total.diverted)
+	s.counter(servedDesc, total.served)
+}
+
+func (s scrape) reports(now time.Time, list *ocsv1.ListReportsResponse) {
+	type class struct{ kind, source string }
+	count, strongest := map[class]int{}, map[class]uint32{}
+	for _, r := range view.ReportsOf(list).All() {
+		if c := (class{r.Type, r.Source}); r.Enforced() {
+			count[c], strongest[c] = count[c]+1, max(strongest[c], r.Reduction)
+		}
+	}
+	for _, kind := range []doic.ReportType{doic.Host, doic.Realm, doic.Peer} {
+		for _, source := range []string{"operator", "automatic", "server"} {
+			c := class{kind.String(), source}
+			s.gauge(reportsDesc, float64(count[c]), c.kind, c.source)
+			s.gauge(reductionDesc, float64(strongest[c])/doic.MaxReduction, c.kind, c.source)
+		}
+	}
 	noncompliant := map[string]bool{}
-	for _, cheats := range inForce(now, s.Reports()) {
+	for _, cheats := range inForce(now, list) {
 		for name := range cheats {
 			noncompliant[name] = true
 		}
 	}
-	metrics <- prometheus.MustNewConstMetric(noncompliantDesc, prometheus.GaugeValue, float64(len(noncompliant)))
-
-	for _, c := range s.Fleet.FilterCounts().GetCounts() {
-		metrics <- prometheus.MustNewConstMetric(flowsDesc, prometheus.CounterValue, float64(c.GetFlows()), c.GetRuleSet(), c.GetRule())
-		metrics <- prometheus.MustNewConstMetric(packetsDesc, prometheus.CounterValue, float64(c.GetPackets()), c.GetRuleSet(), c.GetRule())
-	}
+	s.gauge(noncompliantDesc, float64(len(noncompliant)))
 }

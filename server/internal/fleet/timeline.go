@@ -1,9 +1,7 @@
 package fleet
 
 import (
-	"cmp"
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
@@ -28,6 +26,7 @@ type timeline struct {
 	open    map[int64]*second
 	latest  *summary // of next-1
 	history map[int64]sample
+	total   counts // of all complete seconds
 }
 
 type sample struct {
@@ -77,7 +76,7 @@ func (t *timeline) advance(now time.Time) bool {
 			continue
 		}
 		sum := s.summarize()
-		t.history[at] = sampleOf(sum)
+		t.history[at], t.total = sampleOf(sum), t.total.plus(sum.total, 1)
 		if at == next-1 {
 			t.latest = sum
 		}
@@ -89,21 +88,10 @@ func (t *timeline) advance(now time.Time) bool {
 
 func sampleOf(sum *summary) sample {
 	s := sample{total: sum.total, targets: map[doic.Key]counts{}}
-	for _, key := range busiestTargets(sum.targets, sampledTargets) {
+	for _, key := range busiest(sum.targets, sampledTargets, compareKeys) {
 		s.targets[key] = sum.targets[key]
 	}
 	return s
-}
-
-func busiestTargets(targets map[doic.Key]counts, limit int) []doic.Key {
-	keys := slices.SortedFunc(maps.Keys(targets), func(a, b doic.Key) int {
-		return cmp.Or(cmp.Compare(targets[b].demand(), targets[a].demand()), compareKeys(a, b))
-	})
-	return keys[:min(len(keys), limit)]
-}
-
-func compareKeys(a, b doic.Key) int {
-	return cmp.Or(cmp.Compare(a.Type, b.Type), cmp.Compare(a.Name, b.Name), cmp.Compare(a.Application, b.Application))
 }
 
 // knows looks for the key's name in the traffic, in any application.

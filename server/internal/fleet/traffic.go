@@ -1,8 +1,6 @@
 package fleet
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 	"time"
 
@@ -39,7 +37,7 @@ func (f *Fleet) Traffic(now time.Time, reports *ocsv1.ListReportsResponse) *ocsv
 
 func (s *summary) targetRows(nodeLoads map[string]*uint32) []*ocsv1.TargetTraffic {
 	var rows []*ocsv1.TargetTraffic
-	for _, key := range busiestTargets(s.targets, maxRows) {
+	for _, key := range busiest(s.targets, maxRows, compareKeys) {
 		row := &ocsv1.TargetTraffic{Key: api.ProtoKey(key), Traffic: s.targets[key].proto()}
 		if key.Type == doic.Host {
 			server := s.servers[serverID{key.Name, key.Application}]
@@ -54,12 +52,8 @@ func (s *summary) targetRows(nodeLoads map[string]*uint32) []*ocsv1.TargetTraffi
 }
 
 func (s *summary) clientRows(reports map[doic.Key]cheaters) []*ocsv1.ClientTraffic {
-	ids := slices.SortedFunc(maps.Keys(s.clients), func(a, b clientID) int {
-		return cmp.Or(cmp.Compare(s.clients[b].demand(), s.clients[a].demand()),
-			cmp.Compare(a.name, b.name), cmp.Compare(a.application, b.application))
-	})
 	var rows []*ocsv1.ClientTraffic
-	for _, id := range ids[:min(len(ids), maxRows)] {
+	for _, id := range busiest(s.clients, maxRows, compareClients) {
 		c := s.clients[id]
 		row := &ocsv1.ClientTraffic{Name: id.name, ApplicationId: uint32(id.application), Traffic: c.proto(), Algorithm: c.algorithm}
 		for _, key := range slices.Compact(slices.SortedFunc(slices.Values(c.keys), compareKeys)) {
@@ -96,6 +90,14 @@ func inForce(now time.Time, reports *ocsv1.ListReportsResponse) map[doic.Key]che
 		keys[api.Key(r.GetKey())] = cheats
 	}
 	return keys
+}
+
+// totals returns all the traffic since the Fleet was made.
+func (f *Fleet) totals(now time.Time) counts {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.advance(now)
+	return f.timeline.total
 }
 
 // Samples lists the last minutes of one key's traffic, or with nil of all traffic.

@@ -176,9 +176,9 @@ func TestFlowsPastTheLimitStillCount(t *testing.T) {
 	f := New(epoch)
 	measure(f, 1, "a", flows...)
 	traffic := f.Traffic(at(1.5), nil)
-	busiest := traffic.GetClients()[0]
-	if traffic.GetTotal().GetOffered() != n || busiest.GetName() != other || busiest.GetTraffic().GetOffered() != 100 {
-		t.Errorf("total %v, busiest client %v", traffic.GetTotal(), busiest)
+	first := traffic.GetClients()[0]
+	if traffic.GetTotal().GetOffered() != n || first.GetName() != other || first.GetTraffic().GetOffered() != 100 {
+		t.Errorf("total %v, busiest client %v", traffic.GetTotal(), first)
 	}
 	if len(traffic.GetClients()) != maxRows || traffic.GetOmitted() != maxFlows+1-maxRows {
 		t.Errorf("%d clients, %d omitted", len(traffic.GetClients()), traffic.GetOmitted())
@@ -187,9 +187,11 @@ func TestFlowsPastTheLimitStillCount(t *testing.T) {
 
 func cheatedReport() *ocsv1.ListReportsResponse {
 	return &ocsv1.ListReportsResponse{Reports: []*ocsv1.Report{{
-		Key:      api.ProtoKey(doic.Key{Application: doic.S6a, Name: "hss"}),
-		State:    ocsv1.ReportState_REPORT_STATE_ACTIVE,
-		Division: &ocsv1.Division{Shares: []*ocsv1.Share{{Client: "cheat", Noncompliant: true}, {Client: "honest"}}},
+		Key:       api.ProtoKey(doic.Key{Application: doic.S6a, Name: "hss"}),
+		State:     ocsv1.ReportState_REPORT_STATE_ACTIVE,
+		Source:    ocsv1.Source_SOURCE_OPERATOR,
+		Reduction: 40,
+		Division:  &ocsv1.Division{Shares: []*ocsv1.Share{{Client: "cheat", Noncompliant: true}, {Client: "honest"}}},
 	}}}
 }
 
