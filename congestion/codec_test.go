@@ -229,11 +229,19 @@ func TestParseNamesTheFault(t *testing.T) {
 }
 
 func TestGoDiameterDecodesWithTheDictionary(t *testing.T) {
-	parser := &dict.Parser{Strict: true}
-	vendorID := `<diameter><application id="0"><avp name="Vendor-Id" code="266"><data type="Unsigned32"/></avp></application></diameter>`
-	for _, text := range []string{vendorID, congestion.Dictionary()} {
-		if err := parser.Load(strings.NewReader(text)); err != nil {
-			t.Fatal(err)
+	const gy, s6a, vendor3GPP = 4, 16777251, 10415
+	parser := dict.Default
+	if err := parser.Load(strings.NewReader(congestion.Dictionary())); err != nil {
+		t.Fatal(err)
+	}
+	if theirs, err := parser.FindAVPByCode(s6a, wire.AVPFlowCount, vendor3GPP); err != nil || theirs.Name != "Feature-List" {
+		t.Errorf("3GPP's AVP 630 has become %+v, %v", theirs, err)
+	}
+	for _, ours := range parser.Apps()[len(parser.Apps())-1].AVP {
+		for _, rule := range ours.Data.Rule {
+			if _, err := parser.FindAVPWithVendor(gy, rule.AVP, 0); err != nil {
+				t.Errorf("a member of %s: %v", ours.Name, err)
+			}
 		}
 	}
 	var check func(t *rapid.T, avp *diam.AVP)
@@ -249,7 +257,7 @@ func TestGoDiameterDecodesWithTheDictionary(t *testing.T) {
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		want := congestiontest.Valid(false).Draw(t, "resources").Append(nil)
-		avp, err := diam.DecodeAVP(want, 0, parser)
+		avp, err := diam.DecodeAVP(want, gy, parser)
 		if err != nil {
 			t.Fatal(err)
 		}

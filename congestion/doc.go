@@ -9,9 +9,3 @@
 // Unknown holds, as encoded AVPs, the members that have no field: those of
 // vendors, and conditions such as MAC-Address and Time-Of-Day-Condition.
 package congestion
-
-import "github.com/ocsd-project/ocsd/internal/dictionary/entries"
-
-// Dictionary returns the AVPs of the three RFCs as XML for go-diameter's
-// dict.Parser.Load.
-func Dictionary() string { return entries.XML(entries.Congestion) }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/ocsd-project/ocsd/internal/dictionary/entries"
 	"github.com/ocsd-project/ocsd/internal/wire"
 )
 
@@ -132,16 +131,4 @@ func repeated[T any](code uint32, field *[]T, f format[T]) member {
 			return err
 		},
 	}
-}
-
-func avpName(vendor, code uint32) string {
-	switch name := entries.Name(code); {
-	case vendor != 0:
-		return fmt.Sprintf("AVP %d of vendor %d", code, vendor)
-	case code == wire.AVPVendorID:
-		return "Vendor-Id"
-	case name != "":
-		return name
-	}
-	return fmt.Sprintf("AVP %d", code)
 }

@@ -13,19 +13,19 @@ import (
 	"github.com/ocsd-project/ocsd/internal/packet"
 )
 
-// DefaultMaxFlows is the default of Options.MaxFlows.
-const DefaultMaxFlows = 1 << 20
-
-// maxDatagrams bounds the fragmented datagrams whose first part is remembered.
-const maxDatagrams = 1 << 14
+const (
+	defaultMaxFlows = 1 << 20
+	// maxDatagrams bounds the fragmented datagrams whose first part is remembered.
+	maxDatagrams = 1 << 14
+)
 
 // Options adjust a Matcher.
 type Options struct {
 	// Terminals are the addresses of the managed terminals. Rules need them for
 	// AssignedAddress, and for a Direction that their own addresses do not settle.
 	Terminals []netip.Prefix
-	// MaxFlows bounds the flows that are remembered. Beyond it the one that has
-	// been idle longest is forgotten, and counts as new if it returns.
+	// MaxFlows bounds the flows that are remembered, by default to about a million.
+	// Beyond it the one idle longest is forgotten, and counts as new if it returns.
 	MaxFlows int
 }
 
@@ -88,7 +88,7 @@ func NewMatcher(r Resources, options Options) (*Matcher, error) {
 	slices.SortStableFunc(m.rules, func(a, b countedRule) int { return cmp.Compare(a.Rule.rank(), b.Rule.rank()) })
 
 	var err error
-	if m.flows, err = simplelru.NewLRU[fiveTuple, *flow](cmp.Or(options.MaxFlows, DefaultMaxFlows), nil); err != nil {
+	if m.flows, err = simplelru.NewLRU[fiveTuple, *flow](cmp.Or(options.MaxFlows, defaultMaxFlows), nil); err != nil {
 		return nil, fmt.Errorf("MaxFlows: %w", err)
 	}
 	m.datagrams, err = simplelru.NewLRU[packet.Datagram, transport](maxDatagrams, nil)
