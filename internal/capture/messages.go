@@ -21,6 +21,12 @@ type Path struct {
 // Reverse returns the other direction.
 func (p Path) Reverse() Path { return Path{p.SCTP, p.Destination, p.Source} }
 
+// Ports returns p without its addresses, of which a multihomed SCTP
+// association uses several.
+func (p Path) Ports() Path {
+	return Path{p.SCTP, netip.AddrPortFrom(netip.Addr{}, p.Source.Port()), netip.AddrPortFrom(netip.Addr{}, p.Destination.Port())}
+}
+
 // A Message is one Diameter message. Its AVPs may be malformed.
 type Message struct {
 	Frame Frame // the frame that completed it

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/crc32"
-	"net/netip"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
@@ -73,8 +72,7 @@ func (a *sctpAssembler) add(frame Frame, path Path, sctp []byte) {
 	}
 	id := chunkID{path: path, tag: binary.BigEndian.Uint32(sctp[4:])}
 	if id.tag != 0 { // only a forged or generated packet has none
-		id.path.Source = netip.AddrPortFrom(netip.Addr{}, path.Source.Port())
-		id.path.Destination = netip.AddrPortFrom(netip.Addr{}, path.Destination.Port())
+		id.path = path.Ports()
 	}
 	for b := sctp[sctpHeaderSize:]; len(b) >= 4; {
 		size := int(binary.BigEndian.Uint16(b[2:]))

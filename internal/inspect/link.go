@@ -69,8 +69,7 @@ func transactionOf(m *message) transactionID {
 		id.path = id.path.Reverse()
 	}
 	if id.path.SCTP { // with multihoming an answer may take other addresses
-		id.path.Source = netip.AddrPortFrom(netip.Addr{}, id.path.Source.Port())
-		id.path.Destination = netip.AddrPortFrom(netip.Addr{}, id.path.Destination.Port())
+		id.path = id.path.Ports()
 	}
 	return id
 }

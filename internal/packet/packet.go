@@ -28,8 +28,7 @@ const (
 	destinationOptions = 60
 )
 
-// ErrMalformed means that a packet's IP header is incomplete or inconsistent.
-var ErrMalformed = errors.New("no complete IPv4 or IPv6 header")
+var errMalformed = errors.New("no complete IPv4 or IPv6 header")
 
 // An IP is an IPv4 or IPv6 packet.
 type IP struct {
@@ -53,7 +52,7 @@ func Parse(b []byte) (IP, error) {
 	case len(b) >= 40 && b[0]>>4 == 6:
 		return parse6(b)
 	}
-	return IP{}, ErrMalformed
+	return IP{}, errMalformed
 }
 
 func parse4(b []byte) (IP, error) {
@@ -62,7 +61,7 @@ func parse4(b []byte) (IP, error) {
 		total = len(b)
 	}
 	if header < 20 || header > len(b) || total < header {
-		return IP{}, ErrMalformed
+		return IP{}, errMalformed
 	}
 	return IP{
 		Source:        netip.AddrFrom4([4]byte(b[12:])),
@@ -99,7 +98,7 @@ func parse6(b []byte) (IP, error) {
 			size += int(h[1]) * 8
 		}
 		if len(h) < size {
-			return IP{}, ErrMalformed
+			return IP{}, errMalformed
 		}
 		if p.Protocol == fragment {
 			p.Offset = int(binary.BigEndian.Uint16(h[2:]) &^ 7)

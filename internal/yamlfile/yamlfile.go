@@ -21,30 +21,13 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// MaxSize is the size of the largest file that is read.
-const MaxSize = 16 << 20
+const maxSize = 16 << 20
 
 // A File remembers where each decoded value stood, for later validation.
 type File struct {
 	name  string
 	lines map[string]int // by path
 }
-
-// An Error is a mistake in a file.
-type Error struct {
-	File string
-	Line int // 0 if the file as a whole is at fault
-	Err  error
-}
-
-func (e *Error) Error() string {
-	if e.Line == 0 {
-		return fmt.Sprintf("%s: %v", e.File, e.Err)
-	}
-	return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err)
-}
-
-func (e *Error) Unwrap() error { return e.Err }
 
 // Load decodes the file at path.
 func Load[T any](path string, into *T) (*File, error) {
@@ -58,7 +41,7 @@ func Load[T any](path string, into *T) (*File, error) {
 
 // Read decodes r, which errors call name.
 func Read[T any](name string, r io.Reader, into *T) (*File, error) {
-	data, err := io.ReadAll(io.LimitReader(r, MaxSize+1))
+	data, err := io.ReadAll(io.LimitReader(r, maxSize+1))
 	if err != nil {
 		return nil, err
 	}
@@ -101,14 +84,19 @@ func (f *File) Has(path string) bool {
 	return ok
 }
 
+// errorAt takes line 0 for a fault of the file as a whole.
 func (f *File) errorAt(line int, format string, args ...any) error {
-	return &Error{File: f.name, Line: line, Err: fmt.Errorf(format, args...)}
+	place := f.name
+	if line > 0 {
+		place = fmt.Sprintf("%s:%d", f.name, line)
+	}
+	return fmt.Errorf("%s: %w", place, fmt.Errorf(format, args...))
 }
 
 // parse returns the root of the file's only document.
 func (f *File) parse(data []byte) (*yaml.Node, error) {
-	if len(data) > MaxSize {
-		return nil, f.errorAt(0, "the file is larger than %d MiB", MaxSize>>20)
+	if len(data) > maxSize {
+		return nil, f.errorAt(0, "the file is larger than %d MiB", maxSize>>20)
 	}
 	text, err := f.plainText(data)
 	if err != nil {

@@ -1,7 +1,6 @@
 package yamlfile
 
 import (
-	"errors"
 	"net/netip"
 	"reflect"
 	"strings"
@@ -102,7 +101,7 @@ func TestMistakesNameLineAndCause(t *testing.T) {
 		"peers:\n- address: x":          "f:2: peers[0].address: ParseAddr",
 		"peers:\n- send_reports: maybe": `f:2: peers[0].send_reports: "maybe" is neither`,
 		"peers:\n- &a {<<: *a}":         "f:2: peers[0]: a mapping is merged into itself",
-		strings.Repeat(" ", MaxSize+1):  "f: the file is larger than 16 MiB",
+		strings.Repeat(" ", maxSize+1):  "f: the file is larger than 16 MiB",
 	} {
 		_, err := Read("f", strings.NewReader(text), new(config))
 		if err == nil || !strings.HasPrefix(err.Error(), want) {
@@ -124,7 +123,7 @@ func TestAliasExpansionIsBounded(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte(sample))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if _, err := Decode("f", data, new(config)); err != nil && !errors.As(err, new(*Error)) {
+		if _, err := Decode("f", data, new(config)); err != nil && !strings.HasPrefix(err.Error(), "f:") {
 			t.Fatalf("an error without a place: %v", err)
 		}
 	})
