@@ -90,7 +90,7 @@ if [[ $# -gt 0 ]]; then
   exit
 fi
 for n in 1 2 3; do
-  issue etcd etcd$n
+  issue etcd etcd$n localhost
   issue replica ocsd$n localhost
 done
 for n in 1 2; do

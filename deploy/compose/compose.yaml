@@ -30,7 +30,7 @@ x-etcd: &etcd
     ETCD_PEER_CERT_FILE: /tls/tls.crt
     ETCD_PEER_KEY_FILE: /tls/tls.key
     ETCD_PEER_TRUSTED_CA_FILE: /tls/ca.crt
-    ETCDCTL_ENDPOINTS: https://etcd1:2379,https://etcd2:2379,https://etcd3:2379
+    ETCDCTL_ENDPOINTS: https://localhost:2379
     ETCDCTL_CERT: /tls/tls.crt
     ETCDCTL_KEY: /tls/tls.key
     ETCDCTL_CACERT: /tls/ca.crt
