@@ -53,3 +53,19 @@ func TestBridgeReplacesPeerLoadAndPassesHostLoad(t *testing.T) {
 		}
 	}
 }
+
+func TestLoadOfAHostFurtherAwayOnlyPassesThrough(t *testing.T) {
+	n := newNetwork(t)
+	far, other := n.farAgent(), n.server("hss2."+farRealm)
+	beside := to(other)
+	beside.realm = farRealm
+	c := n.client(n.bridge(dra1, to(far).with("accept_reports: forwarded"), beside))
+	full := rig.Load{Value: 0, Source: farHost}
+	relayWith(far, farHost, full.AVP())
+
+	for _, answer := range c.expect(split{farHost: 50, other.Host: 50}, loss, toFarRealm) {
+		if answer.Origin() == farHost && !slices.Equal(loadsOf(answer, rig.HostLoad), []rig.Load{full}) {
+			t.Fatalf("got the loads %+v", answer.Loads())
+		}
+	}
+}

@@ -57,6 +57,7 @@ type link struct {
 	realm         string
 	// options are further keys, such as "accept_reports: none".
 	options string
+	standby bool
 }
 
 func to(server *rig.Peer) link {
@@ -74,25 +75,33 @@ func (l link) with(options string) link {
 	return l
 }
 
+func (l link) onStandby() link {
+	l.standby = true
+	return l
+}
+
 // yaml is the configuration of a bridge that also lets in every client.
 func (n *network) yaml(links ...link) string {
 	text := "peers:\n  - {identity: '*.mme.example.net'}\n"
 	if n.protection != "" {
 		text = "protection: " + n.protection + "\n" + text
 	}
-	routes := map[string][]string{}
+	routes, standby := map[string][]string{}, map[string][]string{}
 	for _, l := range links {
 		keys := "identity: " + l.identity
 		if l.url != "" {
 			keys += fmt.Sprintf(", connect: %q", l.url)
-			realm := cmp.Or(l.realm, rig.Realm)
-			routes[realm] = append(routes[realm], l.identity)
+			if realm := cmp.Or(l.realm, rig.Realm); l.standby {
+				standby[realm] = append(standby[realm], l.identity)
+			} else {
+				routes[realm] = append(routes[realm], l.identity)
+			}
 		}
 		text += fmt.Sprintf("  - {%s, %s}\n", keys, l.options)
 	}
 	text += "routes:\n"
 	for _, realm := range slices.Sorted(maps.Keys(routes)) {
-		text += fmt.Sprintf("  - {realm: %s, peers: [%s]}\n", realm, strings.Join(routes[realm], ", "))
+		text += fmt.Sprintf("  - {realm: %s, peers: [%s], standby: [%s]}\n", realm, strings.Join(routes[realm], ", "), strings.Join(standby[realm], ", "))
 	}
 	return text
 }

@@ -90,6 +90,21 @@ func TestDrainingOneOfTwoRedundantAgents(t *testing.T) {
 	}
 }
 
+// RFC 8581 section 4.1.2, figure 3. The client of the two agents is a bridge.
+func TestStandbyAgentTakesWhatThePrimaryTurnsAway(t *testing.T) {
+	n := newNetwork(t)
+	primary, standby := n.bridge(core1, to(n.server(hss1)), from(dra1)), n.bridge(core2, to(n.server(hss2)), from(dra1))
+	c := n.client(n.bridge(dra1, via(primary), via(standby).onStandby()))
+	c.expect(split{hss1: 100})
+
+	n.set("peer %s --app s6a --reduction 30", core1)
+	c.ask()
+	c.expect(split{hss1: 70, hss2: 30})
+	n.set("peer %s --app s6a --reduction 100", core1)
+	c.askMany(100)
+	c.expect(split{hss2: 100})
+}
+
 // RFC 8581 section 4.1.3.
 func TestChainOfAgents(t *testing.T) {
 	for name, oneFleet := range map[string]bool{"of one fleet": true, "of two fleets": false} {

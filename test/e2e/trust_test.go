@@ -43,6 +43,21 @@ func TestUntrustedPeerIsNeitherObeyedNorForwarded(t *testing.T) {
 	expectReports(t, c.ask(loss, toHSS1), issued(rig.HostReport, 10))
 }
 
+// RFC 7683 section 10.4.
+func TestNothingOfAnUntrustedClientsAnnouncementPasses(t *testing.T) {
+	n := newNetwork(t)
+	server := n.server(hss1)
+	const outsider = "mme.example.org"
+	c := n.clientNamed(outsider, n.bridge(dra1, to(server), from(outsider).with("accept_reports: none, send_reports: false")))
+
+	announced := rig.Group(rig.AVPSupportedFeatures, rig.Uint64(rig.AVPFeatureVector, rig.FeatureLoss|1<<40), rig.Uint32(99_999, 1))
+	expectNoOverloadAVPs(t, c.ask(announced, report(rig.HostReport, 1, 100).AVP(), rig.Load{Source: outsider}.AVP()))
+	own := rig.Features{Vector: rig.FeatureLoss | rig.FeatureRate | rig.FeaturePeer, Source: dra1}.AVP()
+	if got := lastRequest(t, server).All(rig.OverloadAVPs...); len(got) != 1 || !slices.Equal(got[0], own) {
+		t.Errorf("the server got\n%x, want only\n%x", got, own)
+	}
+}
+
 func TestForwardedReportsNeedTrustOfTheirOwn(t *testing.T) {
 	n := newNetwork(t)
 	far := n.farAgent()
