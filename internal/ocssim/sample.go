@@ -44,7 +44,7 @@ func (s ServerSample) Print(w io.Writer) {
 	if needsHeading(s.Time) {
 		fmt.Fprintf(w, counts+" %9s %10s\n", "second", "arrived", "served", "busy", "dropped", "waiting", "reduction")
 	}
-	fmt.Fprintf(w, counts+" %9d %9d%%\n", s.Time, s.Arrived, s.Served, s.Busy, s.Dropped, s.Waiting, s.Reduction)
+	fmt.Fprintf(w, counts+" %9d %9d%%\n", int(s.Time), s.Arrived, s.Served, s.Busy, s.Dropped, s.Waiting, s.Reduction)
 }
 
 // ClientCounts says what became of a client's requests. Over a whole run,
@@ -97,8 +97,8 @@ type ClientSample struct {
 
 // Print writes a row of a table, under a heading every so often.
 func (s ClientSample) Print(w io.Writer) {
-	const counts = "%6v %9v %9v %9v %9v %9v %9v %9v"
-	var label any = s.Time
+	const counts = "%6s %9v %9v %9v %9v %9v %9v %9v"
+	label := fmt.Sprintf("%.0f", s.Time)
 	if s.Total {
 		label = "total"
 	} else if needsHeading(s.Time) {
