@@ -2,7 +2,7 @@
 # Debian's freediameterd, freediameter-extensions, erlang-diameter, erlang-dev,
 # tshark, iproute2, python3-grpcio and python3-grpc-tools.
 INTEROP_FILES = $(shell grep -rl --include='*_test.go' '^//go:build.*interop' .)
-INTEROP_TESTS = $(shell sed -n 's/^func \(Test[^(]*\)(t .*/\1/p' $(INTEROP_FILES) | paste -s -d '|' -)
+INTEROP_TESTS = $(shell sed -n 's/^func \(Test[A-Za-z0-9_]*\).*testing.T.*/\1/p' $(INTEROP_FILES) | paste -s -d '|' -)
 
 .PHONY: interop
 interop:
