@@ -87,7 +87,7 @@ func (l limits) clientOf(c *ocsv1.ClientTraffic) Client {
 	if len(client.Reports) == 0 {
 		return client
 	}
-	client.WithheldUnknown = c.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE && client.Withheld == 0 &&
+	client.WithheldUnknown = c.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE && client.Withheld == 0 && !client.Noncompliant &&
 		slices.ContainsFunc(client.Reports, func(k Key) bool { return l.rated[k] })
 	// A realm's report covers more of its requests than that of one host.
 	key := client.Reports[max(0, slices.IndexFunc(client.Reports, func(k Key) bool { return k.Type == doic.Realm.String() }))]
