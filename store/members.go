@@ -32,7 +32,8 @@ type membership struct {
 
 	// Only the session uses these.
 	lease  clientv3.LeaseID
-	joined bool
+	listed bool // the registration is in etcd, as far as we know
+	joined bool // it has been at some time
 
 	mu       sync.Mutex
 	replicas []*ocsv1.Replica
@@ -58,20 +59,13 @@ func (m *membership) key(lease clientv3.LeaseID) string {
 	return fmt.Sprintf("%s%016x", m.keys.replicas(), int64(lease))
 }
 
-// refresh renews the registration, and reads those of the others.
+// refresh reads the registrations.
 func (m *membership) refresh(ctx context.Context, etcd *clientv3.Client) error {
-	if err := m.renew(ctx, etcd); err != nil {
-		return err
-	}
 	leases, replicas, err := m.list(ctx, etcd)
-	if err == nil && !slices.Contains(leases, m.lease) {
-		if err = m.register(ctx, etcd, leases, replicas); err == nil {
-			leases, replicas, err = m.list(ctx, etcd)
-		}
-	}
 	if err != nil {
 		return err
 	}
+	m.listed = slices.Contains(leases, m.lease)
 	var term Term
 	if len(leases) > 0 && leases[0] == m.lease {
 		term = Term(m.lease)
@@ -89,7 +83,7 @@ func (m *membership) renew(ctx context.Context, etcd *clientv3.Client) error {
 	_, err := etcd.KeepAliveOnce(ctx, m.lease)
 	if errors.Is(err, rpctypes.ErrLeaseNotFound) {
 		m.log.Warn("this replica's registration in etcd ran out")
-		m.lease = clientv3.NoLease
+		m.lease, m.listed = clientv3.NoLease, false
 		return nil
 	}
 	return err
@@ -110,15 +104,28 @@ func (m *membership) list(ctx context.Context, etcd *clientv3.Client) (leases []
 	return leases, replicas, nil
 }
 
-// register also ends the registration that this replica left behind when it
-// was killed, so that nobody waits for it to run out.
-func (m *membership) register(ctx context.Context, etcd *clientv3.Client, leases []clientv3.LeaseID, replicas []*ocsv1.Replica) error {
+// evict ends the registration that this replica left behind when it was killed,
+// so that nobody waits for it to run out.
+func (m *membership) evict(ctx context.Context, etcd *clientv3.Client) error {
+	if m.joined {
+		return nil
+	}
+	leases, replicas, err := m.list(ctx, etcd)
 	for i, r := range replicas {
-		if m.alone || !m.joined && r.GetName() == m.self.GetName() && r.GetAddress() == m.self.GetAddress() {
+		if m.alone || r.GetName() == m.self.GetName() && r.GetAddress() == m.self.GetAddress() {
 			if _, err := etcd.Revoke(ctx, leases[i]); err != nil && !errors.Is(err, rpctypes.ErrLeaseNotFound) {
 				return err
 			}
 		}
+	}
+	return err
+}
+
+// register makes a registration if there is none. It takes a new lease, so that
+// no term that has ended can begin again.
+func (m *membership) register(ctx context.Context, etcd *clientv3.Client) error {
+	if m.listed {
+		return nil
 	}
 	value, err := proto.Marshal(m.self)
 	if err != nil {
@@ -132,7 +139,8 @@ func (m *membership) register(ctx context.Context, etcd *clientv3.Client, leases
 	if err != nil {
 		return err
 	}
-	m.lease, m.joined = lease.ID, true
+	// If the write is in doubt, refresh finds out.
+	m.lease, m.listed, m.joined = lease.ID, true, true
 	_, err = etcd.Put(ctx, m.key(m.lease), string(value), clientv3.WithLease(m.lease))
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
 const (
@@ -81,13 +82,14 @@ func (s *Store) runSession(running context.Context) (err error) {
 // probe proves that the member has a quorum and that the watch delivers.
 func (s *Store) probe(ctx context.Context, session *session) error {
 	began := time.Now()
-	ctx, cancel := context.WithTimeout(ctx, session.probeTimeout())
-	defer cancel()
-	if err := session.sync(ctx); err != nil {
-		return err
-	}
-	if err := s.members.refresh(ctx, session.etcd); err != nil {
-		return err
+	catchUp := func(ctx context.Context, _ *clientv3.Client) error { return session.sync(ctx) }
+	// Each step has its own time-out, or a slow etcd would count as a silent one.
+	for _, step := range []func(context.Context, *clientv3.Client) error{catchUp, s.members.evict, s.members.renew, s.members.register, s.members.refresh} {
+		limited, cancel := context.WithTimeout(ctx, session.probeTimeout())
+		err := step(limited, session.etcd)
+		if cancel(); err != nil {
+			return err
+		}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -131,8 +133,8 @@ func (s *Store) compact(ctx context.Context, revision int64) error {
 	if err != nil {
 		return err
 	}
-	if _, err = session.etcd.Compact(ctx, revision); errors.Is(err, rpctypes.ErrCompacted) {
-		return nil
+	if _, err = session.etcd.Compact(ctx, revision); errors.Is(err, rpctypes.ErrCompacted) || errors.Is(err, rpctypes.ErrFutureRev) {
+		return nil // Somebody else compacts too, or etcd was restored.
 	}
 	return err
 }
