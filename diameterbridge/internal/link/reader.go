@@ -5,6 +5,7 @@ package link
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"sync"
@@ -32,8 +33,9 @@ type Reader struct {
 	MaxMessage int
 
 	conn     net.Conn
-	buffer   []byte // quiet, one of busyBuffers, or a larger one
-	unread   []byte // within buffer
+	source   io.Reader // conn, or a quicker way to it
+	buffer   []byte    // quiet, one of busyBuffers, or a larger one
+	unread   []byte    // within buffer
 	lastRead int
 	skip     int // what is still to come of an oversized message
 	quiet    [quietBufferSize]byte
@@ -41,7 +43,10 @@ type Reader struct {
 
 // NewReader returns a reader of conn.
 func NewReader(conn net.Conn, maxMessage int) *Reader {
-	r := &Reader{MaxMessage: maxMessage, conn: conn}
+	r := &Reader{MaxMessage: maxMessage, conn: conn, source: conn}
+	if direct := newDirect(conn); direct != nil {
+		r.source = direct
+	}
 	r.buffer = r.quiet[:]
 	return r
 }
@@ -76,7 +81,7 @@ func (r *Reader) Fill() error {
 		return r.skipOversized()
 	}
 	r.resize()
-	n, err := r.conn.Read(r.buffer[len(r.unread):])
+	n, err := r.source.Read(r.buffer[len(r.unread):])
 	r.unread, r.lastRead = r.buffer[:len(r.unread)+n], n
 	if n > 0 {
 		return nil // An error comes again with the next read.

@@ -7,7 +7,6 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 )
 
@@ -41,25 +40,17 @@ type Writer struct {
 	used    bool // since the last Trim
 	err     error
 
-	out      []byte
-	unsent   []byte          // the end of out
-	raw      syscall.RawConn // nil unless conn is plain TCP
-	tryWrite func(fd uintptr) bool
+	out    []byte
+	unsent []byte  // the end of out
+	direct *direct // nil unless conn is plain TCP
 }
 
 // NewWriter takes over writing to conn and closing it. It cuts the connection
 // when more than limit bytes wait, or none has been taken for patience.
 func NewWriter(conn net.Conn, limit int, patience time.Duration) *Writer {
-	w := &Writer{conn: conn, limit: int64(limit), patience: patience, wake: make(chan struct{}, 1), done: make(chan struct{})}
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		w.raw, _ = tcp.SyscallConn()
-		w.tryWrite = func(fd uintptr) bool {
-			// An error recurs in run, which reports it.
-			if n, _ := syscall.Write(int(fd), w.unsent); n > 0 {
-				w.sent(n)
-			}
-			return true
-		}
+	w := &Writer{
+		conn: conn, direct: newDirect(conn), limit: int64(limit), patience: patience,
+		wake: make(chan struct{}, 1), done: make(chan struct{}),
 	}
 	go w.run()
 	return w
@@ -130,7 +121,7 @@ func (w *Writer) flush() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.claimed = false
-	if w.raw == nil || w.writing || w.closing {
+	if w.direct == nil || w.writing || w.closing {
 		w.handOver()
 		return
 	}
@@ -138,7 +129,7 @@ func (w *Writer) flush() {
 	// A second round takes what others queued during the first.
 	for round := 0; round < 2 && len(w.unsent) == 0 && w.swap(); round++ {
 		w.mu.Unlock()
-		_ = w.raw.Write(w.tryWrite) // As in tryWrite.
+		w.sent(w.direct.tryWrite(w.unsent))
 		w.mu.Lock()
 	}
 	w.writing = false

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -54,7 +55,6 @@ type Conn struct {
 	mu       sync.Mutex
 	watchdog watchdog.Watchdog
 	farewell *farewell
-	trimmed  time.Time
 }
 
 func (t *Table) newConn(socket net.Conn, address transport.Address) *Conn {
@@ -96,6 +96,7 @@ func (c *Conn) open(e *entry) {
 	}
 	c.entry, e.conn, c.Metrics = e, c, t.metrics.Peer(identity)
 	c.session = t.attach(c)
+	t.links = append(slices.Clip(t.links), c)
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -171,8 +172,7 @@ func (c *Conn) receiveBase(m *wire.View, now time.Time) {
 // probe makes a dead connection show itself: a restarted host resets it.
 func (c *Conn) probe() { c.Writer.Send(c.table.local().DWR()) }
 
-func (c *Conn) tick(now time.Time) {
-	idle := c.session.Tick(now)
+func (c *Conn) tick(now time.Time, idle bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch {
@@ -181,10 +181,7 @@ func (c *Conn) tick(now time.Time) {
 	case c.farewell.due(now, idle):
 		c.Writer.Close()
 	}
-	if now.Sub(c.trimmed) >= time.Second {
-		c.trimmed = now
-		c.Writer.Trim()
-	}
+	c.Writer.Trim()
 }
 
 // close cleans up after the reader has stopped with err.
@@ -201,6 +198,7 @@ func (c *Conn) close(err error) {
 	t.mu.Lock()
 	e := c.entry
 	e.conn, e.failed = nil, farewell == nil
+	t.links = slices.DeleteFunc(slices.Clone(t.links), func(other *Conn) bool { return other == c })
 	if reason == metrics.PeerAsked {
 		e.unwelcome = now.Add(stayAway[farewell.cause])
 	}

@@ -20,8 +20,13 @@ import (
 	"github.com/ocsd-project/ocsd/internal/wire"
 )
 
-// tickInterval is the precision of the watchdog and of request time-outs.
-const tickInterval = 25 * time.Millisecond
+const (
+	// tickInterval is the precision of request time-outs.
+	tickInterval = 25 * time.Millisecond
+	// The watchdog of an open link is looked at once in so many ticks, which
+	// keeps thousands of quiet links cheap.
+	ticksPerRound = 20
+)
 
 // A Table is the peer table. It is safe for concurrent use.
 type Table struct {
@@ -42,6 +47,7 @@ type Table struct {
 
 	mu      sync.Mutex
 	entries map[string]*entry // by canonical name
+	links   []*Conn           // of all entries; replaced, never changed
 }
 
 // An entry is one peer. The table's mutex guards it.
@@ -104,7 +110,7 @@ func (t *Table) Shutdown() {
 	t.cancel()
 	t.mu.Unlock()
 	c := t.config.Load()
-	t.disconnect(slices.DeleteFunc(t.conns(), func(conn *Conn) bool { return conn.dialled || c.Routed(conn.Name) }))
+	t.disconnect(slices.DeleteFunc(slices.Clone(t.conns()), func(conn *Conn) bool { return conn.dialled || c.Routed(conn.Name) }))
 	t.disconnect(t.conns())
 	t.running.Wait()
 	close(t.stopped)
@@ -175,36 +181,30 @@ func (t *Table) announce() {
 
 func (t *Table) local() *base.Local { return base.NewLocal(t.config.Load()) }
 
-func (t *Table) conns() []*Conn { return t.appendConns(nil) }
-
-func (t *Table) appendConns(conns []*Conn) []*Conn {
+// conns returns all links. The caller must not change the slice.
+func (t *Table) conns() []*Conn {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, e := range t.entries {
-		if e.conn != nil {
-			conns = append(conns, e.conn)
-		}
-	}
-	return conns
+	return t.links
 }
 
 // keepTime drives the timers of all links.
 func (t *Table) keepTime() {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
-	var conns []*Conn
-	for {
+	for tick := uint(0); ; tick++ {
 		select {
 		case <-t.stopped:
 			return
 		case <-ticker.C:
 		}
 		now := time.Now()
-		conns = t.appendConns(conns[:0])
-		for _, conn := range conns {
-			conn.tick(now)
+		for i, conn := range t.conns() {
+			idle := conn.session.Tick(now)
+			if conn.State() != Open || (tick+uint(i))%ticksPerRound == 0 {
+				conn.tick(now, idle)
+			}
 		}
-		clear(conns)
 	}
 }
 
