@@ -60,7 +60,8 @@ func (f Features) Append(dst, replaces []byte) []byte {
 	if f.PeerAlgorithm != 0 {
 		dst = wire.AppendUint64(dst, avpPeerAlgorithm, 0, uint64(f.PeerAlgorithm))
 	}
-	for g := openGroup(replaces, AVPSupportedFeatures); g.next(); {
+	g := openGroup(replaces, AVPSupportedFeatures) // As a loop variable it would be copied in each round.
+	for g.next() {
 		if code := g.code(); code != avpFeatureVector && code != avpSourceID && code != avpPeerAlgorithm {
 			dst = wire.AppendAVP(dst, g.member)
 		}
