@@ -1,6 +1,8 @@
 package sdk
 
 import (
+	"strings"
+
 	"github.com/ocsd-project/ocsd/internal/creditcontrol"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -20,19 +22,20 @@ func (n *Node) RuleSet(name string) *ocsv1.RuleSet {
 // fleet's totals. If rule is not a Classifier-ID of the rule set, they count for
 // the set as a whole, so that a client cannot make up rules.
 func (n *Node) CountCongestion(ruleSet, rule string, flows, packets uint64) {
-	id := filterRule{ruleSet: ruleSet}
+	counted := ""
 	for known := range creditcontrol.RuleIDs(n.RuleSet(ruleSet).GetQosResources()) {
 		if string(known) == rule {
-			id.rule = rule
+			counted = rule
 			break
 		}
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	counts := n.outbox.filterCounts
-	if counts[id] == nil {
-		counts[id] = &ocsv1.FilterCount{RuleSet: ruleSet, Rule: id.rule}
+	count := n.outbox.filterCounts[filterRule{ruleSet: ruleSet, rule: counted}]
+	if count == nil { // The clone lets a caller keep rule on its stack.
+		count = &ocsv1.FilterCount{RuleSet: ruleSet, Rule: strings.Clone(counted)}
+		n.outbox.filterCounts[filterRule{ruleSet: ruleSet, rule: count.Rule}] = count
 	}
-	counts[id].Flows += flows
-	counts[id].Packets += packets
+	count.Flows += flows
+	count.Packets += packets
 }

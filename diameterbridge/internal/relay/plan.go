@@ -24,7 +24,6 @@ type route struct {
 	*config.Route
 	hops    atomic.Pointer[[]hop] // its open links
 	retries retryBudget
-	ruleIDs atomic.Pointer[ruleIDs]
 }
 
 type hop struct {
