@@ -1,7 +1,18 @@
-# Speed and memory, for docs/performance.md. Needs Linux and Debian's
-# freediameterd, and a machine with nothing else to do.
-.PHONY: bench
+# Speed and memory, for docs/performance.md. They need Linux and a machine with
+# nothing else to do; bench-bridge also needs Debian's freediameterd.
+.PHONY: bench bench-bridge bench-go bench-storm
+BENCH := go test -tags bench -count 1 -timeout 0 -v ./test/bench
 STORM ?= 10m
+
+# One after the other, and a missed target does not hide the other figures.
 bench:
-	go test -tags bench -count 1 -timeout 0 -v ./test/bench -storm $(STORM)
+	$(MAKE) -j1 --keep-going bench-bridge bench-go
+
+bench-bridge:
+	$(BENCH) -skip TestStorm
+
+bench-go:
 	go test -p 1 -timeout 0 -run '^$$' -bench . -benchmem ./...
+
+bench-storm:
+	$(BENCH) -run TestStorm -storm $(STORM)

@@ -17,21 +17,21 @@ var storm = flag.Duration("storm", 10*time.Minute, "how long TestStorm lasts")
 func TestMemory(t *testing.T) {
 	const peers = 2000
 	bridge := startBridge(t, rig.StartOCSD(t), startServer(t, serverName(0)))
-	row(t, "Memory, idle", megabytes(t, bridge.Process, "VmRSS"), "MB", 50)
+	target(t, "Memory, idle", "%.0f MB", megabytes(t, bridge.Process, "VmRSS"), 50)
 
 	clients := dial(t, bridge.Address, peers)
 	awaitMetric(t, bridge, "ocsbridge_links_open", peers+1)
-	row(t, "Memory, 2,000 peers connected", megabytes(t, bridge.Process, "VmRSS"), "MB", 300)
+	target(t, "Memory, 2,000 quiet peers", "%.0f MB", megabytes(t, bridge.Process, "VmRSS"), 300)
 
 	const quiet = 5 * time.Second
 	before := cpuTime(t, bridge.Process)
 	time.Sleep(quiet)
-	fmt.Printf("%-52s %9.3f %%\n", "CPU of a core, 2,000 quiet peers", 100*float64(cpuTime(t, bridge.Process)-before)/float64(quiet))
+	figure("CPU, 2,000 quiet peers", "%.1f%% of a core", 100*float64(cpuTime(t, bridge.Process)-before)/float64(quiet))
 
 	if n := load(t, clients, true, 16, 10*time.Second); n.served < peers {
 		t.Errorf("too little was served: %+v", n)
 	}
-	row(t, "Memory, peak with 16 in flight from each", megabytes(t, bridge.Process, "VmHWM"), "MB", 300)
+	target(t, "Memory at its peak, 2,000 peers with 16 in flight each", "%.0f MB", megabytes(t, bridge.Process, "VmHWM"), 300)
 }
 
 // TestStorm offers a server ten times its capacity, half of it from DOIC clients.
@@ -52,9 +52,10 @@ func TestStorm(t *testing.T) {
 		peaks[i/samples] = max(peaks[i/samples], megabytes(t, bridge.Process, "VmRSS"))
 	}
 	received, refused := rig.Metric(t, bridge.HTTP, "ocsbridge_requests_received_total"), rig.Metric(t, bridge.HTTP, "ocsbridge_requests_refused_total")
-	fmt.Printf("Storm of %s: %.0f requests, %.0f refused; memory in each tenth: %.1f MB\n", *storm, received, refused, peaks)
+	figure(fmt.Sprint("Storm of ", *storm), "%.1f million requests, %.0f%% refused", received/1e6, 100*refused/received)
+	figure("Memory in each tenth of the storm", "%.0f MB", peaks)
 	if refused < received/2 {
 		t.Error("this was no storm")
 	}
-	row(t, "Memory in the storm's second half, of the first", slices.Max(peaks[parts/2:])/slices.Max(peaks[:parts/2]), "", 1.1)
+	target(t, "Memory in the storm's second half, of the first", "%.2f", slices.Max(peaks[parts/2:])/slices.Max(peaks[:parts/2]), 1.1)
 }

@@ -4,7 +4,6 @@ package bench
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -18,14 +17,6 @@ const (
 )
 
 func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
-
-// row prints a figure, and fails the test if it is above its target.
-func row(t *testing.T, name string, value float64, unit string, most float64) {
-	fmt.Printf("%-52s %9.3f %-3s (target: at most %.3g)\n", name, value, unit, most)
-	if value > most {
-		t.Errorf("%s misses its target", name)
-	}
-}
 
 func TestCPU(t *testing.T) {
 	served := func(n tally) int { return n.served }
@@ -59,12 +50,12 @@ func TestCPU(t *testing.T) {
 		}
 	}
 	for _, s := range all {
-		fmt.Printf("%-52s %9.3f µs  (%.2f to %.2f; %.0f a second)\n",
-			"CPU: "+s.name, median(s.costs), slices.Min(s.costs), slices.Max(s.costs), median(s.rate))
+		figure("CPU a transaction: "+s.name, "%.2f µs (%.2f to %.2f), at %.0f,000 a second",
+			median(s.costs), slices.Min(s.costs), slices.Max(s.costs), median(s.rate)/1000)
 	}
-	row(t, "CPU relayed, of freeDiameter's", median(relayed.costs)/median(theirs.costs), "", 1.0/30)
-	fmt.Printf("%-52s %9.3f\n", "CPU relayed, of the byte copy's", median(relayed.costs)/median(floor.costs))
-	row(t, "CPU refused, of relayed", median(refused.costs)/median(relayed.costs), "", 1)
+	target(t, "CPU relayed, of freeDiameter's", "%.4f", median(relayed.costs)/median(theirs.costs), 1.0/30)
+	figure("CPU relayed, of the byte copy's", "%.2f", median(relayed.costs)/median(floor.costs))
+	target(t, "CPU refused, of relayed", "%.2f", median(refused.costs)/median(relayed.costs), 1)
 }
 
 func TestRoundTrip(t *testing.T) {
@@ -77,7 +68,7 @@ func TestRoundTrip(t *testing.T) {
 		}
 	}
 	for i, name := range names {
-		fmt.Printf("%-52s %9.3f µs\n", "Median round trip: "+name, median(times[i]).Seconds()*1e6)
+		figure("Median round trip: "+name, "%.1f µs", median(times[i]).Seconds()*1e6)
 	}
-	row(t, "Median round trip, of the byte copy's", float64(median(times[2]))/float64(median(times[1])), "", 1.25)
+	target(t, "Median round trip, of the byte copy's", "%.2f", float64(median(times[2]))/float64(median(times[1])), 1.25)
 }
