@@ -27,11 +27,12 @@ func TestTransactionsAllocateNothing(t *testing.T) {
 	b.awaitMetric(2, "reports_active")
 	b.awaitMetric(2, "links_open")
 
-	answer := link.Answer(client.Request(), wire.ResultSuccess)
+	answer := link.Answer(client.Request(), wire.ResultSuccess, speaksDOIC,
+		rig.Report{Type: rig.HostReport, Sequence: 1, Validity: 3600}.AVP(), rig.Load{Value: 30000, Source: hss1}.AVP())
 	go func() {
 		for m, err := link.next(); err == nil; m, err = link.next() {
-			answer.SetHopByHop(m.HopByHop())
-			_, _ = link.Write(answer.Message) // The next read fails too.
+			copy(answer.Message[12:], m[12:wire.HeaderSize]) // both ids
+			_, _ = link.Write(answer.Message)                // The next read fails too.
 		}
 	}()
 

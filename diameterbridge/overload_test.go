@@ -181,3 +181,36 @@ func TestWithOCSD(t *testing.T) {
 		}
 	})
 }
+
+func TestPriorityRulesDecideWhatIsShed(t *testing.T) {
+	t.Parallel()
+	const air, each = wire.CmdAuthenticationInformation, 300
+	hss, some := server(t, hss1), fullStop
+	some.Amount = 30
+	hss.AnswerWith(speaksDOIC, some.AVP())
+	// Without the rule an AIR, which begins a session, would go first.
+	_, client := network(t, "protection: off\npriorities: [{application: s6a, command: 318, priority: 2}]\n", hss)
+	shed := map[uint32]int{}
+	for i := range 2 * each {
+		for _, command := range []uint32{air, ulr} {
+			// The first half lets the bridge learn the mix.
+			if client.Exchange(client.RequestOf(rig.S6a, command)).Origin() == self && i >= each {
+				shed[command]++
+			}
+		}
+	}
+	if shed[air] > each/20 || shed[ulr] < each*4/10 {
+		t.Errorf("of %d each, %d AIR and %d ULR were shed; want none and 60%%", each, shed[air], shed[ulr])
+	}
+}
+
+func TestLoadScalesWeights(t *testing.T) {
+	t.Parallel()
+	one, two := server(t, hss1), server(t, hss2)
+	one.AnswerWith(rig.Load{Value: 10000, Source: hss1}.AVP())
+	two.AnswerWith(rig.Load{Value: 60000, Source: hss2}.AVP())
+	_, client := network(t, "    weights: {"+hss1+": 2}\nprotection: off\n", one, two)
+	if got := origins(client, 1000); got[hss2] < 670 || got[hss2] > 830 { // 6 sigma
+		t.Errorf("the shares are %v, want 250 and 750", got)
+	}
+}
