@@ -17,6 +17,7 @@ import (
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/relay"
 	"github.com/ocsd-project/ocsd/internal/daemon"
 	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/version"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
@@ -82,7 +83,7 @@ func Start(file string, log *slog.Logger) (*Bridge, error) {
 		tasks.Wait()
 		log.Info("stopped")
 	})
-	log.Info("started", "identity", c.Identity, "realm", c.Realm, "protection", c.Protection.String(), "version", daemon.Version())
+	log.Info("started", "identity", c.Identity, "realm", c.Realm, "protection", c.Protection.String(), "version", version.String())
 	return b, nil
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/internal/daemon"
 	"github.com/ocsd-project/ocsd/internal/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/version"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/exchange"
 	"github.com/ocsd-project/ocsd/server/internal/fleet"
@@ -87,7 +88,7 @@ func (s *Server) open() (err error) {
 	if err = s.config.identify(s.grpcListener.Addr().(*net.TCPAddr)); err != nil {
 		return err
 	}
-	self := &ocsv1.Replica{Name: s.config.Name, Address: s.config.Advertise, Version: daemon.Version()}
+	self := &ocsv1.Replica{Name: s.config.Name, Address: s.config.Advertise, Version: version.String()}
 	s.store, err = store.Open(s.config.Store, self, s.log)
 	return err
 }
@@ -146,7 +147,7 @@ func (s *Server) logStart() {
 		where = slog.Any("etcd", s.config.Store.Endpoints)
 	}
 	s.log.Info("ocsd started", "replica", s.config.Name, "listen", s.Addr().String(), "http", s.HTTPAddr().String(),
-		where, "tls", s.tls != nil, "roles", s.config.mutualTLS(), "version", daemon.Version())
+		where, "tls", s.tls != nil, "roles", s.config.mutualTLS(), "version", version.String())
 }
 
 func (s *Server) awaitStore() {

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ocsd-project/ocsd/internal/daemon"
+	"github.com/ocsd-project/ocsd/internal/version"
 )
 
 // An app is one run of ocsctl: the global flags, and what commands share.
@@ -64,7 +65,7 @@ Each flag has a twin in the environment, such as OCSCTL_ENDPOINTS.
 	root.Example = `  ocsctl top
   ocsctl report set host hss1.example.net --app s6a --reduction 40 --for 10m
   ocsctl report end host hss1.example.net --app s6a`
-	root.Version = daemon.Version()
+	root.Version = version.String()
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		return daemon.FlagsFromEnv(root.Name(), cmd.Flags())
@@ -152,11 +153,11 @@ func (a *app) versionCommand() *cobra.Command {
 		Example: "  ocsctl version\n  ocsctl status    # those of the replicas",
 		Args:    arguments(),
 		RunE: func(*cobra.Command, []string) error {
-			version := struct {
+			build := struct {
 				Version string `json:"version"`
 				Go      string `json:"go"`
-			}{daemon.Version(), runtime.Version()}
-			return a.print(version, func(p *printer) { p.linef("ocsctl version %s", version.Version) })
+			}{version.String(), runtime.Version()}
+			return a.print(build, func(p *printer) { p.linef("ocsctl version %s", build.Version) })
 		},
 	}
 }

@@ -1,5 +1,5 @@
-// Package daemon holds what the commands share: version, flags from the
-// environment, logging, listening, and the HTTP endpoints for monitoring.
+// Package daemon holds what the commands share: flags from the environment,
+// logging, listening, and the HTTP endpoints for monitoring.
 package daemon
 
 import (
@@ -16,14 +16,11 @@ import (
 	"github.com/ocsd-project/ocsd/internal/version"
 )
 
-// Version is the module version that the Go tool recorded in the binary.
-func Version() string { return version.String() }
-
 // Main runs root and exits, with status 1 and one line on standard error if it
 // fails. It adds --version and the environment twins of all flags, and takes
 // over root's PersistentPreRunE to do so.
 func Main(root *cobra.Command) {
-	root.Version = Version()
+	root.Version = version.String()
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		return FlagsFromEnv(root.Name(), cmd.Flags())

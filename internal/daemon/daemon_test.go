@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"github.com/spf13/pflag"
+
+	"github.com/ocsd-project/ocsd/internal/version"
 )
 
 func check(t *testing.T, err error) {
@@ -94,7 +96,7 @@ func TestMux(t *testing.T) {
 			t.Errorf("%s %s: got %d %.80q, want %d %q", method, path, w.Code, w.Body, status, text)
 		}
 	}
-	expect(http.MethodGet, "/metrics", http.StatusOK, `ocsd_build_info{version="`+Version()+`"} 1`)
+	expect(http.MethodGet, "/metrics", http.StatusOK, `ocsd_build_info{version="`+version.String()+`"} 1`)
 	expect(http.MethodGet, "/readyz", http.StatusOK, "ok")
 	expect(http.MethodPost, "/readyz", http.StatusMethodNotAllowed, "")
 	problem = errors.New("no quorum")

@@ -12,6 +12,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/ocsd-project/ocsd/internal/version"
 )
 
 // Limits of the HTTP server, far above what probes, scrapers and browsers need.
@@ -28,7 +30,7 @@ func NewRegistry(program string) *prometheus.Registry {
 	build := prometheus.NewGauge(prometheus.GaugeOpts{
 		Name:        program + "_build_info",
 		Help:        "Always 1. The label is the version of the program.",
-		ConstLabels: prometheus.Labels{"version": Version()},
+		ConstLabels: prometheus.Labels{"version": version.String()},
 	})
 	build.Set(1)
 	registry := prometheus.NewRegistry()
