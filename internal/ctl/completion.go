@@ -58,12 +58,21 @@ func (a *app) completeName(cmd *cobra.Command, flag string, kind doic.ReportType
 	}))
 }
 
+// prepareCompletion readies the connection, since cobra runs no hook before it
+// completes, and reports whether that worked.
+func (a *app) prepareCompletion(cmd *cobra.Command) bool {
+	err := daemon.FlagsFromEnv(cmd.Root().Name(), cmd.Flags())
+	if !cmd.Flags().Changed("timeout") {
+		a.ocsd.timeout = completionTimeout
+	}
+	return err == nil
+}
+
 // knownNames is empty without ocsd: completion has nowhere to show an error.
 func (a *app) knownNames(cmd *cobra.Command, kind doic.ReportType) []string {
-	if daemon.FlagsFromEnv(cmd.Root().Name(), cmd.Flags()) != nil {
+	if !a.prepareCompletion(cmd) {
 		return nil
 	}
-	a.ocsd.timeout = min(a.ocsd.timeout, completionTimeout)
 	reports, err := a.operator().ListReports(cmd.Context(), &ocsv1.ListReportsRequest{})
 	if err != nil {
 		return nil

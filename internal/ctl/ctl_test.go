@@ -102,19 +102,19 @@ func TestForeignTextCannotSteerATerminal(t *testing.T) {
 func TestTopFitsASmallScreenAndShowsWhatNeedsAttention(t *testing.T) {
 	traffic := new(ocsv1.GetTrafficResponse)
 	for i := range 50 { // the busiest first
-		traffic.Targets = append(traffic.Targets, &ocsv1.TargetTraffic{Key: &ocsv1.Key{Type: ocsv1.ReportType_REPORT_TYPE_HOST, Name: fmt.Sprint("hss", i)}})
+		traffic.Targets = append(traffic.Targets, &ocsv1.TargetTraffic{Key: &ocsv1.Key{Type: ocsv1.ReportType_REPORT_TYPE_HOST, Name: fmt.Sprintf("hss%d.epc.example.net", i)}})
 		traffic.Clients = append(traffic.Clients, &ocsv1.ClientTraffic{Name: fmt.Sprint("mme", i), Noncompliant: i == 49})
 	}
-	report := &ocsv1.Report{Key: traffic.GetTargets()[49].GetKey(), State: ocsv1.ReportState_REPORT_STATE_ACTIVE, Reduction: 40}
+	report := &ocsv1.Report{Key: traffic.GetTargets()[49].GetKey(), State: ocsv1.ReportState_REPORT_STATE_ACTIVE, Reduction: 40, Reason: strings.Repeat("word ", 20) + "end"}
 	var p printer
-	printTop(&p, view.TopOf(traffic, &ocsv1.ListReportsResponse{Reports: []*ocsv1.Report{report}}), 24)
+	printTop(&p, view.TopOf(traffic, &ocsv1.ListReportsResponse{Reports: []*ocsv1.Report{report}}), size{79, 24})
 	lines := strings.Split(strings.TrimSuffix(p.String(), "\n"), "\n")
-	for _, want := range []string{"host hss0 ...", "host hss49 ... 40%", "mme0 ...", "mme49 ... non-compliant ...", "and 4... more"} {
+	for _, want := range []string{"host hss0... ...", "host hss49... 40%", " word ... end", "mme0 ...", "mme49 ... non-compliant ...", "and 4... more"} {
 		if !slices.ContainsFunc(lines, func(line string) bool { return resembles(line, want) == nil }) {
 			t.Errorf("no line %q", want)
 		}
 	}
-	if len(lines) > 24 || t.Failed() {
+	if len(lines) > 24 || slices.ContainsFunc(lines, func(line string) bool { return len(line) > 79 }) || t.Failed() {
 		t.Errorf("%d lines:\n%s", len(lines), &p)
 	}
 }

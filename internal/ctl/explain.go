@@ -149,7 +149,7 @@ func printVerdict(p *printer, v explain.Verdict) {
 			p.linef("    %s", action)
 		}
 		if e.Rate != nil || e.Automatic {
-			heading = "outcome, within these limits"
+			heading = "of the requests within these limits"
 		}
 	}
 	p.linef("  %s: %s", heading, strings.Join(view.List(v.Outcomes, describeOutcome), ", "))

@@ -14,7 +14,6 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/creditcontrol"
-	"github.com/ocsd-project/ocsd/internal/daemon"
 	"github.com/ocsd-project/ocsd/internal/ruleset"
 	"github.com/ocsd-project/ocsd/internal/view"
 	"github.com/ocsd-project/ocsd/internal/yamlfile"
@@ -170,8 +169,7 @@ func (a *app) filterDeleteCommand() *cobra.Command {
 // completeRuleSet offers nothing without ocsd: it has nowhere to show an error.
 func (a *app) completeRuleSet(cmd *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 	var sets []*ocsv1.RuleSet
-	if len(args) == 0 && daemon.FlagsFromEnv(cmd.Root().Name(), cmd.Flags()) == nil {
-		a.ocsd.timeout = min(a.ocsd.timeout, completionTimeout)
+	if len(args) == 0 && a.prepareCompletion(cmd) {
 		sets, _ = a.ruleSets(cmd.Context())
 	}
 	return view.List(sets, (*ocsv1.RuleSet).GetName), cobra.ShellCompDirectiveNoFileComp

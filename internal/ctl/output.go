@@ -12,6 +12,8 @@ import (
 	"unicode/utf16"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/ocsd-project/ocsd/internal/yamlfile"
 )
 
 // A format is the value of --output.
@@ -40,12 +42,19 @@ func (a *app) printEvent(value any, text func(*printer)) error { return a.write(
 
 // printFile is print for a file that a command reads back: YAML, or JSON.
 func (a *app) printFile(value any) error {
+	var p printer
+	encode := p.yaml
 	if a.format == formatJSON {
-		return a.print(value, nil)
+		encode = func(value any) error { return p.json(value, "  ") }
 	}
-	encoder := yaml.NewEncoder(a.stdout)
-	encoder.SetIndent(2)
-	return encoder.Encode(value)
+	if err := encode(value); err != nil {
+		return err
+	}
+	if p.Len() > yamlfile.MaxSize {
+		a.notef("warning: the output must be split to be read back: a file holds at most %d MiB", yamlfile.MaxSize>>20)
+	}
+	_, err := p.WriteTo(a.stdout)
+	return err
 }
 
 func (a *app) write(value any, indent string, text func(*printer)) error {
@@ -64,6 +73,8 @@ func (a *app) notef(format string, args ...any) {
 	fmt.Fprintln(a.stderr, "ocsctl:", safe(fmt.Sprintf(format, args...)))
 }
 
+const columnGap = 2
+
 // A printer collects output. Whatever passes through its methods is safe for a
 // terminal, whoever wrote it.
 type printer struct{ bytes.Buffer }
@@ -75,7 +86,7 @@ func (p *printer) linef(format string, args ...any) {
 // table prints aligned columns. The header has spaces between its words, and
 // an empty cell shows as a dash.
 func (p *printer) table(header string, rows [][]string) {
-	w := tabwriter.NewWriter(p, 0, 0, 2, ' ', 0)
+	w := tabwriter.NewWriter(p, 0, 0, columnGap, ' ', 0)
 	for _, row := range append([][]string{strings.Fields(header)}, rows...) {
 		cells := make([]string, len(row))
 		for i, cell := range row {
@@ -86,6 +97,12 @@ func (p *printer) table(header string, rows [][]string) {
 		fmt.Fprintln(w, strings.Join(cells, "\t"))
 	}
 	_ = w.Flush() // a bytes.Buffer does not fail
+}
+
+func (p *printer) yaml(value any) error {
+	encoder := yaml.NewEncoder(p)
+	encoder.SetIndent(2)
+	return encoder.Encode(value)
 }
 
 func (p *printer) json(value any, indent string) error {

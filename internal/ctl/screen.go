@@ -66,18 +66,18 @@ func awaitQuit(keys io.Reader, quit func()) {
 }
 
 // draw replaces the screen's contents with as much as fits of what text prints.
-func (s *screen) draw(text func(p *printer, height int)) error {
+func (s *screen) draw(text func(p *printer, room size)) error {
 	width, height, err := term.GetSize(int(s.out.Fd()))
 	if err != nil || width == 0 || height == 0 {
 		width, height = 80, 24
 	}
 	var p printer
-	text(&p, height)
+	text(&p, size{width - 1, height}) // the last column would wrap
 	lines := strings.Split(strings.TrimSuffix(p.String(), "\n"), "\n")
 	lines = lines[:min(len(lines), height)]
 	for i, line := range lines {
 		if runes := []rune(line); len(runes) >= width {
-			lines[i] = string(runes[:width-1]) // the last column would wrap
+			lines[i] = string(runes[:max(0, width-2)]) + ">"
 		}
 	}
 	_, err = s.out.WriteString(cursorHome + strings.Join(lines, clearLine+"\r\n") + clearBelow)

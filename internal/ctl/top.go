@@ -46,7 +46,7 @@ host, for its realm if it names no host, and for the bridge (peer) it crosses.
 		if s := terminalOf(a.stdin, a.stdout); s != nil && !*once && a.format == formatTable {
 			return a.liveTop(cmd.Context(), s, top)
 		}
-		return a.print(top, func(p *printer) { printTop(p, top, allRows) })
+		return a.print(top, func(p *printer) { printTop(p, top, unlimited) })
 	}
 	return cmd
 }
@@ -92,7 +92,7 @@ func (a *app) followTop(ctx context.Context, first view.Top) error {
 			return nil
 		}
 		return a.printEvent(top, func(p *printer) {
-			printTop(p, top, allRows)
+			printTop(p, top, unlimited)
 			p.linef("")
 		})
 	})
@@ -102,39 +102,44 @@ func (a *app) liveTop(ctx context.Context, s *screen, first view.Top) error {
 	ctx, leave := s.enter(ctx)
 	defer leave()
 	return a.eachSecond(ctx, first, func(top view.Top, outage error) error {
-		return s.draw(func(p *printer, height int) {
+		return s.draw(func(p *printer, room size) {
 			if outage != nil {
-				p.linef("%s  %v; trying again", clock(time.Now()), outage)
+				p.linef("%s  trying again", clock(time.Now()))
+				for _, line := range wrap(outage.Error(), room.width) {
+					p.linef("%s", line)
+				}
 				return
 			}
-			printTop(p, top, height)
+			printTop(p, top, room)
 		})
 	})
 }
 
-const (
-	allRows = 1 << 30
-	// topFrame is the lines that are not rows: the total, and for each of three
-	// parts a gap, a header and a note of what is left out.
-	topFrame = 1 + 3*3
-)
+// topFrame is the lines that are not rows: the total, and for each of three
+// parts a gap, a header and a note of what is left out.
+const topFrame = 1 + 3*3
 
-func printTop(p *printer, top view.Top, height int) {
+func printTop(p *printer, top view.Top, room size) {
 	t := top.Total
 	p.linef("%s  offered %s/s  withheld %s/s  shed %s/s  served %s/s  latency %s", clock(top.Time),
 		perSecond(t.Offered), perSecond(t.Withheld), perSecond(t.Shed), perSecond(t.Served), cmp.Or(latency(t.Latency), "-"))
 
-	causes := top.Causes()
-	room := shareRows(height-topFrame, len(top.Targets), len(top.Clients), len(causes))
+	var causes [][]string
+	for _, cause := range top.Causes() {
+		for _, line := range wrap(cause, room.width) {
+			causes = append(causes, []string{line})
+		}
+	}
+	shown := shareRows(room.height-topFrame, len(top.Targets), len(top.Clients), len(causes))
 	// The first are chosen, then kept in a steady order.
-	targets, clients := slices.Clone(top.Targets[:room[0]]), slices.Clone(top.Clients[:room[1]])
+	targets, clients := slices.Clone(top.Targets[:shown[0]]), slices.Clone(top.Clients[:shown[1]])
 	slices.SortFunc(targets, view.CompareTargets)
 	slices.SortFunc(clients, func(a, b view.Client) int {
 		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ApplicationID, b.ApplicationID))
 	})
 	part := func(header string, rows [][]string, total int) {
 		p.linef("")
-		p.table(header, rows)
+		p.table(fitColumns(header, rows, room.width, "DIVERTED", "LOAD", "WITHHELD", "LATENCY", "SERVED"))
 		if total > len(rows) {
 			p.linef("and %d more", total-len(rows))
 		}
@@ -142,22 +147,8 @@ func printTop(p *printer, top view.Top, height int) {
 	part("TARGET APP OFFERED WITHHELD SHED DIVERTED SERVED LATENCY LOAD REPORT", view.List(targets, targetRow), len(top.Targets))
 	part("CLIENT APP OFFERED WITHHELD SHED SERVED LATENCY DOIC REPORT", view.List(clients, clientRow), len(top.Clients)+int(top.Omitted))
 	if len(causes) > 0 {
-		part("WHY", view.List(causes[:room[2]], func(c string) []string { return []string{c} }), len(causes))
+		part("WHY", causes[:shown[2]], len(causes))
 	}
-}
-
-// shareRows gives each part the rows it wants, or an even share of too few.
-func shareRows(rows int, wanted ...int) []int {
-	given := make([]int, len(wanted))
-	for round := range slices.Max(wanted) {
-		for i := range wanted {
-			if round < wanted[i] && (rows > 0 || round == 0) {
-				given[i]++
-				rows--
-			}
-		}
-	}
-	return given
 }
 
 func targetRow(t view.Target) []string {

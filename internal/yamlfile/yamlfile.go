@@ -21,7 +21,7 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-const maxSize = 16 << 20
+const MaxSize = 16 << 20
 
 // A File remembers where each decoded value stood, for later validation.
 type File struct {
@@ -41,7 +41,7 @@ func Load[T any](path string, into *T) (*File, error) {
 
 // Read decodes r, which errors call name.
 func Read[T any](name string, r io.Reader, into *T) (*File, error) {
-	data, err := io.ReadAll(io.LimitReader(r, maxSize+1))
+	data, err := io.ReadAll(io.LimitReader(r, MaxSize+1))
 	if err != nil {
 		return nil, err
 	}
@@ -95,8 +95,8 @@ func (f *File) errorAt(line int, format string, args ...any) error {
 
 // parse returns the root of the file's only document.
 func (f *File) parse(data []byte) (*yaml.Node, error) {
-	if len(data) > maxSize {
-		return nil, f.errorAt(0, "the file is larger than %d MiB", maxSize>>20)
+	if len(data) > MaxSize {
+		return nil, f.errorAt(0, "the file is larger than %d MiB", MaxSize>>20)
 	}
 	text, err := f.plainText(data)
 	if err != nil {

@@ -101,7 +101,7 @@ func TestMistakesNameLineAndCause(t *testing.T) {
 		"peers:\n- address: x":          "f:2: peers[0].address: ParseAddr",
 		"peers:\n- send_reports: maybe": `f:2: peers[0].send_reports: "maybe" is neither`,
 		"peers:\n- &a {<<: *a}":         "f:2: peers[0]: a mapping is merged into itself",
-		strings.Repeat(" ", maxSize+1):  "f: the file is larger than 16 MiB",
+		strings.Repeat(" ", MaxSize+1):  "f: the file is larger than 16 MiB",
 	} {
 		_, err := Read("f", strings.NewReader(text), new(config))
 		if err == nil || !strings.HasPrefix(err.Error(), want) {
