@@ -103,13 +103,14 @@ func (s *Server) accept(node string, message *ocsv1.SyncRequest) {
 	}
 }
 
-// believable keeps a node from causing a report on a malformed name, or a peer
-// report on another node.
+// believable keeps a node from causing a report on a malformed name, one too large
+// to store, or a peer report on another node.
 func (s *Server) believable(node string, flow *ocsv1.Flow) bool {
 	key, err := api.ParseKey(flow.GetKey())
 	const absurd = 1e15
 	switch {
-	case err != nil || !(0 <= flow.GetWithheld() && flow.GetWithheld() < absurd):
+	case err != nil, !(0 <= flow.GetWithheld() && flow.GetWithheld() < absurd),
+		flow.GetClient() == "", max(len(flow.GetClient()), len(flow.GetClientRealm()), len(flow.GetFrom())) > maxNameBytes:
 		s.metrics.drop(droppedInvalid)
 	case key.Type == doic.Peer && key.Name != node:
 		s.metrics.drop(droppedForeign)

@@ -3,11 +3,14 @@ package server_test
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -128,6 +131,41 @@ func TestALearnedReportKeepsItsExpiryWhateverTheNodesClock(t *testing.T) {
 	}
 }
 
+// Measurements reach every replica, so one that crashed a replica would crash them all.
+func TestAbsurdMeasurementsLeaveOnlyValidReports(t *testing.T) {
+	t.Parallel()
+	o := ocsdtest.Start(t)
+	operator, node, random := o.Operator(), open(t, o.Dial(), hello(dra1)), rand.New(rand.NewPCG(1, 2))
+	count := func() uint64 { return []uint64{0, 1, 1000, math.MaxUint32, math.MaxUint64}[random.IntN(5)] }
+	span := func() *durationpb.Duration {
+		return []*durationpb.Duration{nil, {Nanos: 1}, {Nanos: 250e6}, {Seconds: -1}, {Seconds: math.MaxInt64}}[random.IntN(5)]
+	}
+	rated := reduce(hss2, 0)
+	rated.Abatement = &ocsv1.SetReportRequest_Rate{Rate: 100}
+	call(t, operator.SetReport, rated)
+	call(t, operator.SetPolicy, capacity(hss1, 500))
+	for tick, sent := time.Tick(10*time.Millisecond), 0; sent < 300; sent++ { // a dozen steps of the controller
+		name := []string{hss1, hss2}[random.IntN(2)]
+		node.say(&ocsv1.SyncRequest{Measurement: &ocsv1.Measurement{
+			Interval: span(), Protection: ocsv1.Protection(random.IntN(6) - 1), Load: new(uint32(count())),
+			Flows: []*ocsv1.Flow{{
+				Key: host(name), Client: []string{"", "mme.example.net", strings.Repeat("x", 8<<10)}[random.IntN(3)], Algorithm: ocsv1.Algorithm(random.IntN(5) - 1),
+				Offered: count(), Shed: count(), Diverted: count(), Served: count(), Limited: count(), Urgent: count(), TotalLatency: span(),
+			}},
+			Servers: []*ocsv1.ServerLoad{{Name: name, Sent: count(), Answered: count(), Latency: span(), Limit: math.Inf(1)}},
+		}})
+		<-tick
+		for _, r := range list(t, operator).GetReports() {
+			if r.GetReduction() > 100 || proto.Size(r) > 4096 || strings.Contains(r.String(), ":nan") {
+				t.Fatalf("got %.2000s", r)
+			}
+		}
+	}
+	if failures := rig.Metric(t, o.HTTP, "ocsd_leader_write_failures_total"); failures > 0 {
+		t.Errorf("%.0f writes of the leader failed", failures)
+	}
+}
+
 func TestWhatANodeMayNotSayIsDroppedAndCounted(t *testing.T) {
 	t.Parallel()
 	o := ocsdtest.Start(t)
@@ -137,7 +175,7 @@ func TestWhatANodeMayNotSayIsDroppedAndCounted(t *testing.T) {
 	open(t, o.Dial(), hello(dra1)).say(&ocsv1.SyncRequest{
 		Learned:     []*ocsv1.LearnedReport{learned(hss1, 1, 101), learned("a/b", 1, 40), ofPeer, lasting, {}},
 		Stale:       []*ocsv1.StaleReport{{}},
-		Measurement: &ocsv1.Measurement{Flows: []*ocsv1.Flow{{Key: peer}, {}, {Key: host(hss1), Withheld: math.NaN()}}},
+		Measurement: &ocsv1.Measurement{Flows: []*ocsv1.Flow{{Key: peer, Client: "mme"}, {Client: "mme"}, {Key: host(hss1), Client: "mme", Withheld: math.NaN()}}},
 	})
 	awaitMetric(t, o, 1, "ocsd_node_input_dropped_total", `reason="other_node"`)
 	awaitMetric(t, o, 8, "ocsd_node_input_dropped_total", `reason="invalid"`)
