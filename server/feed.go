@@ -36,6 +36,7 @@ func (s *Server) feed(ctx context.Context, send func(*ocsv1.SyncResponse) error)
 		}
 		select {
 		case <-more:
+			beat.Reset(heartbeat)
 		case <-beat.C:
 			if err := s.Ready(); err != nil {
 				return err

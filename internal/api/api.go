@@ -11,6 +11,10 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
+// Window is the flow-control window of both ends of a connection to ocsd. Left to
+// size it by itself, gRPC answers a lone message with a ping, which triples the packets.
+const Window = 1 << 20
+
 // ParseKey checks a key from outside. Its error is a FieldError.
 func ParseKey(k *ocsv1.Key) (doic.Key, error) {
 	if k.GetType() < ocsv1.ReportType_REPORT_TYPE_HOST || k.GetType() > ocsv1.ReportType_REPORT_TYPE_PEER {
