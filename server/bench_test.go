@@ -1,0 +1,191 @@
+package server_test
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ocsd-project/ocsd/sdk"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/test/rig"
+)
+
+// A site is the ocsd binary with its embedded etcd, and nodes in this process.
+// Each node has its own connection and its own copy of the state.
+type site struct {
+	b *testing.B
+	*rig.OCSD
+	operator ocsv1.OperatorServiceClient
+	nodes    int
+	applied  chan time.Time // gets each node's time for each change of hss1
+	ctx      context.Context
+	close    func()
+}
+
+func newSite(b *testing.B, reports int, validity time.Duration) *site {
+	s := &site{b: b, OCSD: rig.StartOCSD(b), applied: make(chan time.Time, 10_000)}
+	ctx, cancel := context.WithCancel(b.Context())
+	s.ctx, s.close = ctx, func() { cancel(); s.Kill() }
+	conn, err := sdk.Dial(sdk.Connection{Endpoints: []string{s.Address}})
+	rig.Check(b, err)
+	context.AfterFunc(ctx, func() { conn.Close() })
+	s.operator = ocsv1.NewOperatorServiceClient(conn)
+	for i := range reports {
+		request := reduce(fmt.Sprintf("hss%d.held.example.net", i), 40)
+		request.Validity = durationpb.New(validity)
+		call(b, s.operator.SetReport, request)
+	}
+	return s
+}
+
+// join connects a node, and returns how long it took to have the snapshot. The
+// node confirms each update, and sends what measure returns at each interval.
+func (s *site) join(interval time.Duration, measure func(*sdk.Node) *ocsv1.SyncRequest) time.Duration {
+	s.nodes++
+	name, began := fmt.Sprintf("dra%d.example.net", s.nodes), time.Now()
+	node, err := sdk.NewNode(sdk.Config{Identity: name, Realm: rig.Realm, Logger: slog.New(slog.DiscardHandler)})
+	rig.Check(s.b, err)
+	conn, err := sdk.Dial(sdk.Connection{Endpoints: []string{s.Address}})
+	rig.Check(s.b, err)
+	context.AfterFunc(s.ctx, func() { conn.Close() })
+	stream, err := ocsv1.NewNodeServiceClient(conn).Sync(s.ctx)
+	rig.Check(s.b, err)
+	var sending sync.Mutex
+	send := func(m *ocsv1.SyncRequest) error {
+		sending.Lock()
+		defer sending.Unlock()
+		return stream.Send(m)
+	}
+	receive := func() (m *ocsv1.SyncResponse, err error) {
+		if m, err = stream.Recv(); err != nil {
+			return nil, err
+		}
+		node.Apply(time.Now(), m)
+		if len(m.GetReports()) == 1 && m.GetReports()[0].GetKey().GetName() == hss1 && !m.GetSnapshot() {
+			s.applied <- time.Now()
+		}
+		if m.GetTime() != nil && !m.GetMore() {
+			err = send(&ocsv1.SyncRequest{Time: timestamppb.Now(), AppliedRevision: m.GetRevision()})
+		}
+		return m, err
+	}
+	rig.Check(s.b, send(hello(name)))
+	for more := true; more; {
+		m, err := receive()
+		rig.Check(s.b, err)
+		more = m.GetMore()
+	}
+	go func() {
+		for err := error(nil); err == nil; {
+			_, err = receive()
+		}
+	}()
+	go func() {
+		for tick := time.Tick(interval); send(measure(node)) == nil; {
+			<-tick
+		}
+	}()
+	return time.Since(began)
+}
+
+func (s *site) joinIdle() time.Duration {
+	return s.join(time.Second, func(node *sdk.Node) *ocsv1.SyncRequest { return node.Poll(time.Now()) })
+}
+
+func (s *site) cpu() time.Duration {
+	return time.Duration(rig.Metric(s.b, s.HTTP, "process_cpu_seconds_total") * float64(time.Second))
+}
+
+// busy returns the share of one core that ocsd takes over a time.
+func (s *site) busy(over time.Duration) float64 {
+	before := s.cpu()
+	time.Sleep(over)
+	return (s.cpu() - before).Seconds() / over.Seconds()
+}
+
+func (s *site) megabytes() float64 {
+	return rig.Metric(s.b, s.HTTP, "process_resident_memory_bytes") / 1e6
+}
+
+// change sets a report again and again. It returns, in order, the times from the
+// start of each call until the last node had applied it, and ocsd's CPU time for one.
+func (s *site) change(count int) (times []time.Duration, cpu time.Duration) {
+	before := s.cpu()
+	for i := range count {
+		began := time.Now()
+		call(s.b, s.operator.SetReport, reduce(hss1, uint32(i%100)))
+		var last time.Duration
+		for range s.nodes {
+			last = max(last, (<-s.applied).Sub(began))
+		}
+		times = append(times, last)
+	}
+	slices.Sort(times)
+	return times, (s.cpu() - before) / time.Duration(count)
+}
+
+func ms(d time.Duration) string { return fmt.Sprintf("%.1f ms", d.Seconds()*1000) }
+
+func BenchmarkChange(b *testing.B) {
+	table := "| Nodes | Reports held | Write to last node, median | p99 | ocsd's CPU a write | Snapshot for a new node | ocsd's memory |\n|---|---|---|---|---|---|---|\n"
+	for _, c := range []struct{ nodes, reports, changes int }{{10, 1, 2000}, {100, 1, 1000}, {1000, 1, 300}, {10, 1000, 2000}, {10, 10_000, 2000}} {
+		s := newSite(b, c.reports, 24*time.Hour)
+		var joins []time.Duration
+		for range c.nodes {
+			joins = append(joins, s.joinIdle())
+		}
+		slices.Sort(joins)
+		times, cpu := s.change(c.changes)
+		table += fmt.Sprintf("| %d | %d | %s | %s | %s | %s | %.0f MB |\n",
+			c.nodes, c.reports, ms(times[len(times)/2]), ms(times[len(times)*99/100]), ms(cpu), ms(joins[len(joins)/2]), s.megabytes())
+		s.close()
+	}
+	fmt.Print("\n", table, "\n")
+}
+
+// measurement is that of a bridge whose clients each reach ten servers, at 100,000
+// requests a second in all.
+func measurement(flows int) *ocsv1.SyncRequest {
+	const interval, servers, requests = 250 * time.Millisecond, 10, 25_000
+	m := &ocsv1.Measurement{Interval: durationpb.New(interval), Protection: ocsv1.Protection_PROTECTION_AUTO}
+	for i := range flows {
+		client, server, count := fmt.Sprintf("mme%d.example.net", i/servers), fmt.Sprintf("hss%d.example.net", i%servers), uint64(requests/flows)
+		m.Flows = append(m.Flows, &ocsv1.Flow{
+			Key: host(server), Client: client, ClientRealm: rig.Realm, From: client,
+			Offered: count, Served: count, TotalLatency: durationpb.New(time.Duration(count) * time.Millisecond),
+		})
+		if i < servers {
+			m.Servers = append(m.Servers, &ocsv1.ServerLoad{
+				Name: server, Realm: rig.Realm, ApplicationId: rig.S6a, Direct: true,
+				Sent: requests / servers, Answered: requests / servers, Latency: durationpb.New(time.Millisecond),
+			})
+		}
+	}
+	return &ocsv1.SyncRequest{Measurement: m}
+}
+
+func BenchmarkHundredBridges(b *testing.B) {
+	table := "| Flows at each of 100 bridges | Reports, each renewed every 12 s | Flows taken in a second | ocsd's CPU, of one core | ocsd's memory |\n|---|---|---|---|---|\n"
+	for _, c := range []struct{ flows, reports int }{{100, 0}, {300, 0}, {1000, 0}, {100, 1000}} {
+		s, m := newSite(b, c.reports, 30*time.Second), measurement(c.flows)
+		var sent atomic.Int64
+		for range 100 {
+			s.join(m.GetMeasurement().GetInterval().AsDuration(), func(*sdk.Node) *ocsv1.SyncRequest { sent.Add(int64(c.flows)); return m })
+		}
+		s.busy(3 * time.Second) // The tables fill.
+		const seconds = 12
+		sent.Store(0)
+		busy := s.busy(seconds * time.Second)
+		table += fmt.Sprintf("| %d | %d | %d | %.0f%% | %.0f MB |\n", c.flows, c.reports, sent.Load()/seconds, 100*busy, s.megabytes())
+		s.close()
+	}
+	fmt.Print("\n", table, "\n")
+}
