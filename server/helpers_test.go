@@ -95,18 +95,14 @@ func history(t *testing.T, operator ocsv1.OperatorServiceClient) []*ocsv1.Change
 }
 
 // awaitReport waits for the first report in the list to meet a condition.
-func awaitReport(t *testing.T, operator ocsv1.OperatorServiceClient, what string, holds func(*ocsv1.Report) bool) (report *ocsv1.Report) {
+func awaitReport(t *testing.T, operator ocsv1.OperatorServiceClient, what string, holds func(*ocsv1.Report) bool) {
 	t.Helper()
-	rig.Await(t, what, func() bool {
-		report = append(list(t, operator).GetReports(), nil)[0]
-		return holds(report)
-	})
-	return report
+	rig.Await(t, what, func() bool { return holds(append(list(t, operator).GetReports(), nil)[0]) })
 }
 
-func awaitMetric(t *testing.T, o *ocsdtest.OCSD, want float64, name string, labels ...string) {
+func awaitDropped(t *testing.T, o *ocsdtest.OCSD, want float64, reason string) {
 	t.Helper()
-	rig.Await(t, name, func() bool { return rig.Metric(t, o.HTTP, name, labels...) == want })
+	rig.Await(t, "drops", func() bool { return rig.Metric(t, o.HTTP, "ocsd_node_input_dropped_total", `"`+reason+`"`) == want })
 }
 
 func withClockAhead(by time.Duration) func(*server.Config) {

@@ -62,9 +62,9 @@ func (s *Server) storeInbox(ctx context.Context) {
 			return
 		}
 		m := s.inbox.take()
-		for s.storeMail(ctx, m) != nil && pause(ctx, inboxGap) {
+		for stored := false; !stored && ctx.Err() == nil; pause(ctx, inboxGap) {
+			stored = s.storeMail(ctx, m) == nil
 		}
-		pause(ctx, inboxGap)
 	}
 }
 

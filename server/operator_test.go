@@ -149,7 +149,7 @@ func TestLimitsRefuseWhatIsNewAndKeepWhatIsThere(t *testing.T) {
 	node.say(&ocsv1.SyncRequest{Learned: []*ocsv1.LearnedReport{learned(hss1, 1, 10)}})
 	node.next()
 	node.say(&ocsv1.SyncRequest{Learned: []*ocsv1.LearnedReport{learned(hss2, 1, 10)}})
-	awaitMetric(t, o, 1, "ocsd_node_input_dropped_total", `reason="limit"`)
+	awaitDropped(t, o, 1, "limit")
 }
 
 func TestAWatchShowsAReportFromSetToRemoval(t *testing.T) {

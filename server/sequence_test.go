@@ -62,7 +62,7 @@ func TestANodeCannotUseTheNumbersUp(t *testing.T) {
 	t.Parallel()
 	o := ocsdtest.Start(t)
 	open(t, o.Dial(), &ocsv1.SyncRequest{Hello: &ocsv1.Hello{Node: dra1, HighestSequence: math.MaxUint64 - 1}})
-	awaitMetric(t, o, 1, "ocsd_node_input_dropped_total", `reason="implausible_sequence"`)
+	awaitDropped(t, o, 1, "implausible_sequence")
 	if next := call(t, o.Operator().SetReport, reduce(hss1, 40)).GetReport().GetSequence(); next > math.MaxInt64 {
 		t.Errorf("got %d", next)
 	}

@@ -153,7 +153,8 @@ func (s *Server) logStart() {
 func (s *Server) awaitStore() {
 	ctx, cancel := context.WithTimeout(s.stopping, startupGrace)
 	defer cancel()
-	for s.store.Ready() != nil && pause(ctx, 5*time.Millisecond) {
+	for s.store.Ready() != nil && ctx.Err() == nil {
+		pause(ctx, 5*time.Millisecond)
 	}
 }
 

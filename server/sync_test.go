@@ -177,8 +177,8 @@ func TestWhatANodeMayNotSayIsDroppedAndCounted(t *testing.T) {
 		Stale:       []*ocsv1.StaleReport{{}},
 		Measurement: &ocsv1.Measurement{Flows: []*ocsv1.Flow{{Key: peer, Client: "mme"}, {Client: "mme"}, {Key: host(hss1), Client: "mme", Withheld: math.NaN()}}},
 	})
-	awaitMetric(t, o, 1, "ocsd_node_input_dropped_total", `reason="other_node"`)
-	awaitMetric(t, o, 8, "ocsd_node_input_dropped_total", `reason="invalid"`)
+	awaitDropped(t, o, 1, "other_node")
+	awaitDropped(t, o, 8, "invalid")
 	if got := list(t, o.Operator()); len(got.GetLearned()) > 0 {
 		t.Errorf("got %v", got)
 	}

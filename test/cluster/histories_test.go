@@ -43,15 +43,15 @@ func saw(bridge string, second time.Duration, sequence uint64, reduction uint32)
 	return exchange{bridge, 1, second * time.Second, wire.ResultSuccess, rig.Report{Sequence: sequence, Validity: 10, Amount: reduction}}
 }
 
-func sawNone(bridge string, second time.Duration) exchange {
-	return exchange{bridge: bridge, application: 1, at: second * time.Second, result: wire.ResultSuccess}
+func sawNone(second time.Duration) exchange {
+	return exchange{bridge: "a", application: 1, at: second * time.Second, result: wire.ResultSuccess}
 }
 
 func TestCheckSequences(t *testing.T) {
 	for name, history := range map[string][]exchange{
 		"good with a slower bridge": {saw("a", 0, 2, 50), saw("b", 1, 1, 40), saw("b", 2, 2, 50)},
 		"a fall":                    {saw("a", 0, 2, 40), saw("a", 1, 1, 40)},
-		"a fall after a gap":        {saw("a", 0, 2, 40), sawNone("a", 1), saw("a", 2, 1, 40)},
+		"a fall after a gap":        {saw("a", 0, 2, 40), sawNone(1), saw("a", 2, 1, 40)},
 		"two contents":              {saw("a", 0, 1, 40), saw("a", 1, 1, 50)},
 		"bridges that differ":       {saw("a", 0, 1, 40), saw("b", 1, 1, 50)},
 	} {
@@ -64,11 +64,11 @@ func TestCheckNoLapse(t *testing.T) {
 	ended.report.Validity = 0
 	for name, history := range map[string][]exchange{
 		"good":                      {saw("a", 0, 1, 40), saw("a", 9, 2, 40), saw("a", 18, 2, 40)},
-		"good while excused":        {saw("a", 99, 1, 40), sawNone("a", 111), saw("a", 119, 2, 40), saw("a", 121, 2, 40)},
+		"good while excused":        {saw("a", 99, 1, 40), sawNone(111), saw("a", 119, 2, 40), saw("a", 121, 2, 40)},
 		"one number for too long":   {saw("a", 0, 1, 40), saw("a", 9, 1, 40), saw("a", 11, 1, 40)},
 		"a late renewal":            {saw("a", 0, 1, 40), saw("a", 11, 2, 40)},
 		"renewed at the other only": {saw("a", 0, 1, 40), saw("b", 9, 2, 40), saw("a", 11, 1, 40)},
-		"missing from an answer":    {saw("a", 0, 1, 40), sawNone("a", 1)},
+		"missing from an answer":    {saw("a", 0, 1, 40), sawNone(1)},
 		"ended":                     {saw("a", 0, 1, 40), ended},
 		"still gone after":          {saw("a", 99, 1, 40), saw("a", 121, 1, 40)},
 	} {
@@ -79,6 +79,6 @@ func TestCheckNoLapse(t *testing.T) {
 
 func TestCheckServed(t *testing.T) {
 	for name, result := range map[string]uint32{"good": wire.ResultSuccess, "lost": 0, "refused": wire.ResultUnableToComply} {
-		expectVerdict(t, name, checkServed([]exchange{sawNone("a", 0), {result: result}}))
+		expectVerdict(t, name, checkServed([]exchange{sawNone(0), {result: result}}))
 	}
 }

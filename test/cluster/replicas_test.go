@@ -4,6 +4,7 @@ package cluster
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -63,7 +64,7 @@ func awaitLeader(t *testing.T, replicas []*replica) (ordered []*replica) {
 		if len(leaders) != 1 {
 			return fmt.Errorf("%d replicas lead", len(leaders))
 		}
-		ordered = append(leaders, followers...)
+		ordered = slices.Concat(leaders, followers)
 		return nil
 	})
 	return ordered
