@@ -4,6 +4,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"runtime"
 	"syscall"
 	"unsafe"
 )
@@ -22,10 +23,11 @@ type direct struct {
 	errno  syscall.Errno
 }
 
-// newDirect returns nil unless conn is plain TCP.
+// newDirect returns nil unless conn is plain TCP on Linux; other systems do not
+// promise raw calls.
 func newDirect(conn net.Conn) *direct {
 	tcp, ok := conn.(*net.TCPConn)
-	if !ok {
+	if !ok || runtime.GOOS != "linux" {
 		return nil
 	}
 	raw, err := tcp.SyscallConn()

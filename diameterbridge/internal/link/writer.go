@@ -42,7 +42,7 @@ type Writer struct {
 
 	out    []byte
 	unsent []byte  // the end of out
-	direct *direct // nil unless conn is plain TCP
+	direct *direct // nil if conn has no such way
 }
 
 // NewWriter takes over writing to conn and closing it. It cuts the connection
