@@ -3,6 +3,7 @@
 package diameterbridge
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -43,8 +44,9 @@ func Check(file string) error {
 }
 
 // Start runs the bridge that a configuration file describes, until Shutdown.
-// If it fails, it leaves no socket open.
+// If it fails, it leaves no socket open. A nil log stands for slog.Default.
 func Start(file string, log *slog.Logger) (*Bridge, error) {
+	log = cmp.Or(log, slog.Default())
 	c, err := config.Load(file, log)
 	if err != nil {
 		return nil, err

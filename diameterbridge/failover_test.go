@@ -80,11 +80,7 @@ func TestTimeOutIsNotResent(t *testing.T) {
 func TestBusyIsRetriedOnceAndOnlyByRealm(t *testing.T) {
 	t.Parallel()
 	_, client, first, second := pair(t, patient)
-	busy := func(r *raw) rig.Message {
-		request := r.receive(ulr)
-		r.send(r.Answer(request, wire.ResultTooBusy))
-		return request
-	}
+	busy := func(r *raw) { r.send(r.Answer(r.receive(ulr), wire.ResultTooBusy)) }
 
 	client.send(client.Request())
 	busy(first)

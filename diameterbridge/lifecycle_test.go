@@ -1,7 +1,6 @@
 package diameterbridge_test
 
 import (
-	"log/slog"
 	"net"
 	"strings"
 	"testing"
@@ -91,7 +90,7 @@ func TestPortInUseLeavesNothingOpen(t *testing.T) {
 	t.Parallel()
 	free, taken := rig.FreeAddress(t), start(t, onlyClients).address
 	file := rig.WriteFile(t, "b.yaml", "identity: b\nrealm: r\nlisten: [tcp://"+free+", tcp://"+taken+"]\n"+onlyClients)
-	if _, err := diameterbridge.Start(file, slog.Default()); err == nil || !strings.Contains(err.Error(), taken+": address already in use") {
+	if _, err := diameterbridge.Start(file, nil); err == nil || !strings.Contains(err.Error(), taken+": address already in use") {
 		t.Fatalf("got %v", err)
 	}
 	if socket, err := net.Dial("tcp", free); err == nil {

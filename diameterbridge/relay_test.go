@@ -141,10 +141,10 @@ func TestAbsentPeerIsSoughtOnlyThroughAgents(t *testing.T) {
 	}
 }
 
-func origins(client *rig.Peer, count int, avps ...[]byte) map[string]int {
+func origins(client *rig.Peer, count int) map[string]int {
 	counts := map[string]int{}
 	for range count {
-		counts[client.Exchange(client.Request(avps...)).Origin()]++
+		counts[client.Exchange(client.Request()).Origin()]++
 	}
 	return counts
 }

@@ -84,7 +84,7 @@ func (l sctpListener) Accept() (net.Conn, error) {
 func listenSCTP(a Address) (net.Listener, error) {
 	if a.Host == "" {
 		a.Host = "::"
-		if listener, err := listenSCTP(a); !errors.Is(err, unix.EAFNOSUPPORT) && !errors.Is(err, ErrNoSCTP) {
+		if listener, err := listenSCTP(a); !errors.Is(err, unix.EAFNOSUPPORT) && !errors.Is(err, errNoSCTP) {
 			return listener, err
 		}
 		a.Host = "0.0.0.0"
@@ -184,7 +184,7 @@ func sctpSocket(ip netip.Addr, port uint16) (fd int, address unix.Sockaddr, err 
 	}
 	fd, err = unix.Socket(family, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)
 	if errors.Is(err, unix.EPROTONOSUPPORT) || errors.Is(err, unix.ESOCKTNOSUPPORT) {
-		return 0, nil, ErrNoSCTP
+		return 0, nil, errNoSCTP
 	}
 	if err != nil {
 		return 0, nil, err

@@ -8,8 +8,8 @@ import (
 	"net/netip"
 )
 
-func listenSCTP(Address) (net.Listener, error) { return nil, ErrNoSCTP }
+func listenSCTP(Address) (net.Listener, error) { return nil, errNoSCTP }
 
-func dialSCTP(context.Context, Address) (net.Conn, error) { return nil, ErrNoSCTP }
+func dialSCTP(context.Context, Address) (net.Conn, error) { return nil, errNoSCTP }
 
 func associationIPs(net.Conn) []netip.Addr { return nil }

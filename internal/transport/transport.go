@@ -10,8 +10,8 @@ import (
 	"syscall"
 )
 
-// ErrNoSCTP is the cause when this system cannot open an SCTP socket.
-var ErrNoSCTP = errors.New("this kernel has no SCTP support (on Linux, try: modprobe sctp)")
+// errNoSCTP is the cause when this system cannot open an SCTP socket.
+var errNoSCTP = errors.New("this kernel has no SCTP support (on Linux, try: modprobe sctp)")
 
 // Listen accepts connections at a. Only tls:// needs a config. Such a
 // connection shakes hands at its first read or write.

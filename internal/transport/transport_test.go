@@ -43,7 +43,7 @@ func TestParse(t *testing.T) {
 func listenLoopback(t *testing.T, scheme Scheme) (net.Listener, Address) {
 	t.Helper()
 	listener, err := Listen(Address{Scheme: scheme, Host: "127.0.0.1"}, nil)
-	if errors.Is(err, ErrNoSCTP) {
+	if errors.Is(err, errNoSCTP) {
 		t.Skip(err)
 	}
 	if err != nil {

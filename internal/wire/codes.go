@@ -9,7 +9,6 @@ const (
 // Command codes (RFC 6733 section 3.1, RFC 8506, 3GPP TS 29.272).
 const (
 	CmdCapabilitiesExchange      = 257
-	CmdReAuth                    = 258
 	CmdAccounting                = 271
 	CmdCreditControl             = 272
 	CmdAbortSession              = 274
@@ -32,13 +31,11 @@ const (
 	AVPOriginHost                  = 264
 	AVPSupportedVendorID           = 265
 	AVPVendorID                    = 266
-	AVPFirmwareRevision            = 267
 	AVPResultCode                  = 268
 	AVPProductName                 = 269
 	AVPDisconnectCause             = 273
 	AVPAuthRequestType             = 274
 	AVPAuthSessionState            = 277
-	AVPOriginStateID               = 278
 	AVPFailedAVP                   = 279
 	AVPProxyHost                   = 280
 	AVPErrorMessage                = 281
@@ -46,7 +43,6 @@ const (
 	AVPDestinationRealm            = 283
 	AVPProxyInfo                   = 284
 	AVPDestinationHost             = 293
-	AVPErrorReportingHost          = 294
 	AVPOriginRealm                 = 296
 	AVPExperimentalResult          = 297
 	AVPExperimentalResultCode      = 298
@@ -62,7 +58,6 @@ const (
 // Result codes (RFC 6733 section 7.1).
 const (
 	ResultSuccess                = 2001
-	ResultCommandUnsupported     = 3001
 	ResultUnableToDeliver        = 3002
 	ResultRealmNotServed         = 3003
 	ResultTooBusy                = 3004
@@ -73,8 +68,6 @@ const (
 	ResultElectionLost           = 4003
 	ResultInvalidAVPValue        = 5004
 	ResultMissingAVP             = 5005
-	ResultNoCommonApplication    = 5010
-	ResultUnsupportedVersion     = 5011
 	ResultUnableToComply         = 5012
 	ResultInvalidAVPLength       = 5014
 	ResultInvalidMessageLength   = 5015
@@ -93,7 +86,6 @@ const (
 	CCInitial     = 1
 	CCUpdate      = 2
 	CCTermination = 3
-	CCEvent       = 4
 )
 
 // Vendor3GPP is the Vendor-Id of 3GPP.

@@ -164,7 +164,7 @@ func (c *Config) Peer(name string) *Peer {
 // pattern "*" says nothing of that.
 func (c *Config) Declares(host []byte) bool {
 	peer, found := c.peerIndex.Find(host)
-	return found && peer.Identity != Anything
+	return found && peer.Identity != anything
 }
 
 // Routed reports whether some route has the peer.

@@ -24,12 +24,12 @@ func (n *Name) UnmarshalText(text []byte) error {
 // A Pattern is a canonical name, "*.suffix" for the names that end so, or "*".
 type Pattern string
 
-// Anything is the pattern that matches every name.
-const Anything Pattern = "*"
+// anything is the pattern that matches every name.
+const anything Pattern = "*"
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (p *Pattern) UnmarshalText(text []byte) error {
-	if *p = Pattern(text); *p == Anything {
+	if *p = Pattern(text); *p == anything {
 		return nil
 	}
 	suffix, wild := strings.CutPrefix(string(text), "*.")
