@@ -2,6 +2,8 @@ package diameterbridge_test
 
 import (
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/wire"
@@ -147,4 +149,57 @@ func TestAnswerForAClientThatLeftIsCounted(t *testing.T) {
 	b.awaitLog(`msg="link closed" peer=` + mme)
 	first.succeed(request)
 	b.awaitMetric(1, "answers_dropped_total", reason("requester_gone"))
+}
+
+// Answers, time-outs, retries, failovers and reloads race for the same requests.
+func TestEveryRequestIsAnsweredOnceAmidFaults(t *testing.T) {
+	t.Parallel()
+	servers := []*rig.Peer{server(t, hss1), server(t, hss2)}
+	for _, s := range servers {
+		var count atomic.Int64
+		s.Handle(func(m rig.Message) rig.Message {
+			switch n := count.Add(1); {
+			case n%1500 == 0:
+				s.Drop()
+			case n%97 == 0: // no answer
+			case n%13 == 0:
+				return s.Answer(m, wire.ResultTooBusy)
+			default:
+				return s.Answer(m, wire.ResultSuccess)
+			}
+			return rig.Message{}
+		})
+	}
+	const settings = "protection: off\nrequest_timeout: 30ms\n"
+	b, first := network(t, settings, servers...)
+	clients := []*rig.Peer{first, b.connect(mme2)}
+	for range 5 {
+		b.awaitMetric(4, "links_open")
+		var running sync.WaitGroup
+		for _, client := range clients {
+			requests := make([]rig.Message, 2000)
+			for i := range requests {
+				requests[i] = client.Request()
+			}
+			running.Go(func() {
+				for i, answer := range client.ExchangeAll(requests...) {
+					if got, want := answer.Text(wire.AVPSessionID), requests[i].Text(wire.AVPSessionID); got != want {
+						t.Errorf("session %s got the answer of %s", want, got)
+					}
+				}
+			})
+		}
+		for range 10 {
+			rig.Check(t, b.reload(topology(servers...)+settings))
+		}
+		running.Wait()
+	}
+	b.awaitMetric(0, "requests_pending")
+	for _, client := range clients {
+		client.Exchange(client.Request()) // A second answer would come first.
+		if strays := client.Strays(); len(strays) > 0 {
+			t.Errorf("%s got %d answers too many", client.Host, len(strays))
+		}
+	}
+	rig.Await(t, "a dropped link", func() bool { return b.metric("disconnects_total") > 0 })
 }
