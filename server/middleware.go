@@ -31,7 +31,7 @@ func (s *Server) interceptors() []grpc.ServerOption {
 		s.log.Log(ctx, slog.Level(level), message, fields...)
 	})
 	logOptions := []logging.Option{logging.WithLogOnEvents(logging.FinishCall), logging.WithLevels(logLevel), logging.WithDisableLoggingFields(
-		logging.SystemTag[0], logging.ComponentFieldKey, logging.MethodTypeFieldKey, "grpc.start_time", "grpc.request.deadline")}
+		logging.SystemTag[0], logging.ComponentFieldKey, logging.MethodTypeFieldKey)}
 	recovered := recovery.WithRecoveryHandler(func(cause any) error {
 		s.log.Error("a call panicked", "cause", cause, "stack", string(debug.Stack()))
 		return status.Error(codes.Internal, "internal error")
