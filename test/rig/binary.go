@@ -18,12 +18,17 @@ import (
 var (
 	root = sync.OnceValues(func() (string, error) {
 		out, err := exec.Command("go", "env", "GOMOD").Output()
-		return filepath.Dir(strings.TrimSpace(string(out))), err
+		if err != nil {
+			return "", err
+		}
+		dir := filepath.Dir(strings.TrimSpace(string(out)))
+		return dir, dependOnSources(dir)
 	})
 	builds sync.Map // by command name, a func() error that builds it once
 )
 
-// Root returns the directory of the repository.
+// Root returns the directory of the repository. The test's cached result then
+// depends on all of it.
 func Root(t testing.TB) string {
 	t.Helper()
 	dir, err := root()
@@ -43,9 +48,6 @@ func Binary(t testing.TB, name string) string {
 }
 
 func build(root, path string) error {
-	if err := dependOnSources(root); err != nil {
-		return err
-	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
