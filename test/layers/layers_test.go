@@ -1,0 +1,41 @@
+// Package layers_test holds the imports to the picture in docs/architecture.md.
+package layers_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ocsd-project/ocsd/test/rig"
+)
+
+const module = "github.com/ocsd-project/ocsd/"
+
+func TestImportsRunOneWay(t *testing.T) {
+	const (
+		etcd       = "go.etcd.io"
+		grpc       = "google.golang.org/grpc"
+		goDiameter = "github.com/fiorix/go-diameter"
+		bridge     = module + "diameterbridge"
+		server     = module + "server"
+		store      = module + "store"
+		sdk        = module + "sdk"
+	)
+	for path, forbidden := range map[string][]string{
+		"doic":           {etcd, grpc, goDiameter, sdk, "net", "math/rand"},
+		"congestion":     {etcd, grpc, sdk, module + "doic"},
+		"sdk":            {etcd, goDiameter, bridge, server, store},
+		"sdk/godiameter": {etcd, bridge, server, store},
+		"store":          {goDiameter, bridge, server},
+		"server":         {bridge},
+		"cmd/ocsbridge":  {etcd, server, store},
+		"cmd/ocsctl":     {etcd, bridge, server, store},
+		"cmd/ocssim":     {etcd, bridge, server, store},
+	} {
+		for _, imported := range strings.Fields(rig.Output(t, "go", "list", "-deps", module+path)) {
+			if slices.ContainsFunc(forbidden, func(tree string) bool { return strings.HasPrefix(imported+"/", tree+"/") }) {
+				t.Errorf("%s depends on %s", path, imported)
+			}
+		}
+	}
+}
