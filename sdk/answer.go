@@ -15,9 +15,10 @@ const maxOverloadAVPs = 32
 
 // A reply is what Answered found, for AppendAnswerAVPs.
 type reply struct {
-	host, realm *slot  // whose issued reports go in the answer
-	forward     uint32 // a bit for each of the answer's AVPs that goes on
-	features    int8   // 1 + the index of the server's OC-Supported-Features
+	host, realm *slot         // whose issued reports go in the answer
+	forward     uint32        // a bit for each of the answer's AVPs that goes on
+	features    int8          // 1 + the index of the server's OC-Supported-Features
+	ignored     ignoredReason // 1 + the reason for the last report that was ignored
 	// algorithm is that of a forwarded report, which ours must match.
 	algorithm doic.Feature
 }

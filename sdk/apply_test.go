@@ -2,6 +2,7 @@ package sdk_test
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -70,8 +71,9 @@ func TestSameNumberInASnapshotDoesNotExtendAReport(t *testing.T) {
 	s.expectAnswer(s.request(knowsLoss, "a"), "features 0x1")
 }
 
-func TestOnlyAutoSendsTheDetectorsReports(t *testing.T) {
+func TestProtectionDecidesWhoSendsTheDetectorsReports(t *testing.T) {
 	for protection, want := range map[sdk.Protection]string{
+		sdk.ProtectionObey:    "features 0x1, host #1001 50% 30s, realm #1002 20% 30s",
 		sdk.ProtectionAuto:    "features 0x1, host #1001 50% 30s, realm #1002 20% 30s",
 		sdk.ProtectionObserve: "features 0x1, realm #1002 20% 30s",
 		sdk.ProtectionOff:     "features 0x1, realm #1002 20% 30s",
@@ -80,6 +82,37 @@ func TestOnlyAutoSendsTheDetectorsReports(t *testing.T) {
 		s.apply(s.issue(key(doic.Host, "a"), &ocsv1.Claim{Source: ocsv1.Source_SOURCE_AUTOMATIC, Reduction: 50}))
 		s.set(doic.Realm, realm, 20)
 		s.expectAnswer(s.request(knowsLoss, "a"), want)
+	}
+}
+
+func TestNodeWithoutGateEnforcesTheDetectorsReport(t *testing.T) {
+	for protection, served := range map[sdk.Protection]float64{sdk.ProtectionAuto: 1, sdk.ProtectionObey: 0.5} {
+		s := newStageOf(t, "dra", protection)
+		s.apply(s.issue(key(doic.Host, "a"), &ocsv1.Claim{Source: ocsv1.Source_SOURCE_AUTOMATIC, Reduction: 50}))
+		s.expect(s.request(legacy, "a"), split{served, 0})
+	}
+}
+
+func TestResumedRequestIsNotCountedAgain(t *testing.T) {
+	s := newStageOf(t, "dra", sdk.ProtectionObey)
+	request := s.request(legacy, "")
+	var first, second sdk.Transaction
+	first.Begin(s.Node, request)
+	to := s.candidates[first.Decide(s.now, request, s.candidates).Candidate].Peer
+	second.Begin(s.Node, request)
+	second.Resume(s.now, request, to)
+	s.pass(time.Second)
+	second.Answered(s.now, &sdk.Answer{OriginHost: []byte(to.Identity()), OriginRealm: []byte(realm)})
+
+	flows := s.Poll(s.now).GetMeasurement().GetFlows()
+	served := slices.DeleteFunc(flows, func(f *ocsv1.Flow) bool { return api.Key(f.GetKey()).Type == doic.Peer })
+	if len(served) != 2 {
+		t.Fatalf("got %v; want the flows of a host and a realm", served)
+	}
+	for _, f := range served {
+		if f.GetOffered() != 1 || f.GetServed() != 1 || f.GetTotalLatency().AsDuration() != time.Second {
+			t.Errorf("got %v; want one request, served in a second", f)
+		}
 	}
 }
 

@@ -129,10 +129,7 @@ func (t *Transaction) admit(r *routing, path *pathAsks) (d Decision, refused boo
 			t.withheld = max(t.withheld, a.handed)
 		}
 	}
-	t.hostFlow, t.peerFlow = destination.flow, own.flow
-	if r.realmRouted() {
-		t.hostFlow, t.realmFlow = path.host.flow, destination.flow
-	}
+	t.keepFlows(r, &destination, &own, path)
 	for _, a := range [...]*ask{&destination, &own, &path.host} {
 		if a.flow != nil {
 			a.flow.offer(t.withheld, a.algorithm)
@@ -150,6 +147,13 @@ func (t *Transaction) admit(r *routing, path *pathAsks) (d Decision, refused boo
 		t.abated = max(t.abated, a.loss)
 	}
 	return Decision{}, false
+}
+
+func (t *Transaction) keepFlows(r *routing, destination, own *ask, path *pathAsks) {
+	t.hostFlow, t.peerFlow = destination.flow, own.flow
+	if r.realmRouted() {
+		t.hostFlow, t.realmFlow = path.host.flow, destination.flow
+	}
 }
 
 // realmReportsLoss reports whether the answer will carry a realm report of ocsd
@@ -189,7 +193,7 @@ func (t *Transaction) enter(r *routing, candidate int, path *pathAsks) Decision 
 }
 
 func (t *Transaction) passGate(now time.Duration, to *Peer) bool {
-	if t.node.protection == ProtectionOff {
+	if t.node.protection >= ProtectionOff {
 		t.to, t.sentAt = to, now
 		return true
 	}

@@ -105,8 +105,8 @@ func (n *Node) newIssued(held *issued, report *ocsv1.Report, sent *timestamppb.T
 func (n *Node) heeds(report *ocsv1.Report) bool {
 	switch report.GetState() {
 	case ocsv1.ReportState_REPORT_STATE_ACTIVE:
-		return n.protection == ProtectionAuto || slices.ContainsFunc(report.GetClaims(), notAutomatic) ||
-			report.GetSource() != ocsv1.Source_SOURCE_AUTOMATIC
+		return n.protection == ProtectionAuto || n.protection == ProtectionObey ||
+			report.GetSource() != ocsv1.Source_SOURCE_AUTOMATIC || slices.ContainsFunc(report.GetClaims(), notAutomatic)
 	case ocsv1.ReportState_REPORT_STATE_ENDING:
 		return true
 	}
@@ -119,7 +119,8 @@ func binding(c *ocsv1.Claim) bool { return notAutomatic(c) || c.GetEnforced() }
 
 func (n *Node) activeIssued(report *ocsv1.Report, sent *timestamppb.Timestamp, now time.Time) *issued {
 	r := &issued{
-		advisory:   report.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC && !slices.ContainsFunc(report.GetClaims(), binding),
+		advisory: n.protection != ProtectionObey &&
+			report.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC && !slices.ContainsFunc(report.GetClaims(), binding),
 		offersRate: report.Rate != nil && report.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE,
 	}
 	r.Report = doic.Report{

@@ -25,15 +25,19 @@ const (
 	ProtectionAuto    Protection = iota // detect overload and shed
 	ProtectionObserve                   // detect it, and show what would be shed
 	ProtectionOff
+	// ProtectionObey is for a program that cannot track its requests in flight. It
+	// detects nothing, and enforces the reports that other nodes' measurements cause.
+	ProtectionObey
 )
 
-var protectionNames = [...]string{"auto", "observe", "off"}
+var protectionNames = [...]string{"auto", "observe", "off", "obey"}
 
-func (p Protection) String() string { return protectionNames[min(p, ProtectionOff)] }
+func (p Protection) String() string { return protectionNames[min(p, ProtectionObey)] }
 
-// UnmarshalText reads auto, observe or off, in any letter case.
+// UnmarshalText reads a mode that an operator may choose: auto, observe or off, in
+// any letter case.
 func (p *Protection) UnmarshalText(text []byte) error {
-	for mode, name := range protectionNames {
+	for mode, name := range protectionNames[:ProtectionObey] {
 		if strings.EqualFold(string(text), name) {
 			*p = Protection(mode)
 			return nil

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-type ignoredReason int
+type ignoredReason uint8
 
 const (
 	ignoredUntrusted ignoredReason = iota
@@ -21,9 +21,19 @@ var ignoredNames = [ignoredReasons]string{"untrusted", "not_adjacent", "invalid"
 // ignore counts a report that is not acted on. It logs the first for each reason,
 // and then ever fewer, since every answer may repeat the report.
 func (t *Transaction) ignore(reason ignoredReason) {
+	t.reply.ignored = reason + 1
 	if count := t.node.ignored[reason].Add(1); bits.OnesCount64(count) == 1 && bits.TrailingZeros64(count)%8 == 0 {
 		t.node.log.Warn("report ignored", "reason", ignoredNames[reason], "peer", t.to.canonical, "count", count)
 	}
+}
+
+// Ignored says why Answered did not act on a report, in the words of
+// Stats.Ignored, or is empty.
+func (t *Transaction) Ignored() string {
+	if t.reply.ignored == 0 {
+		return ""
+	}
+	return ignoredNames[t.reply.ignored-1]
 }
 
 // Stats describes a node, for its metrics.

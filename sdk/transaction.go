@@ -74,6 +74,20 @@ func (t *Transaction) Begin(n *Node, request *Request) {
 	}
 }
 
+// Resume takes the place of Decide in a program that did not keep the transaction
+// with which it decided: the request went to a peer at sentAt, and Answered may
+// follow. The node's protection must be ProtectionObey or ProtectionOff.
+func (t *Transaction) Resume(sentAt time.Time, request *Request, to *Peer) {
+	r := routing{now: sentAt, request: request, candidates: []Candidate{{Peer: to}}}
+	r.client, r.clientRealm = t.origin(request)
+	var destination, own ask
+	var path pathAsks
+	t.askEnds(&r, &destination, &own)
+	t.askPath(&r, 0, &path)
+	t.keepFlows(&r, &destination, &own, &path)
+	t.decided, t.to, t.sentAt = true, to, t.node.clock(sentAt)
+}
+
 // AppendRequestAVPs appends the overload AVPs of the request as it is sent on.
 // A DOIC client's algorithms are announced, since it is the one that will act on
 // the server's reports; otherwise the node's own are (RFC 7683 section 5.1.3).

@@ -44,7 +44,7 @@ func (s *Server) serveGRPC(ctx context.Context) error {
 	healthv1.RegisterHealthServer(server, checks)
 	reflection.Register(server)
 	ocsv1.RegisterOperatorServiceServer(server, &operatorService{Server: s})
-	ocsv1.RegisterNodeServiceServer(server, &nodeService{Server: s})
+	ocsv1.RegisterNodeServiceServer(server, newNodeService(s))
 	ocsv1.RegisterFleetServiceServer(server, s.fleetService())
 	replicav1.RegisterReplicaServiceServer(server, s.hub)
 

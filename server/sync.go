@@ -11,11 +11,13 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/auth"
 	"github.com/ocsd-project/ocsd/server/internal/exchange"
+	"github.com/ocsd-project/ocsd/server/internal/frontend"
 )
 
 type nodeService struct {
 	ocsv1.UnimplementedNodeServiceServer
 	*Server
+	frontEnds *frontend.Pool
 }
 
 func (s *nodeService) Sync(stream ocsv1.NodeService_SyncServer) error {

@@ -17,19 +17,44 @@ const Window = 1 << 20
 
 // ParseKey checks a key from outside. Its error is a FieldError.
 func ParseKey(k *ocsv1.Key) (doic.Key, error) {
-	if k.GetType() < ocsv1.ReportType_REPORT_TYPE_HOST || k.GetType() > ocsv1.ReportType_REPORT_TYPE_PEER {
-		return doic.Key{}, fieldError("key.type", "must be host, realm or peer")
+	if _, err := ParseType("key.type", k.GetType()); err != nil {
+		return doic.Key{}, err
 	}
-	if _, err := doic.ParseName(k.GetName()); err != nil {
-		return doic.Key{}, &FieldError{"key.name", err}
+	if err := CheckName("key.name", k.GetName()); err != nil {
+		return doic.Key{}, err
 	}
 	return Key(k), nil
+}
+
+// ParseType checks the report type in a field.
+func ParseType(field string, t ocsv1.ReportType) (doic.ReportType, error) {
+	if t < ocsv1.ReportType_REPORT_TYPE_HOST || t > ocsv1.ReportType_REPORT_TYPE_PEER {
+		return 0, Invalid(field, "must be host, realm or peer")
+	}
+	return reportType(t), nil
+}
+
+func reportType(t ocsv1.ReportType) doic.ReportType {
+	return doic.ReportType(t - ocsv1.ReportType_REPORT_TYPE_HOST)
+}
+
+// ProtoType is the inverse of ParseType.
+func ProtoType(t doic.ReportType) ocsv1.ReportType {
+	return ocsv1.ReportType(t) + ocsv1.ReportType_REPORT_TYPE_HOST
+}
+
+// CheckName checks the host or realm in a field.
+func CheckName(field, name string) error {
+	if _, err := doic.ParseName(name); err != nil {
+		return &FieldError{field, err}
+	}
+	return nil
 }
 
 // Key converts a key that was checked before.
 func Key(k *ocsv1.Key) doic.Key {
 	return doic.Key{
-		Type:        doic.ReportType(k.GetType() - ocsv1.ReportType_REPORT_TYPE_HOST),
+		Type:        reportType(k.GetType()),
 		Application: doic.Application(k.GetApplicationId()),
 		Name:        doic.CanonicalName(k.GetName()),
 	}
@@ -38,7 +63,7 @@ func Key(k *ocsv1.Key) doic.Key {
 // ProtoKey is the inverse of Key.
 func ProtoKey(k doic.Key) *ocsv1.Key {
 	return &ocsv1.Key{
-		Type:          ocsv1.ReportType(k.Type) + ocsv1.ReportType_REPORT_TYPE_HOST,
+		Type:          ProtoType(k.Type),
 		ApplicationId: uint32(k.Application),
 		Name:          k.Name,
 	}

@@ -29,7 +29,8 @@ type FieldError struct {
 
 func (e *FieldError) Error() string { return e.Field + ": " + e.Err.Error() }
 
-func fieldError(field, format string, args ...any) error {
+// Invalid returns a FieldError.
+func Invalid(field, format string, args ...any) error {
 	return &FieldError{field, fmt.Errorf(format, args...)}
 }
 
@@ -50,15 +51,15 @@ func CheckSetReport(request *ocsv1.SetReportRequest) (*ocsv1.Claim, error) {
 	validity, duration := claim.GetValidity().AsDuration(), request.GetDuration()
 	switch {
 	case request.GetAbatement() == nil:
-		return nil, fieldError("reduction", "give a reduction or a rate")
+		return nil, Invalid("reduction", "give a reduction or a rate")
 	case claim.GetReduction() > doic.MaxReduction:
-		return nil, fieldError("reduction", "%d is above %d", claim.GetReduction(), doic.MaxReduction)
+		return nil, Invalid("reduction", "%d is above %d", claim.GetReduction(), doic.MaxReduction)
 	case !claim.GetValidity().IsValid() || validity < time.Second || validity > doic.MaxValidity:
-		return nil, fieldError("validity", "%s is not from 1s to 24h", validity)
+		return nil, Invalid("validity", "%s is not from 1s to 24h", validity)
 	case validity%time.Second != 0:
-		return nil, fieldError("validity", "%s is not a whole number of seconds", validity)
+		return nil, Invalid("validity", "%s is not a whole number of seconds", validity)
 	case duration != nil && (!duration.IsValid() || duration.AsDuration() <= 0):
-		return nil, fieldError("duration", "%s is not above 0", duration.AsDuration())
+		return nil, Invalid("duration", "%s is not above 0", duration.AsDuration())
 	}
 	return claim, CheckReason(claim.GetReason())
 }
@@ -70,13 +71,13 @@ func CheckPolicy(p *ocsv1.Policy) (*ocsv1.Policy, error) {
 	case err != nil:
 		return nil, fmt.Errorf("policy.%w", err)
 	case p.Capacity == nil && target == nil && p.MaxReduction == nil:
-		return nil, fieldError("policy", "give a capacity, a latency target or a maximum reduction")
+		return nil, Invalid("policy", "give a capacity, a latency target or a maximum reduction")
 	case p.Capacity != nil && p.GetCapacity() == 0:
-		return nil, fieldError("policy.capacity", "must be above 0")
+		return nil, Invalid("policy.capacity", "must be above 0")
 	case target != nil && (!target.IsValid() || target.AsDuration() <= 0 || target.AsDuration() > maxLatencyTarget):
-		return nil, fieldError("policy.latency_target", "%s is not above 0 and at most %s", target.AsDuration(), maxLatencyTarget)
+		return nil, Invalid("policy.latency_target", "%s is not above 0 and at most %s", target.AsDuration(), maxLatencyTarget)
 	case p.GetMaxReduction() > doic.MaxReduction:
-		return nil, fieldError("policy.max_reduction", "%d is above %d", p.GetMaxReduction(), doic.MaxReduction)
+		return nil, Invalid("policy.max_reduction", "%d is above %d", p.GetMaxReduction(), doic.MaxReduction)
 	}
 	return &ocsv1.Policy{Key: ProtoKey(key), Capacity: p.Capacity, LatencyTarget: p.GetLatencyTarget(), MaxReduction: p.MaxReduction}, nil
 }

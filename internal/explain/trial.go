@@ -34,6 +34,7 @@ type trial struct {
 var protections = map[ocsv1.Protection]sdk.Protection{
 	ocsv1.Protection_PROTECTION_OBSERVE: sdk.ProtectionObserve,
 	ocsv1.Protection_PROTECTION_OFF:     sdk.ProtectionOff,
+	ocsv1.Protection_PROTECTION_OBEY:    sdk.ProtectionObey,
 }
 
 func newTrial(fleet Fleet, r Request, original *ocsv1.NodeStatus) (*trial, error) {

@@ -237,3 +237,25 @@ func TestPanicClosesOnlyItsConnection(t *testing.T) {
 		t.Error("the other client was refused")
 	}
 }
+
+func TestStormAtAServerIsDetectedAndReported(t *testing.T) {
+	adapter := newAdapter(hss, sdk.ProtectionAuto)
+	connectToOcsd(t, adapter.Node)
+	server := startWrapped(t, adapter, func(c diam.Conn, m *diam.Message) {
+		time.Sleep(5 * time.Millisecond) // its work: 200 requests a second at best
+		succeed(c, m)
+	})
+	c := newClient(t, newAdapter("mme.example.net", sdk.ProtectionOff), server)
+	var serverRefused, clientObeyed bool
+	eventually(t, "the server refuses, and the client obeys its report", func() bool {
+		for range 3 {
+			_, err := newRequest(hss).WriteTo(c)
+			throttled, ok := errors.AsType[*godiameter.ThrottledError](err)
+			clientObeyed = clientObeyed || ok && throttled.Decision.Cause == sdk.CauseReport
+		}
+		for len(c.answers) > 0 {
+			serverRefused = refused(<-c.answers) || serverRefused
+		}
+		return serverRefused && clientObeyed
+	})
+}

@@ -33,6 +33,8 @@ const (
 	Protection_PROTECTION_OBSERVE Protection = 2
 	// Neither.
 	Protection_PROTECTION_OFF Protection = 3
+	// Detect nothing, but enforce the reports that other nodes' measurements cause.
+	Protection_PROTECTION_OBEY Protection = 4
 )
 
 // Enum value maps for Protection.
@@ -42,12 +44,14 @@ var (
 		1: "PROTECTION_AUTO",
 		2: "PROTECTION_OBSERVE",
 		3: "PROTECTION_OFF",
+		4: "PROTECTION_OBEY",
 	}
 	Protection_value = map[string]int32{
 		"PROTECTION_UNSPECIFIED": 0,
 		"PROTECTION_AUTO":        1,
 		"PROTECTION_OBSERVE":     2,
 		"PROTECTION_OFF":         3,
+		"PROTECTION_OBEY":        4,
 	}
 )
 
@@ -681,13 +685,14 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\x05realm\x18\x01 \x01(\tR\x05realm\x12'\n" +
 	"\x0fapplication_ids\x18\x02 \x03(\rR\x0eapplicationIds\x12\x16\n" +
 	"\x06weight\x18\x03 \x01(\rR\x06weight\x12\x18\n" +
-	"\astandby\x18\x04 \x01(\bR\astandby*i\n" +
+	"\astandby\x18\x04 \x01(\bR\astandby*~\n" +
 	"\n" +
 	"Protection\x12\x1a\n" +
 	"\x16PROTECTION_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fPROTECTION_AUTO\x10\x01\x12\x16\n" +
 	"\x12PROTECTION_OBSERVE\x10\x02\x12\x12\n" +
-	"\x0ePROTECTION_OFF\x10\x03B.Z,github.com/ocsd-project/ocsd/sdk/ocsv1;ocsv1b\x06proto3"
+	"\x0ePROTECTION_OFF\x10\x03\x12\x13\n" +
+	"\x0fPROTECTION_OBEY\x10\x04B.Z,github.com/ocsd-project/ocsd/sdk/ocsv1;ocsv1b\x06proto3"
 
 var (
 	file_ocs_v1_measurement_proto_rawDescOnce sync.Once

@@ -435,7 +435,7 @@ var File_ocs_v1_node_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_node_proto_rawDesc = "" +
 	"\n" +
-	"\x11ocs/v1/node.proto\x12\x06ocs.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x13ocs/v1/report.proto\"\xff\x02\n" +
+	"\x11ocs/v1/node.proto\x12\x06ocs.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x13ocs/v1/report.proto\x1a\x18ocs/v1/transaction.proto\"\xff\x02\n" +
 	"\vSyncRequest\x12#\n" +
 	"\x05hello\x18\x01 \x01(\v2\r.ocs.v1.HelloR\x05hello\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12)\n" +
@@ -467,9 +467,12 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\x10removed_policies\x18\t \x03(\v2\v.ocs.v1.KeyR\x0fremovedPolicies\x12,\n" +
 	"\trule_sets\x18\n" +
 	" \x03(\v2\x0f.ocs.v1.RuleSetR\bruleSets\x12*\n" +
-	"\x11removed_rule_sets\x18\v \x03(\tR\x0fremovedRuleSets2D\n" +
+	"\x11removed_rule_sets\x18\v \x03(\tR\x0fremovedRuleSets2\xef\x01\n" +
 	"\vNodeService\x125\n" +
-	"\x04Sync\x12\x13.ocs.v1.SyncRequest\x1a\x14.ocs.v1.SyncResponse(\x010\x01B.Z,github.com/ocsd-project/ocsd/sdk/ocsv1;ocsv1b\x06proto3"
+	"\x04Sync\x12\x13.ocs.v1.SyncRequest\x1a\x14.ocs.v1.SyncResponse(\x010\x01\x127\n" +
+	"\x06Decide\x12\x15.ocs.v1.DecideRequest\x1a\x16.ocs.v1.DecideResponse\x124\n" +
+	"\x05Stamp\x12\x14.ocs.v1.StampRequest\x1a\x15.ocs.v1.StampResponse\x12:\n" +
+	"\aObserve\x12\x16.ocs.v1.ObserveRequest\x1a\x17.ocs.v1.ObserveResponseB.Z,github.com/ocsd-project/ocsd/sdk/ocsv1;ocsv1b\x06proto3"
 
 var (
 	file_ocs_v1_node_proto_rawDescOnce sync.Once
@@ -499,6 +502,12 @@ var file_ocs_v1_node_proto_goTypes = []any{
 	(*Report)(nil),                // 11: ocs.v1.Report
 	(*Policy)(nil),                // 12: ocs.v1.Policy
 	(*RuleSet)(nil),               // 13: ocs.v1.RuleSet
+	(*DecideRequest)(nil),         // 14: ocs.v1.DecideRequest
+	(*StampRequest)(nil),          // 15: ocs.v1.StampRequest
+	(*ObserveRequest)(nil),        // 16: ocs.v1.ObserveRequest
+	(*DecideResponse)(nil),        // 17: ocs.v1.DecideResponse
+	(*StampResponse)(nil),         // 18: ocs.v1.StampResponse
+	(*ObserveResponse)(nil),       // 19: ocs.v1.ObserveResponse
 }
 var file_ocs_v1_node_proto_depIdxs = []int32{
 	1,  // 0: ocs.v1.SyncRequest.hello:type_name -> ocs.v1.Hello
@@ -518,9 +527,15 @@ var file_ocs_v1_node_proto_depIdxs = []int32{
 	9,  // 14: ocs.v1.SyncResponse.removed_policies:type_name -> ocs.v1.Key
 	13, // 15: ocs.v1.SyncResponse.rule_sets:type_name -> ocs.v1.RuleSet
 	0,  // 16: ocs.v1.NodeService.Sync:input_type -> ocs.v1.SyncRequest
-	4,  // 17: ocs.v1.NodeService.Sync:output_type -> ocs.v1.SyncResponse
-	17, // [17:18] is the sub-list for method output_type
-	16, // [16:17] is the sub-list for method input_type
+	14, // 17: ocs.v1.NodeService.Decide:input_type -> ocs.v1.DecideRequest
+	15, // 18: ocs.v1.NodeService.Stamp:input_type -> ocs.v1.StampRequest
+	16, // 19: ocs.v1.NodeService.Observe:input_type -> ocs.v1.ObserveRequest
+	4,  // 20: ocs.v1.NodeService.Sync:output_type -> ocs.v1.SyncResponse
+	17, // 21: ocs.v1.NodeService.Decide:output_type -> ocs.v1.DecideResponse
+	18, // 22: ocs.v1.NodeService.Stamp:output_type -> ocs.v1.StampResponse
+	19, // 23: ocs.v1.NodeService.Observe:output_type -> ocs.v1.ObserveResponse
+	20, // [20:24] is the sub-list for method output_type
+	16, // [16:20] is the sub-list for method input_type
 	16, // [16:16] is the sub-list for extension type_name
 	16, // [16:16] is the sub-list for extension extendee
 	0,  // [0:16] is the sub-list for field type_name
@@ -534,6 +549,7 @@ func file_ocs_v1_node_proto_init() {
 	file_ocs_v1_filter_proto_init()
 	file_ocs_v1_measurement_proto_init()
 	file_ocs_v1_report_proto_init()
+	file_ocs_v1_transaction_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -1,0 +1,103 @@
+package frontend
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+const (
+	pollInterval = 250 * time.Millisecond
+	// A node is dropped after a whole idleInterval without a call.
+	idleInterval = time.Minute
+	// version is how operators tell such a node from a bridge.
+	version = "unary"
+)
+
+var errIdle = errors.New("the front-end has stopped calling")
+
+// A stream is a node's Sync call, carried inside the process.
+type stream struct {
+	grpc.ServerStream // nil: the service uses only the methods below
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	node    *Node
+	greeted bool
+	applied chan int64
+	poll    <-chan time.Time
+	idle    <-chan time.Time
+
+	// ready is closed once the node has its snapshot, or err says why it gets none.
+	ready   chan struct{}
+	err     error
+	settled sync.Once
+}
+
+func newStream(ctx context.Context, n *Node) *stream {
+	s := &stream{
+		node:    n,
+		applied: make(chan int64, 1),
+		poll:    time.Tick(pollInterval),
+		idle:    time.Tick(idleInterval),
+		ready:   make(chan struct{}),
+	}
+	s.ctx, s.cancel = context.WithCancel(ctx)
+	return s
+}
+
+func (s *stream) Context() context.Context { return s.ctx }
+
+// Send hands a message to the node.
+func (s *stream) Send(message *ocsv1.SyncResponse) error {
+	s.node.core.Apply(time.Now(), message)
+	if message.GetMore() || message.GetRevision() == 0 && !message.GetSnapshot() {
+		return nil
+	}
+	s.settle(nil)
+	select {
+	case s.applied <- message.GetRevision():
+	default: // The next poll tells.
+	}
+	return nil
+}
+
+// Recv waits for the node's next message.
+func (s *stream) Recv() (*ocsv1.SyncRequest, error) {
+	if !s.greeted {
+		s.greeted = true
+		self := s.node.core.Self()
+		return &ocsv1.SyncRequest{Hello: &ocsv1.Hello{Node: self.Identity(), Realm: self.Realm(), Version: version}}, nil
+	}
+	for {
+		select {
+		case revision := <-s.applied:
+			return &ocsv1.SyncRequest{AppliedRevision: revision}, nil
+		case <-s.poll:
+			return s.node.core.Poll(time.Now()), nil
+		case <-s.idle:
+			if !s.node.called.Swap(false) {
+				return nil, errIdle
+			}
+		case <-s.ctx.Done():
+			return nil, s.ctx.Err()
+		}
+	}
+}
+
+func (s *stream) end(err error) {
+	s.cancel()
+	s.settle(err)
+}
+
+func (s *stream) settle(err error) {
+	s.settled.Do(func() {
+		s.err = err
+		close(s.ready)
+	})
+}
