@@ -20,6 +20,8 @@ const (
 	// gates trim it, so the server never lacks work and its capacity keeps showing.
 	headroom = 1.17
 	minRate  = 10
+	roomy = 0.07
+	burstiness = 4
 
 	// An agent is short after busySteps above tooBusy, and is brought to wellBusy.
 	tooBusy, wellBusy = 0.9, 0.8
@@ -103,17 +105,21 @@ func (d *detector) follow(now time.Time, u usage) {
 		return
 	}
 	if short {
-		if d.rate == 0 || d.easings > 1 {
-			d.capacity = gauge{}
+		if d.rate == 0 || d.easings > 0 {
+			able, d.capacity = max(able, d.capacity.rate()), gauge{}
 		}
 		d.lastShort, d.easings = now, 0
 	}
 	quiet := now.Sub(d.lastShort)
 	switch {
 	case d.easings == 0 && quiet < d.patience(u):
+		if u.busy == 0 && u.limited < roomy*u.offered && u.offered > d.capacity.rate() {
+			d.capacity.forget()
+			able = u.offered
+		}
 		if short || able > d.capacity.rate() {
 			count := able * StepInterval.Seconds()
-			d.capacity.add(reading{count, count, StepInterval.Seconds()})
+			d.capacity.add(reading{count, burstiness * count, StepInterval.Seconds()})
 		}
 		if d.capacity.n > 0 {
 			d.rate = max(minRate, headroom*d.capacity.rate())

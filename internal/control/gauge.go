@@ -46,6 +46,9 @@ func (g *gauge) add(r reading) {
 	}
 }
 
+// forget keeps only the last second.
+func (g *gauge) forget() { g.n = min(g.n, gaugeReadings/4) }
+
 func moved(old, recent reading) bool {
 	variance := (old.variance + recent.variance) / (old.seconds * recent.seconds)
 	return math.Abs(recent.rate()-old.rate()) > significance*math.Sqrt(variance)+leastMove*old.rate()

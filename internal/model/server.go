@@ -35,6 +35,9 @@ type Server[T any] struct {
 	service float64 // mean, in nanoseconds
 	delay   time.Duration
 
+	started int
+	size    float64 // of the started requests, in mean service times
+
 	waiting []T
 	working Agenda[T] // by the end of service
 	leaving Agenda[T] // by the end of the fixed delay
@@ -96,6 +99,15 @@ func (s *Server[T]) Next() (time.Duration, bool) {
 // Waiting returns the length of the queue as of the last Arrive or Depart.
 func (s *Server[T]) Waiting() int { return len(s.waiting) }
 
+// Effort returns how many requests were started since the last call, and how many
+// average ones they were worth. With a heavy tail the two differ by chance, and so
+// does what the server could have done in that time.
+func (s *Server[T]) Effort() (started int, size float64) {
+	started, size = s.started, s.size
+	s.started, s.size = 0, 0
+	return started, size
+}
+
 // work brings the workers up to now.
 func (s *Server[T]) work(now time.Duration) {
 	for {
@@ -113,10 +125,12 @@ func (s *Server[T]) work(now time.Duration) {
 }
 
 func (s *Server[T]) start(at time.Duration, request T) {
-	service := s.service
+	size := 1.0
 	if sigma := s.config.Spread; sigma > 0 {
-		service *= math.Exp(sigma*s.random.NormFloat64() - sigma*sigma/2)
+		size = math.Exp(sigma*s.random.NormFloat64() - sigma*sigma/2)
 	}
+	s.started, s.size = s.started+1, s.size+size
+	service := s.service * size
 	if s.config.Slowdown > 0 {
 		service *= 1 + float64(len(s.waiting))/float64(s.config.Slowdown)
 	}

@@ -39,7 +39,7 @@ func (e *estimate) answered(now time.Duration, latency float64) {
 		e.setBaseline(now, latency)
 	} else {
 		e.answers = min(e.answers+1, memory)
-		e.jitter += (min(math.Abs(latency-e.latest), maxTrusted*4) - e.jitter) / e.answers
+		e.jitter += (min(math.Abs(latency-e.latest), waited+8*e.jitter) - e.jitter) / e.answers
 	}
 	e.latest = latency
 }

@@ -130,8 +130,7 @@ func (g *Gate) answered(now, sentAt time.Duration) {
 		governor.drain(g.backlog.add(now, &g.server), &g.server)
 		g.publish()
 	case fresh:
-		if governor.check.pending {
-			governor.check.pending = false
+		if governor.check.paused && g.round.timed == 0 {
 			g.server.setBaseline(now, min(g.server.baseline, latency))
 		}
 		g.round.time(now, latency, g.server.jitter)

@@ -46,7 +46,7 @@ type check struct {
 	last, interval time.Duration
 	baseline       float64 // before the last pause
 	pause          float64
-	pending        bool // no request sent since the pause has been answered
+	paused         bool // at the start of this round
 }
 
 func (g *governor) engage(now time.Duration, rate float64, e *estimate) {
@@ -83,16 +83,20 @@ func (g *governor) aim(e *estimate) {
 // the server to any gate whose clients are within theirs.
 func (g *governor) steer(s sample, yield bool, e *estimate) (pause float64) {
 	g.aim(e)
-	queue, overflowed, paused := e.queue(s), e.overflowed(s), g.check.pause > 0 && s.now-duration(s.length) <= g.check.last
-	switch {
-	case s.standing == 0 && !overflowed:
+	queue, overflowed, paused := e.queue(s), e.overflowed(s), g.check.paused
+	if s.standing == 0 && !overflowed {
 		return 0
-	case overflowed || queue > g.target:
+	}
+	g.check.paused = false
+	switch {
+	case (overflowed || queue > g.target) && g.futile(s, e):
+		return g.accept(s, overflowed, e)
+	case overflowed || queue > 1.5*g.target:
 		g.cut(s, overflowed, e)
-		if overflowed || queue > 1.5*g.target {
-			return 0
-		}
-	case paused:
+		return 0
+	case queue > g.target:
+		g.cut(s, false, e)
+	case paused: // The queue is short because of that.
 	case yield:
 		g.raise(s, queue, g.target/2, e)
 	default:
@@ -101,19 +105,17 @@ func (g *governor) steer(s sample, yield bool, e *estimate) (pause float64) {
 	return g.pause(s.now, e)
 }
 
-// cut takes most of the excess out of the queue.
+// cut takes half of the excess out of the queue, and more if it is large or lasts.
 func (g *governor) cut(s sample, overflowed bool, e *estimate) {
 	g.idleRounds = 0
 	g.limit = min(g.limit, s.inFlight*1.1+2)
 	c := &g.cuts
 	if c.rounds++; c.rounds == 1 {
 		c.limit, c.rate, c.first = g.limit, e.rate, s
-	} else if g.futile(s, e) {
-		g.accept(s, overflowed, e)
-		return
 	}
 	c.last = s
-	by := e.rate * (e.queue(s) - g.target) * 0.7
+	excess := e.queue(s) - g.target
+	by := e.rate * max(excess/2, excess-g.target)
 	if overflowed {
 		by, g.boldness = max(by, g.limit*min(e.excess(s.failing())/2, 0.15)), max(g.boldness/2, 0.02)
 	}
@@ -123,24 +125,27 @@ func (g *governor) cut(s sample, overflowed bool, e *estimate) {
 	g.limit = max(g.limit-by, g.limit*0.6, c.limit/4, 1)
 }
 
-// futile reports whether the cuts have done no good, for long enough to be sure.
+// futile reports whether the cuts have stopped doing any good.
 func (g *governor) futile(s sample, e *estimate) bool {
 	c := &g.cuts
-	return s.now-c.first.now > 2*minCheckInterval && g.limit <= max(0.7*c.limit, 1) &&
-		s.standing > c.last.standing*0.9-e.jitter/8 && s.failing() >= c.first.failing()/2
+	return c.rounds > 0 && s.now-c.first.now > 2*minCheckInterval && g.limit <= max(0.7*c.limit, 1) &&
+		math.Abs(s.standing-c.last.standing) < (g.target+e.jitter)/4 && s.failing() >= c.first.failing()/2
 }
 
 // accept takes the latency and the failures for normal: the server is simply slower
-// from now on, or fails for some other reason than load.
-func (g *governor) accept(s sample, overflowed bool, e *estimate) {
-	if e.queue(s) > g.target {
-		e.setBaseline(s.now, s.standing-e.jitter/10)
-	}
+// from now on, or fails for some other reason than load. It returns a pause that
+// puts the new baseline to the test.
+func (g *governor) accept(s sample, overflowed bool, e *estimate) (pause float64) {
 	if overflowed {
 		e.usualFailure, g.boldness = min(max(e.failing, s.failing()), 0.95), 1
 	}
 	g.limit, e.rate, g.cuts = g.cuts.limit, g.cuts.rate, cuts{}
-	g.check = check{last: s.now, interval: minCheckInterval, baseline: e.baseline}
+	queue := e.queue(s)
+	if queue <= g.target {
+		return 0
+	}
+	e.setBaseline(s.now, e.baseline+queue)
+	return g.check.begin(s.now, minCheckInterval, min(queue, maxTrusted/2), e)
 }
 
 // raise adds half of what the queue lacks. While there is none at all, it takes
@@ -163,17 +168,17 @@ func (g *governor) raise(s sample, queue, target float64, e *estimate) {
 // pause returns how long to admit nothing, so that the queue empties and a
 // baseline that is too high shows. While it falls, the pauses grow.
 func (g *governor) pause(now time.Duration, e *estimate) float64 {
-	c := &g.check
-	switch {
-	case g.idleRounds > 0:
-		return 0
+	switch c := &g.check; {
+	case g.idleRounds > 0 || e.baseline < g.target/4:
 	case c.baseline-e.baseline > g.target/4 && now-c.last > minCheckInterval:
-		c.interval, c.pause = minCheckInterval, min(max(2*c.pause, g.target), maxTrusted, e.baseline+g.target)
-	case now-c.last > c.interval && e.baseline > g.target/4:
-		c.interval, c.pause = min(4*c.interval, maxCheckInterval), 1.25*g.target
-	default:
-		return 0
+		return c.begin(now, minCheckInterval, min(max(2*c.pause, g.target), maxTrusted, e.baseline+g.target), e)
+	case now-c.last > c.interval:
+		return c.begin(now, min(4*c.interval, maxCheckInterval), 1.25*g.target, e)
 	}
-	c.last, c.baseline, c.pending = now, e.baseline, true
-	return c.pause
+	return 0
+}
+
+func (c *check) begin(now, next time.Duration, pause float64, e *estimate) float64 {
+	*c = check{last: now, interval: next, baseline: e.baseline, pause: pause, paused: true}
+	return pause
 }

@@ -55,6 +55,9 @@ func (o *onset) add(now time.Duration, e *estimate) float64 {
 	if (now - o.start).Seconds() < max(waited, min(e.baseline, maxTrusted)) {
 		return min(e.rate, 1e9)
 	}
+	if age := now - o.start; age > 600*time.Millisecond {
+		o.start, o.answers = now-age*2/3, 1+(o.answers-1)*2/3
+	}
 	return o.rate(now, e)
 }
 
