@@ -15,6 +15,9 @@ const (
 	// maxShares bounds a stored report. Further clients, the lightest, get the
 	// newcomer's rate; each node's total holds all the same.
 	maxShares = 1000
+	// maxAllotments keeps it well below what etcd takes in one write. Past it, the
+	// lightest shares are not split among the nodes.
+	maxAllotments = 4000
 	// A client that keeps to a rate hides its demand. If it uses this much of its
 	// share, it is taken to want more. Random arrivals at exactly the share get
 	// nine tenths through the leaky bucket.
@@ -22,6 +25,9 @@ const (
 	// A DOIC client that sends this many times its share, for this long, ignores reports.
 	excessive  = 1.5
 	defianceOf = 3 * time.Second
+	// lossMargin lets a client that obeys a percentage, and so sends at random, fill
+	// its share. The nodes trim the rest.
+	lossMargin = 1.03
 	// maxUrgent is the part of an automatic rate that urgent requests can take
 	// before the rest is divided.
 	maxUrgent = 0.5
@@ -134,6 +140,9 @@ func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r
 		}
 		share = min(share, rate)
 		reduction := capped(reductionFor(share, c.demand()), claim)
+		if !advisory(claim) {
+			reduction = capped(reductionFor(share*lossMargin, c.demand()), claim)
+		}
 		if d.defies(c, claim, reduction) {
 			excessSince[c.name] = cmp.Or(d.excessSince[c.name], now)
 		}
@@ -148,12 +157,21 @@ func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r
 	}
 	d.excessSince = excessSince
 	division.Nodes = allot(rate, clients, uses)
-	if len(division.GetShares()) > maxShares {
-		slices.SortStableFunc(division.Shares, func(a, b *ocsv1.Share) int { return cmp.Compare(b.GetRate(), a.GetRate()) })
-		division.Shares = division.GetShares()[:maxShares]
-		slices.SortFunc(division.Shares, func(a, b *ocsv1.Share) int { return cmp.Compare(a.GetClient(), b.GetClient()) })
-	}
+	division.Shares = bounded(division.GetShares())
 	return division
+}
+
+func bounded(shares []*ocsv1.Share) []*ocsv1.Share {
+	slices.SortStableFunc(shares, func(a, b *ocsv1.Share) int { return cmp.Compare(b.GetRate(), a.GetRate()) })
+	shares = shares[:min(len(shares), maxShares)]
+	room := maxAllotments
+	for _, s := range shares {
+		if room -= len(s.GetAllotments()); room < 0 {
+			s.Allotments = nil
+		}
+	}
+	slices.SortFunc(shares, func(a, b *ocsv1.Share) int { return cmp.Compare(a.GetClient(), b.GetClient()) })
+	return shares
 }
 
 // defies reports whether a DOIC client sends far more than it was asked to. At a
@@ -222,25 +240,38 @@ func allot(rate float64, clients []*client, weights []float64) []*ocsv1.Allotmen
 	return allotments
 }
 
-// How far a division must move to be worth a write.
+// How far a division must move to be worth a write. An automatic rate has headroom,
+// and the gates trim it, so it can be twice as coarse.
 const (
-	nodeTolerance  = 0.02 // of the total
-	shareTolerance = 0.1  // of the share
+	nodeTolerance  = 0.02 // of the total, summed over the nodes
+	shareTolerance = 0.06 // of the share
 )
 
 func divisionDiffers(a, b *ocsv1.Division, claim *ocsv1.Claim) bool {
-	return a == nil || allotmentsDiffer(a.GetNodes(), b.GetNodes(), nodeTolerance*float64(claim.GetRate())) ||
+	nodes, shares := nodeTolerance*float64(claim.GetRate()), shareTolerance
+	if advisory(claim) {
+		nodes, shares = math.Inf(1), 2*shares
+	}
+	near := func(a, b uint32) bool { return math.Abs(float64(a)-float64(b)) <= shares*float64(max(a, b)) }
+	return a == nil || allotmentsDiffer(a.GetNodes(), b.GetNodes(), nodes) ||
 		!slices.EqualFunc(a.GetShares(), b.GetShares(), func(a, b *ocsv1.Share) bool {
 			return a.GetClient() == b.GetClient() && a.GetNoncompliant() == b.GetNoncompliant() &&
-				near(float64(a.GetRate()), float64(b.GetRate())) &&
-				near(float64(doic.MaxReduction-a.GetReduction()), float64(doic.MaxReduction-b.GetReduction()))
+				near(a.GetRate(), b.GetRate()) && near(doic.MaxReduction-a.GetReduction(), doic.MaxReduction-b.GetReduction()) &&
+				!allotmentsDiffer(a.GetAllotments(), b.GetAllotments(), withRoom(float64(b.GetRate()))-float64(b.GetRate()))
 		})
 }
 
-func near(a, b float64) bool { return math.Abs(a-b) <= shareTolerance*max(a, b) }
+// advisory reports whether the nodes leave the enforcement of a claim to their gates.
+func advisory(claim *ocsv1.Claim) bool {
+	return claim.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC && !claim.GetEnforced()
+}
 
 func allotmentsDiffer(a, b []*ocsv1.Allotment, tolerance float64) bool {
-	return !slices.EqualFunc(a, b, func(a, b *ocsv1.Allotment) bool {
-		return a.GetNode() == b.GetNode() && math.Abs(a.GetRate()-b.GetRate()) <= tolerance
-	})
+	if !slices.EqualFunc(a, b, func(a, b *ocsv1.Allotment) bool { return a.GetNode() == b.GetNode() }) {
+		return true
+	}
+	for i := range a {
+		tolerance -= math.Abs(a[i].GetRate() - b[i].GetRate())
+	}
+	return tolerance < 0
 }

@@ -70,7 +70,7 @@ func allotLearned(now time.Time, state State, load *traffic) []*ocsv1.LearnedRep
 			}
 		}
 		rate := float64(l.GetRate())
-		if allotments := allot(rate, clients, demands); len(allotments) > 0 && allotmentsDiffer(l.GetAllotments(), allotments, shareTolerance*rate/2) {
+		if allotments := allot(rate, clients, demands); len(allotments) > 0 && allotmentsDiffer(l.GetAllotments(), allotments, 2*nodeTolerance*rate) {
 			l = proto.CloneOf(l)
 			l.Allotments = allotments
 			changed = append(changed, l)
