@@ -8,6 +8,8 @@ import (
 
 	"pgregory.net/rapid"
 
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/wire"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -184,7 +186,7 @@ func TestSecondTryIsNotAbatedAgain(t *testing.T) {
 
 func TestOperatorsRateIsEnforcedForLegacyClients(t *testing.T) {
 	s := newStage(t)
-	s.apply(s.issue(key(doic.Host, "a"), &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: new(uint32(1000))}))
+	s.apply(s.issue(key(doic.Host, "a"), &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: wrapperspb.UInt32(1000)}))
 	s.expect(s.request(legacy, "a"), split{0.1, 0})
 	s.expect(s.request(legacy, ""), split{0.1, 0.9})
 }

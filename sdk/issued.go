@@ -126,7 +126,7 @@ func (n *Node) activeIssued(report *ocsv1.Report, sent *timestamppb.Timestamp, n
 	r.Report = doic.Report{
 		Validity:  report.GetValidity().AsDuration(),
 		Reduction: report.GetReduction(),
-		Rate:      report.GetRate(),
+		Rate:      report.GetRate().GetValue(),
 		HasRate:   report.Rate != nil,
 	}
 	r.Expires = now.Add(r.Report.Validity)

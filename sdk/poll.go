@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
@@ -130,9 +131,9 @@ func (n *Node) measureLane(now time.Duration, p *Peer, l *lane) *ocsv1.ServerLoa
 	return load
 }
 
-func optionalLoad(load int32) *uint32 {
+func optionalLoad(load int32) *wrapperspb.UInt32Value {
 	if load == unknownLoad {
 		return nil
 	}
-	return new(uint32(load))
+	return wrapperspb.UInt32(uint32(load))
 }

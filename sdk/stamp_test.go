@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/wire"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -100,7 +102,7 @@ func TestEndedReportIsSentUntilEveryCopyHasExpired(t *testing.T) {
 
 func TestEachClientIsToldItsShareOfARate(t *testing.T) {
 	s := newStage(t)
-	report := s.issue(key(doic.Host, "a"), &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: new(uint32(2000))})
+	report := s.issue(key(doic.Host, "a"), &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: wrapperspb.UInt32(2000)})
 	report.Division = &ocsv1.Division{NewcomerRate: 50, Shares: []*ocsv1.Share{{Client: "mme", Rate: 700, Reduction: 30}}}
 	s.apply(report)
 	s.expectAnswer(s.request(knowsRate, "a"), "features 0x4, host #1001 700/s 30s")

@@ -127,12 +127,12 @@ func TestANewLeaderLearnsTheLoadBeforeItChangesAnAutomaticReport(t *testing.T) {
 		}
 	}()
 	call(t, operator.SetPolicy, capacity(hss1, 500))
-	awaitReport(t, operator, "an automatic report from a follower's node", func(r *ocsv1.Report) bool { return r.GetRate() == 500 })
+	awaitReport(t, operator, "an automatic report from a follower's node", func(r *ocsv1.Report) bool { return r.GetRate().GetValue() == 500 })
 
 	began := time.Now()
 	first.Stop()
 	call(t, operator.SetPolicy, capacity(hss1, 300))
-	awaitReport(t, operator, "the new leader's rate", func(r *ocsv1.Report) bool { return r.GetRate() == 300 })
+	awaitReport(t, operator, "the new leader's rate", func(r *ocsv1.Report) bool { return r.GetRate().GetValue() == 300 })
 	if listened := time.Since(began); listened < 2*time.Second {
 		t.Errorf("it changed the report after %s", listened)
 	}

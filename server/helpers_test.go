@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/congestion"
 	"github.com/ocsd-project/ocsd/internal/ocsdtest"
@@ -41,7 +42,7 @@ func reduce(name string, percent uint32) *ocsv1.SetReportRequest {
 }
 
 func capacity(name string, rate uint32) *ocsv1.SetPolicyRequest {
-	return &ocsv1.SetPolicyRequest{Policy: &ocsv1.Policy{Key: host(name), Capacity: &rate}}
+	return &ocsv1.SetPolicyRequest{Policy: &ocsv1.Policy{Key: host(name), Capacity: wrapperspb.UInt32(rate)}}
 }
 
 // ruleSet returns one whose encoding has about size bytes.

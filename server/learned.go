@@ -82,10 +82,10 @@ func (s *Server) storeLearned(tx *store.Tx, learned *ocsv1.LearnedReport, room *
 		}
 	}
 	// Without allotments each node would use the whole rate until the leader divides it.
-	if entry := api.Entry(held); entry.Active(now) && held.GetRate() > 0 && learned.GetRate() > 0 {
+	if entry := api.Entry(held); entry.Active(now) && held.GetRate().GetValue() > 0 && learned.GetRate().GetValue() > 0 {
 		learned = proto.CloneOf(learned)
 		for _, a := range held.GetAllotments() {
-			rate := a.GetRate() * float64(learned.GetRate()) / float64(held.GetRate())
+			rate := a.GetRate() * float64(learned.GetRate().GetValue()) / float64(held.GetRate().GetValue())
 			learned.Allotments = append(learned.Allotments, &ocsv1.Allotment{Node: a.GetNode(), Rate: rate})
 		}
 	}

@@ -49,7 +49,7 @@ func (s *operatorService) write(ctx context.Context, request writeRequest, chang
 		earlier := tx.Receipt(receipt.ID)
 		if retried = earlier != nil; retried {
 			if report = earlier.Report; !bytes.Equal(earlier.Digest, receipt.Digest) {
-				return invalid("request_id", "it was used for a different request")
+				return api.Invalid("request_id", "it was used for a different request")
 			}
 			return nil
 		}
@@ -76,7 +76,7 @@ func receiptFor(request writeRequest) (*store.Receipt, error) {
 		return nil, err
 	}
 	if err := api.CheckText(request.GetRequestId(), maxRequestIDBytes); err != nil {
-		return nil, invalid("request_id", "%v", err)
+		return nil, api.Invalid("request_id", "%v", err)
 	}
 	content, err := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte(proto.MessageName(request)), request)
 	digest := sha256.Sum256(content)

@@ -38,13 +38,13 @@ func (s *operatorService) SetPolicy(ctx context.Context, request *ocsv1.SetPolic
 func describePolicy(p *ocsv1.Policy) string {
 	var parts []string
 	if p.Capacity != nil {
-		parts = append(parts, fmt.Sprintf("capacity %d/s", p.GetCapacity()))
+		parts = append(parts, fmt.Sprintf("capacity %d/s", p.GetCapacity().GetValue()))
 	}
 	if p.GetLatencyTarget() != nil {
 		parts = append(parts, fmt.Sprintf("latency target %s", p.GetLatencyTarget().AsDuration()))
 	}
 	if p.MaxReduction != nil {
-		parts = append(parts, fmt.Sprintf("reduction at most %d%%", p.GetMaxReduction()))
+		parts = append(parts, fmt.Sprintf("reduction at most %d%%", p.GetMaxReduction().GetValue()))
 	}
 	return strings.Join(parts, ", ")
 }

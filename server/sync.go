@@ -65,23 +65,23 @@ func (s *Server) listen(ctx context.Context, stream ocsv1.NodeService_SyncServer
 		case err != nil:
 			return err
 		case message.GetHello() != nil:
-			return invalid("hello", "only the first message may have one")
+			return api.Invalid("hello", "only the first message may have one")
 		}
 	}
 }
 
 func checkHello(hello *ocsv1.Hello) (name string, err error) {
 	if hello == nil {
-		return "", invalid("hello", "the first message must have one")
+		return "", api.Invalid("hello", "the first message must have one")
 	}
 	if name, err = doic.ParseName(hello.GetNode()); err != nil {
-		return "", invalid("hello.node", "%v", err)
+		return "", api.Invalid("hello.node", "%v", err)
 	}
 	if err := api.CheckText(hello.GetRealm(), maxNameBytes); err != nil {
-		return "", invalid("hello.realm", "%v", err)
+		return "", api.Invalid("hello.realm", "%v", err)
 	}
 	if err := api.CheckText(hello.GetVersion(), maxNameBytes); err != nil {
-		return "", invalid("hello.version", "%v", err)
+		return "", api.Invalid("hello.version", "%v", err)
 	}
 	return name, nil
 }

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/internal/ocsdtest"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -147,7 +148,7 @@ func TestAbsurdMeasurementsLeaveOnlyValidReports(t *testing.T) {
 	for tick, sent := time.Tick(10*time.Millisecond), 0; sent < 300; sent++ { // a dozen steps of the controller
 		name := []string{hss1, hss2}[random.IntN(2)]
 		node.say(&ocsv1.SyncRequest{Measurement: &ocsv1.Measurement{
-			Interval: span(), Protection: ocsv1.Protection(random.IntN(6) - 1), Load: new(uint32(count())),
+			Interval: span(), Protection: ocsv1.Protection(random.IntN(6) - 1), Load: wrapperspb.UInt32(uint32(count())),
 			Flows: []*ocsv1.Flow{{
 				Key: host(name), Client: []string{"", "mme.example.net", strings.Repeat("x", 8<<10)}[random.IntN(3)], Algorithm: ocsv1.Algorithm(random.IntN(5) - 1),
 				Offered: count(), Shed: count(), Diverted: count(), Served: count(), Limited: count(), Urgent: count(), TotalLatency: span(),

@@ -70,7 +70,7 @@ func describe(state store.State, history []*ocsv1.Change) string {
 	lines := map[string]bool{}
 	add := func(format string, args ...any) { lines[fmt.Sprintf(format+"\n", args...)] = true }
 	for key, r := range state.Reports {
-		add("report %s: %d %s %d%% %d/s %s %q", key, r.GetSequence(), r.GetState(), r.GetReduction(), r.GetRate(), r.GetValidity().AsDuration(), r.GetReason())
+		add("report %s: %d %s %d%% %d/s %s %q", key, r.GetSequence(), r.GetState(), r.GetReduction(), r.GetRate().GetValue(), r.GetValidity().AsDuration(), r.GetReason())
 		for _, c := range r.GetClaims() {
 			add("report %s: claim %s by %s until %d", key, c.GetSource(), c.GetAuthor(), c.GetEndTime().GetSeconds())
 		}
@@ -79,7 +79,7 @@ func describe(state store.State, history []*ocsv1.Change) string {
 		add("learned %s: %d %d%% from %s until %d", id.Key, l.GetSequence(), l.GetReduction(), l.GetNode(), l.GetExpireTime().GetSeconds())
 	}
 	for key, p := range state.Policies {
-		add("policy %s: %d/s %s %d%%", key, p.GetCapacity(), p.GetLatencyTarget().AsDuration(), p.GetMaxReduction())
+		add("policy %s: %d/s %s %d%%", key, p.GetCapacity().GetValue(), p.GetLatencyTarget().AsDuration(), p.GetMaxReduction().GetValue())
 	}
 	for name, r := range state.RuleSets {
 		add("rule set %s: %s %s %x", name, r.GetRealm(), doic.Application(r.GetApplicationId()), r.GetQosResources())

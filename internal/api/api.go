@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -88,8 +89,8 @@ func Entry(l *ocsv1.LearnedReport) doic.Entry {
 			Sequence:  l.GetSequence(),
 			Validity:  l.GetValidity().AsDuration(),
 			Reduction: l.GetReduction(),
-			Rate:      l.GetRate(),
-			HasRate:   l != nil && l.Rate != nil,
+			Rate:      l.GetRate().GetValue(),
+			HasRate:   l.GetRate() != nil,
 		},
 		Expires: l.GetExpireTime().AsTime(),
 	}
@@ -107,7 +108,7 @@ func ProtoLearned(id LearnedID, e doic.Entry) *ocsv1.LearnedReport {
 		ExpireTime: timestamppb.New(e.Expires),
 	}
 	if e.Report.HasRate {
-		l.Rate = &e.Report.Rate
+		l.Rate = wrapperspb.UInt32(e.Report.Rate)
 	}
 	return l
 }
@@ -129,4 +130,20 @@ func PolicyFor(policies map[doic.Key]*ocsv1.Policy, key doic.Key) *ocsv1.Policy 
 	}
 	key.Application = 0
 	return policies[key]
+}
+
+// Optional converts a number that may be unset.
+func Optional(v *wrapperspb.UInt32Value) *uint32 {
+	if v == nil {
+		return nil
+	}
+	return new(v.GetValue())
+}
+
+// ProtoOptional is the inverse of Optional.
+func ProtoOptional(v *uint32) *wrapperspb.UInt32Value {
+	if v == nil {
+		return nil
+	}
+	return wrapperspb.UInt32(*v)
 }

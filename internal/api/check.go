@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -46,7 +47,7 @@ func CheckSetReport(request *ocsv1.SetReportRequest) (*ocsv1.Claim, error) {
 		Reason:    request.GetReason(),
 	}
 	if rate, given := request.GetAbatement().(*ocsv1.SetReportRequest_Rate); given {
-		claim.Rate = &rate.Rate
+		claim.Rate = wrapperspb.UInt32(rate.Rate)
 	}
 	validity, duration := claim.GetValidity().AsDuration(), request.GetDuration()
 	switch {
@@ -72,12 +73,12 @@ func CheckPolicy(p *ocsv1.Policy) (*ocsv1.Policy, error) {
 		return nil, fmt.Errorf("policy.%w", err)
 	case p.Capacity == nil && target == nil && p.MaxReduction == nil:
 		return nil, Invalid("policy", "give a capacity, a latency target or a maximum reduction")
-	case p.Capacity != nil && p.GetCapacity() == 0:
+	case p.Capacity != nil && p.GetCapacity().GetValue() == 0:
 		return nil, Invalid("policy.capacity", "must be above 0")
 	case target != nil && (!target.IsValid() || target.AsDuration() <= 0 || target.AsDuration() > maxLatencyTarget):
 		return nil, Invalid("policy.latency_target", "%s is not above 0 and at most %s", target.AsDuration(), maxLatencyTarget)
-	case p.GetMaxReduction() > doic.MaxReduction:
-		return nil, Invalid("policy.max_reduction", "%d is above %d", p.GetMaxReduction(), doic.MaxReduction)
+	case p.GetMaxReduction().GetValue() > doic.MaxReduction:
+		return nil, Invalid("policy.max_reduction", "%d is above %d", p.GetMaxReduction().GetValue(), doic.MaxReduction)
 	}
 	return &ocsv1.Policy{Key: ProtoKey(key), Capacity: p.Capacity, LatencyTarget: p.GetLatencyTarget(), MaxReduction: p.MaxReduction}, nil
 }

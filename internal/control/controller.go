@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
@@ -56,9 +57,9 @@ func (c *Change) Apply(r *ocsv1.Report) {
 	if c.division == nil {
 		return
 	}
-	r.Rate, r.Division = new(c.rate), proto.CloneOf(c.division)
+	r.Rate, r.Division = wrapperspb.UInt32(c.rate), proto.CloneOf(c.division)
 	if claim := ClaimOf(r, ocsv1.Source_SOURCE_OPERATOR); claim != nil && claim.Rate != nil {
-		claim.Reduction = reductionFor(float64(claim.GetRate()), c.demand)
+		claim.Reduction = reductionFor(float64(claim.GetRate().GetValue()), c.demand)
 	}
 }
 
@@ -139,7 +140,7 @@ func (c *Controller) detect(now time.Time, state State, load *traffic, pending c
 		}
 	}
 	for key := range c.meter.flows {
-		if c.meter.troubled(key) || api.PolicyFor(state.Policies, key).GetCapacity() > 0 {
+		if c.meter.troubled(key) || api.PolicyFor(state.Policies, key).GetCapacity().GetValue() > 0 {
 			watch(key)
 		}
 	}
@@ -164,7 +165,7 @@ func (c *Controller) divideRates(now time.Time, state State, load *traffic, pend
 	for key := range c.meter.flows {
 		stored := state.Reports[key]
 		claim := strongest(pending.claims(key, stored))
-		if claim.GetRate() == 0 || claim.GetObserved() {
+		if claim.GetRate().GetValue() == 0 || claim.GetObserved() {
 			continue
 		}
 		d := cmp.Or(c.dividers[key], &divider{})
@@ -177,7 +178,7 @@ func (c *Controller) divideRates(now time.Time, state State, load *traffic, pend
 		division := d.divide(now, claim, clients, stored)
 		if pending[key] != nil || divisionDiffers(stored.GetDivision(), division, claim) {
 			change := pending.of(key)
-			change.division, change.rate = division, claim.GetRate()
+			change.division, change.rate = division, claim.GetRate().GetValue()
 			for _, client := range clients {
 				change.demand += client.demand()
 			}

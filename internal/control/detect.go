@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -18,9 +19,9 @@ const (
 	onsetSteps = 2
 	// headroom is how much more than its capacity a server's clients may send. The
 	// gates trim it, so the server never lacks work and its capacity keeps showing.
-	headroom = 1.17
-	minRate  = 10
-	roomy = 0.07
+	headroom   = 1.17
+	minRate    = 10
+	roomy      = 0.07
 	burstiness = 4
 
 	// An agent is short after busySteps above tooBusy, and is brought to wellBusy.
@@ -60,7 +61,7 @@ type detector struct {
 // newDetector carries on from the claim of an earlier leader, if there is one.
 func newDetector(now time.Time, held *ocsv1.Claim) *detector {
 	return &detector{
-		rate: float64(held.GetRate()), enforced: held.GetEnforced(), claim: held,
+		rate: float64(held.GetRate().GetValue()), enforced: held.GetEnforced(), claim: held,
 		lastShort: now, seen: now, lastExcess: now,
 	}
 }
@@ -77,7 +78,7 @@ func (d *detector) step(now time.Time, u usage, policy *ocsv1.Policy) *ocsv1.Cla
 	}
 	d.seen = now
 	d.follow(now, u)
-	known := float64(policy.GetCapacity())
+	known := float64(policy.GetCapacity().GetValue())
 	if u.demand > known || d.enforced && u.demand > known*hungry {
 		d.lastExcess, d.enforced = now, true
 	}
@@ -153,7 +154,7 @@ func (d *detector) newClaim(u usage, policy *ocsv1.Policy) *ocsv1.Claim {
 		demand += " or more"
 	}
 	rate := d.rate
-	switch known := float64(policy.GetCapacity()); {
+	switch known := float64(policy.GetCapacity().GetValue()); {
 	case d.enforced && (rate == 0 || rate > known):
 		rate, claim.Reason = known, fmt.Sprintf("%s, capacity %.0f/s by policy", demand, known)
 	case d.easings > 0:
@@ -166,7 +167,7 @@ func (d *detector) newClaim(u usage, policy *ocsv1.Policy) *ocsv1.Claim {
 	if u.served > 0 {
 		claim.Reason += fmt.Sprintf(", latency %.0f ms", 1000*u.waiting/u.served)
 	}
-	claim.Rate, claim.Reduction = new(wholeRate(rate)), capped(reductionFor(rate, u.demand), claim)
+	claim.Rate, claim.Reduction = wrapperspb.UInt32(wholeRate(rate)), capped(reductionFor(rate, u.demand), claim)
 	return claim
 }
 
@@ -176,9 +177,9 @@ func worthWriting(held, wanted *ocsv1.Claim) bool {
 		return held != wanted
 	}
 	kept := func(c *ocsv1.Claim) float64 { return float64(doic.MaxReduction - c.GetReduction()) }
-	return math.Abs(float64(wanted.GetRate())-float64(held.GetRate())) > rateTolerance*float64(held.GetRate()) ||
-		wanted.GetEnforced() && wanted.GetRate() < held.GetRate() ||
+	return math.Abs(float64(wanted.GetRate().GetValue())-float64(held.GetRate().GetValue())) > rateTolerance*float64(held.GetRate().GetValue()) ||
+		wanted.GetEnforced() && wanted.GetRate().GetValue() < held.GetRate().GetValue() ||
 		math.Abs(kept(held)-kept(wanted)) > 1+kept(held)/4 ||
 		held.GetObserved() != wanted.GetObserved() || held.GetEnforced() != wanted.GetEnforced() ||
-		(held.MaxReduction == nil) != (wanted.MaxReduction == nil) || held.GetMaxReduction() != wanted.GetMaxReduction()
+		(held.MaxReduction == nil) != (wanted.MaxReduction == nil) || held.GetMaxReduction().GetValue() != wanted.GetMaxReduction().GetValue()
 }

@@ -89,7 +89,7 @@ func (d *divider) needs(claim *ocsv1.Claim, clients []*client, r *ocsv1.Report) 
 	for i, c := range clients {
 		n := &needs[i]
 		if urgent > 0 && claim.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC {
-			n.urgent = c.urgent() * min(1, maxUrgent*float64(claim.GetRate())/urgent)
+			n.urgent = c.urgent() * min(1, maxUrgent*float64(claim.GetRate().GetValue())/urgent)
 		}
 		n.want = max(0, c.demand()-n.urgent)
 		lowest, _, _ := d.shareRange(c.name)
@@ -114,7 +114,7 @@ func (c *client) keepsRate(r *ocsv1.Report) bool {
 // divide shares a rate max-min fairly. A client below the fair level gets some
 // room above its demand, which the nodes' totals keep from adding up to an excess.
 func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r *ocsv1.Report) *ocsv1.Division {
-	rate, count := float64(claim.GetRate()), float64(len(clients))
+	rate, count := float64(claim.GetRate().GetValue()), float64(len(clients))
 	needs, fill := d.needs(claim, clients, r)
 	wants, rest := make([]float64, len(needs)), rate
 	for i, n := range needs {
@@ -179,14 +179,14 @@ func bounded(shares []*ocsv1.Share) []*ocsv1.Share {
 func (d *divider) defies(c *client, claim *ocsv1.Claim, reduction uint32) bool {
 	_, highest, known := d.shareRange(c.name)
 	return known && c.algorithm != 0 && c.offered() > withRoom(excessive*highest) &&
-		(claim.MaxReduction == nil || reduction < claim.GetMaxReduction())
+		(claim.MaxReduction == nil || reduction < claim.GetMaxReduction().GetValue())
 }
 
 func capped(reduction uint32, claim *ocsv1.Claim) uint32 {
 	if claim.MaxReduction == nil {
 		return reduction
 	}
-	return min(reduction, claim.GetMaxReduction())
+	return min(reduction, claim.GetMaxReduction().GetValue())
 }
 
 // withRoom adds to a measured rate what chance and ordinary growth could.
@@ -248,7 +248,7 @@ const (
 )
 
 func divisionDiffers(a, b *ocsv1.Division, claim *ocsv1.Claim) bool {
-	nodes, shares := nodeTolerance*float64(claim.GetRate()), shareTolerance
+	nodes, shares := nodeTolerance*float64(claim.GetRate().GetValue()), shareTolerance
 	if advisory(claim) {
 		nodes, shares = math.Inf(1), 2*shares
 	}

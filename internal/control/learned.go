@@ -59,7 +59,7 @@ func sameClaim(held, wanted *ocsv1.Claim, now time.Time) bool {
 func allotLearned(now time.Time, state State, load *traffic) []*ocsv1.LearnedReport {
 	var changed []*ocsv1.LearnedReport
 	for id, l := range state.Learned {
-		if entry := api.Entry(l); l.GetRate() == 0 || !entry.Active(now) {
+		if entry := api.Entry(l); l.GetRate().GetValue() == 0 || !entry.Active(now) {
 			continue
 		}
 		var clients []*client
@@ -69,7 +69,7 @@ func allotLearned(now time.Time, state State, load *traffic) []*ocsv1.LearnedRep
 				clients, demands = append(clients, c), append(demands, c.demand())
 			}
 		}
-		rate := float64(l.GetRate())
+		rate := float64(l.GetRate().GetValue())
 		if allotments := allot(rate, clients, demands); len(allotments) > 0 && allotmentsDiffer(l.GetAllotments(), allotments, 2*nodeTolerance*rate) {
 			l = proto.CloneOf(l)
 			l.Allotments = allotments

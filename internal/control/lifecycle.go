@@ -12,6 +12,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -110,14 +111,14 @@ func stronger(a, b *ocsv1.Claim) bool {
 	case a.GetObserved() != b.GetObserved():
 		return b.GetObserved()
 	case a.Rate != nil && b.Rate != nil:
-		return a.GetRate() < b.GetRate()
+		return a.GetRate().GetValue() < b.GetRate().GetValue()
 	}
 	return strength(a) > strength(b)
 }
 
 // strength does not wait for an estimate of demand to know what rate 0 means.
 func strength(c *ocsv1.Claim) uint32 {
-	if c.Rate != nil && c.GetRate() == 0 {
+	if c.Rate != nil && c.GetRate().GetValue() == 0 {
 		return doic.MaxReduction
 	}
 	return c.GetReduction()
@@ -139,16 +140,16 @@ func lastEnd(claims []*ocsv1.Claim) *timestamppb.Timestamp {
 
 // rescaled keeps the proportions of a division when its total changes, until the
 // controller divides it anew.
-func rescaled(d *ocsv1.Division, from, to *uint32) *ocsv1.Division {
+func rescaled(d *ocsv1.Division, from, to *wrapperspb.UInt32Value) *ocsv1.Division {
 	switch {
 	case d == nil || from == nil || to == nil:
 		return nil
-	case *from == *to:
+	case from.GetValue() == to.GetValue():
 		return d
-	case *from == 0 || *to == 0:
+	case from.GetValue() == 0 || to.GetValue() == 0:
 		return nil
 	}
-	factor := float64(*to) / float64(*from)
+	factor := float64(to.GetValue()) / float64(from.GetValue())
 	scale := func(allotments []*ocsv1.Allotment) {
 		for _, a := range allotments {
 			a.Rate *= factor

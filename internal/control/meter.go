@@ -87,7 +87,7 @@ func (m *meter) add(now time.Time, node string, measurement *ocsv1.Measurement) 
 func busy(node string, m *ocsv1.Measurement) float64 {
 	for _, s := range m.GetServers() {
 		if m.Load != nil && s.GetName() != node {
-			return 1 - float64(min(m.GetLoad(), doic.Idle))/doic.Idle
+			return 1 - float64(min(m.GetLoad().GetValue(), doic.Idle))/doic.Idle
 		}
 	}
 	return 0

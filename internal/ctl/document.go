@@ -73,7 +73,7 @@ type reportEntry struct {
 }
 
 func reportEntryOf(key *ocsv1.Key, claim *ocsv1.Claim) reportEntry {
-	e := reportEntry{keyEntry: keyEntryOf(view.KeyOf(key)), Rate: claim.Rate, Validity: periodOf(claim.GetValidity()), Reason: claim.GetReason()}
+	e := reportEntry{keyEntry: keyEntryOf(view.KeyOf(key)), Rate: api.Optional(claim.GetRate()), Validity: periodOf(claim.GetValidity()), Reason: claim.GetReason()}
 	if claim.Rate == nil {
 		e.Reduction = new(claim.GetReduction())
 	}
@@ -112,7 +112,7 @@ type policyEntry struct {
 }
 
 func policyEntryOf(p *ocsv1.Policy) policyEntry {
-	return policyEntry{keyEntryOf(view.PolicyKeyOf(p.GetKey())), p.Capacity, periodOf(p.GetLatencyTarget()), p.MaxReduction}
+	return policyEntry{keyEntryOf(view.PolicyKeyOf(p.GetKey())), api.Optional(p.GetCapacity()), periodOf(p.GetLatencyTarget()), api.Optional(p.GetMaxReduction())}
 }
 
 func (e policyEntry) policy() (*ocsv1.Policy, error) {
@@ -121,7 +121,9 @@ func (e policyEntry) policy() (*ocsv1.Policy, error) {
 	if err != nil {
 		return nil, err
 	}
-	return api.CheckPolicy(&ocsv1.Policy{Key: key, Capacity: e.Capacity, LatencyTarget: e.LatencyTarget.proto(), MaxReduction: e.MaxReduction})
+	return api.CheckPolicy(&ocsv1.Policy{
+		Key: key, Capacity: api.ProtoOptional(e.Capacity), LatencyTarget: e.LatencyTarget.proto(), MaxReduction: api.ProtoOptional(e.MaxReduction),
+	})
 }
 
 // A period is a duration that is text in JSON too, so that apply can read it.

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/view"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -47,7 +48,7 @@ it leaves out is found automatically again.`,
 		if err != nil {
 			return err
 		}
-		policy := &ocsv1.Policy{Key: key, Capacity: capacity.value, MaxReduction: maxReduction.value}
+		policy := &ocsv1.Policy{Key: key, Capacity: api.ProtoOptional(capacity.value), MaxReduction: api.ProtoOptional(maxReduction.value)}
 		if cmd.Flags().Changed("latency-target") {
 			policy.LatencyTarget = durationpb.New(*target)
 		} else if capacity.value == nil && maxReduction.value == nil {

@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
@@ -82,7 +83,7 @@ func TestReports(t *testing.T) {
 	hostA, hostB, realm := loss(doic.Host, "a", 50), loss(doic.Host, "b", 50), loss(doic.Realm, "net", 50)
 	drain := loss(doic.Peer, "dra", 100)
 	rate := func(n uint32) *ocsv1.Report {
-		return with(loss(doic.Host, "a", 90), func(r *ocsv1.Report) { r.Rate = &n })
+		return with(loss(doic.Host, "a", 90), func(r *ocsv1.Report) { r.Rate = wrapperspb.UInt32(n) })
 	}
 	automatic := with(loss(doic.Host, "a", 90), func(r *ocsv1.Report) { r.Source = ocsv1.Source_SOURCE_AUTOMATIC })
 	ended := with(loss(doic.Host, "a", 50), func(r *ocsv1.Report) { r.State = ocsv1.ReportState_REPORT_STATE_ENDING })
@@ -156,7 +157,7 @@ func TestNodesAndRoutes(t *testing.T) {
 
 func TestLearnedReportAndShareOfRate(t *testing.T) {
 	rate := with(loss(doic.Realm, "net", 0), func(r *ocsv1.Report) {
-		r.Rate, r.Division = new(uint32(1000)), &ocsv1.Division{NewcomerRate: 50, Shares: []*ocsv1.Share{{Client: "mme", Rate: 700}}}
+		r.Rate, r.Division = wrapperspb.UInt32(1000), &ocsv1.Division{NewcomerRate: 50, Shares: []*ocsv1.Share{{Client: "mme", Rate: 700}}}
 	})
 	fleet := fleetOf([]*ocsv1.Report{rate}, node("dra", link("a", toNet)))
 	fleet.Reports.Learned = []*ocsv1.LearnedReport{{

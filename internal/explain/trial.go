@@ -152,13 +152,13 @@ func percent(share float64) float64 { return math.Round(100 * share) }
 func (f Fleet) withinRates() Fleet {
 	f.Reports = proto.CloneOf(f.Reports)
 	for _, r := range f.Reports.GetReports() {
-		if r.GetRate() > 0 {
-			*r.Rate, r.Division = math.MaxUint32, nil
+		if r.GetRate().GetValue() > 0 {
+			r.Rate.Value, r.Division = math.MaxUint32, nil
 		}
 	}
 	for _, l := range f.Reports.GetLearned() {
-		if l.GetRate() > 0 {
-			*l.Rate, l.Allotments = math.MaxUint32, nil
+		if l.GetRate().GetValue() > 0 {
+			l.Rate.Value, l.Allotments = math.MaxUint32, nil
 		}
 	}
 	return f

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/model"
@@ -233,7 +234,7 @@ func TestPolicies(t *testing.T) {
 	}
 	t.Run("capacity", func(t *testing.T) {
 		for _, kind := range []Kind{Legacy, Loss, Rate} {
-			n := start(&ocsv1.Policy{Capacity: new(uint32(600))}, kind, 900)
+			n := start(&ocsv1.Policy{Capacity: wrapperspb.UInt32(600)}, kind, 900)
 			expectNear(t, kind.String(), n.Run(10*second).Goodput(), 600, 0.03)
 			expectReason(t, n.OCSD.Reports[n.servers[0].Key()], `demand \d+/s( or more)?, capacity 600/s by policy, latency 2\d ms`)
 			n.clients[0].SetRate(300)
@@ -246,7 +247,7 @@ func TestPolicies(t *testing.T) {
 		expectServed(t, n.Run(10*second), 1000, 40*ms)
 	})
 	t.Run("largest reduction", func(t *testing.T) {
-		n := start(&ocsv1.Policy{MaxReduction: new(uint32(50))}, Rate, 5000)
+		n := start(&ocsv1.Policy{MaxReduction: wrapperspb.UInt32(50)}, Rate, 5000)
 		got := n.Run(10 * second)
 		expectNear(t, "what the client sends", got.SendRate(), 2500, 0.03)
 		expectServed(t, got, 1000, 120*ms)

@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
@@ -55,7 +56,7 @@ func (o *OCSD) InForce(key doic.Key) bool {
 // SetRate sets an operator's rate.
 func (o *OCSD) SetRate(key doic.Key, rate uint32) {
 	o.write(key, func(r *ocsv1.Report) {
-		control.SetClaim(r, &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: &rate})
+		control.SetClaim(r, &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: wrapperspb.UInt32(rate)})
 	})
 }
 

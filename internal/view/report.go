@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -70,7 +71,7 @@ func ReportOf(r *ocsv1.Report) Report {
 	return Report{
 		Key:       KeyOf(r.GetKey()),
 		State:     word(r.GetState()),
-		Abatement: Abatement{r.GetReduction(), r.Rate},
+		Abatement: Abatement{r.GetReduction(), api.Optional(r.GetRate())},
 		Algorithm: word(r.GetAlgorithm()),
 		Validity:  secondsOf(r.GetValidity()),
 		Sequence:  r.GetSequence(),
@@ -79,7 +80,7 @@ func ReportOf(r *ocsv1.Report) Report {
 		IssueTime: timeOf(r.GetIssueTime()),
 		EndTime:   timeOf(r.GetEndTime()),
 		Claims: List(r.GetClaims(), func(c *ocsv1.Claim) Claim {
-			return Claim{word(c.GetSource()), Abatement{c.GetReduction(), c.Rate}, c.GetAuthor(), c.GetReason(), c.GetObserved(), timeOf(c.GetEndTime())}
+			return Claim{word(c.GetSource()), Abatement{c.GetReduction(), api.Optional(c.GetRate())}, c.GetAuthor(), c.GetReason(), c.GetObserved(), timeOf(c.GetEndTime())}
 		}),
 		Shares: List(r.GetDivision().GetShares(), func(s *ocsv1.Share) Share {
 			return Share{s.GetClient(), s.GetRate(), s.GetReduction(), s.GetNoncompliant()}
@@ -92,7 +93,7 @@ func LearnedOf(l *ocsv1.LearnedReport) Report {
 	r := Report{
 		Key:       KeyOf(l.GetKey()),
 		State:     word(ocsv1.ReportState_REPORT_STATE_ACTIVE),
-		Abatement: Abatement{l.GetReduction(), l.Rate},
+		Abatement: Abatement{l.GetReduction(), api.Optional(l.GetRate())},
 		Algorithm: word(ocsv1.Algorithm_ALGORITHM_LOSS),
 		Validity:  secondsOf(l.GetValidity()),
 		Sequence:  l.GetSequence(),
@@ -196,7 +197,7 @@ type Policy struct {
 
 // PolicyOf converts a policy.
 func PolicyOf(p *ocsv1.Policy) Policy {
-	return Policy{PolicyKeyOf(p.GetKey()), p.Capacity, optionalSeconds(p.GetLatencyTarget()), p.MaxReduction}
+	return Policy{PolicyKeyOf(p.GetKey()), api.Optional(p.GetCapacity()), optionalSeconds(p.GetLatencyTarget()), api.Optional(p.GetMaxReduction())}
 }
 
 // PolicyKeyOf converts the key of a policy.

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"testing"
 
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -16,7 +18,7 @@ func TestClientShowsWhatIsAskedOfIt(t *testing.T) {
 	const active, rate = ocsv1.ReportState_REPORT_STATE_ACTIVE, ocsv1.Algorithm_ALGORITHM_RATE
 	reports := &ocsv1.ListReportsResponse{Reports: []*ocsv1.Report{
 		{Key: host, State: active, Reduction: 40},
-		{Key: realm, State: active, Algorithm: rate, Rate: new(uint32(900)), Division: &ocsv1.Division{Shares: []*ocsv1.Share{{Client: "old", Rate: 230}}}},
+		{Key: realm, State: active, Algorithm: rate, Rate: wrapperspb.UInt32(900), Division: &ocsv1.Division{Shares: []*ocsv1.Share{{Client: "old", Rate: 230}}}},
 	}}
 	for _, c := range []struct {
 		traffic *ocsv1.ClientTraffic

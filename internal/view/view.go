@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
@@ -99,9 +100,9 @@ func optionalSeconds(d *durationpb.Duration) *Seconds {
 func perSecond(rate float64) float64 { return math.Round(rate*10) / 10 }
 
 // loadPercent turns a Load-Value, which counts down, into how busy its source is.
-func loadPercent(value *uint32) *float64 {
+func loadPercent(value *wrapperspb.UInt32Value) *float64 {
 	if value == nil {
 		return nil
 	}
-	return new(math.Round(100 * (1 - float64(min(*value, doic.Idle))/doic.Idle)))
+	return new(math.Round(100 * (1 - float64(min(value.GetValue(), doic.Idle))/doic.Idle)))
 }

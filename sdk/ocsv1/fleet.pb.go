@@ -11,6 +11,7 @@ import (
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
+	wrapperspb "google.golang.org/protobuf/types/known/wrapperspb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -212,8 +213,8 @@ type NodeStatus struct {
 	Lag        *durationpb.Duration `protobuf:"bytes,8,opt,name=lag,proto3" json:"lag,omitempty"`
 	Protection Protection           `protobuf:"varint,9,opt,name=protection,proto3,enum=ocs.v1.Protection" json:"protection,omitempty"`
 	// Its Load-Value (RFC 8583): 65535 is idle, 0 fully loaded.
-	Load    *uint32  `protobuf:"varint,10,opt,name=load,proto3,oneof" json:"load,omitempty"`
-	Traffic *Traffic `protobuf:"bytes,11,opt,name=traffic,proto3" json:"traffic,omitempty"`
+	Load    *wrapperspb.UInt32Value `protobuf:"bytes,10,opt,name=load,proto3" json:"load,omitempty"`
+	Traffic *Traffic                `protobuf:"bytes,11,opt,name=traffic,proto3" json:"traffic,omitempty"`
 	// Sorted by name.
 	Peers         []*PeerStatus `protobuf:"bytes,12,rep,name=peers,proto3" json:"peers,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -313,11 +314,11 @@ func (x *NodeStatus) GetProtection() Protection {
 	return Protection_PROTECTION_UNSPECIFIED
 }
 
-func (x *NodeStatus) GetLoad() uint32 {
-	if x != nil && x.Load != nil {
-		return *x.Load
+func (x *NodeStatus) GetLoad() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Load
 	}
-	return 0
+	return nil
 }
 
 func (x *NodeStatus) GetTraffic() *Traffic {
@@ -345,7 +346,7 @@ type PeerStatus struct {
 	// The mean latency of its answers. Unset without any.
 	Latency *durationpb.Duration `protobuf:"bytes,4,opt,name=latency,proto3" json:"latency,omitempty"`
 	// Its Load-Value (RFC 8583), if it sends one.
-	Load          *uint32 `protobuf:"varint,5,opt,name=load,proto3,oneof" json:"load,omitempty"`
+	Load          *wrapperspb.UInt32Value `protobuf:"bytes,5,opt,name=load,proto3" json:"load,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -408,11 +409,11 @@ func (x *PeerStatus) GetLatency() *durationpb.Duration {
 	return nil
 }
 
-func (x *PeerStatus) GetLoad() uint32 {
-	if x != nil && x.Load != nil {
-		return *x.Load
+func (x *PeerStatus) GetLoad() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Load
 	}
-	return 0
+	return nil
 }
 
 type GetTrafficRequest struct {
@@ -540,7 +541,7 @@ type TargetTraffic struct {
 	// The realm of a host that is some node's peer.
 	Realm string `protobuf:"bytes,3,opt,name=realm,proto3" json:"realm,omitempty"`
 	// The Load-Value (RFC 8583) of a host or node, if it tells one.
-	Load *uint32 `protobuf:"varint,4,opt,name=load,proto3,oneof" json:"load,omitempty"`
+	Load *wrapperspb.UInt32Value `protobuf:"bytes,4,opt,name=load,proto3" json:"load,omitempty"`
 	// Requests a second that the nodes' own limits turned away from a host, or
 	// in observe mode would have.
 	Limited float64 `protobuf:"fixed64,5,opt,name=limited,proto3" json:"limited,omitempty"`
@@ -601,11 +602,11 @@ func (x *TargetTraffic) GetRealm() string {
 	return ""
 }
 
-func (x *TargetTraffic) GetLoad() uint32 {
-	if x != nil && x.Load != nil {
-		return *x.Load
+func (x *TargetTraffic) GetLoad() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Load
 	}
-	return 0
+	return nil
 }
 
 func (x *TargetTraffic) GetLimited() float64 {
@@ -948,7 +949,7 @@ var File_ocs_v1_fleet_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\n" +
-	"\x12ocs/v1/fleet.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x13ocs/v1/report.proto\"\xbc\x01\n" +
+	"\x12ocs/v1/fleet.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x13ocs/v1/report.proto\"\xbc\x01\n" +
 	"\aTraffic\x12\x18\n" +
 	"\aoffered\x18\x01 \x01(\x01R\aoffered\x12\x1a\n" +
 	"\bwithheld\x18\x02 \x01(\x01R\bwithheld\x12\x12\n" +
@@ -958,7 +959,7 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\alatency\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\alatency\"\x12\n" +
 	"\x10ListNodesRequest\"=\n" +
 	"\x11ListNodesResponse\x12(\n" +
-	"\x05nodes\x18\x01 \x03(\v2\x12.ocs.v1.NodeStatusR\x05nodes\"\xc4\x03\n" +
+	"\x05nodes\x18\x01 \x03(\v2\x12.ocs.v1.NodeStatusR\x05nodes\"\xd4\x03\n" +
 	"\n" +
 	"NodeStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
@@ -971,35 +972,32 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\x03lag\x18\b \x01(\v2\x19.google.protobuf.DurationR\x03lag\x122\n" +
 	"\n" +
 	"protection\x18\t \x01(\x0e2\x12.ocs.v1.ProtectionR\n" +
-	"protection\x12\x17\n" +
+	"protection\x120\n" +
 	"\x04load\x18\n" +
-	" \x01(\rH\x00R\x04load\x88\x01\x01\x12)\n" +
+	" \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\x12)\n" +
 	"\atraffic\x18\v \x01(\v2\x0f.ocs.v1.TrafficR\atraffic\x12(\n" +
-	"\x05peers\x18\f \x03(\v2\x12.ocs.v1.PeerStatusR\x05peersB\a\n" +
-	"\x05_load\"\xb5\x01\n" +
+	"\x05peers\x18\f \x03(\v2\x12.ocs.v1.PeerStatusR\x05peers\"\xc5\x01\n" +
 	"\n" +
 	"PeerStatus\x12 \n" +
 	"\x04link\x18\x01 \x01(\v2\f.ocs.v1.LinkR\x04link\x12\x1a\n" +
 	"\breceived\x18\x02 \x01(\x01R\breceived\x12\x12\n" +
 	"\x04sent\x18\x03 \x01(\x01R\x04sent\x123\n" +
-	"\alatency\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\alatency\x12\x17\n" +
-	"\x04load\x18\x05 \x01(\rH\x00R\x04load\x88\x01\x01B\a\n" +
-	"\x05_load\"\x13\n" +
+	"\alatency\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\alatency\x120\n" +
+	"\x04load\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\"\x13\n" +
 	"\x11GetTrafficRequest\"\xe7\x01\n" +
 	"\x12GetTrafficResponse\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12%\n" +
 	"\x05total\x18\x02 \x01(\v2\x0f.ocs.v1.TrafficR\x05total\x12/\n" +
 	"\atargets\x18\x03 \x03(\v2\x15.ocs.v1.TargetTrafficR\atargets\x12/\n" +
 	"\aclients\x18\x04 \x03(\v2\x15.ocs.v1.ClientTrafficR\aclients\x12\x18\n" +
-	"\aomitted\x18\x05 \x01(\rR\aomitted\"\xc3\x01\n" +
+	"\aomitted\x18\x05 \x01(\rR\aomitted\"\xd3\x01\n" +
 	"\rTargetTraffic\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12)\n" +
 	"\atraffic\x18\x02 \x01(\v2\x0f.ocs.v1.TrafficR\atraffic\x12\x14\n" +
-	"\x05realm\x18\x03 \x01(\tR\x05realm\x12\x17\n" +
-	"\x04load\x18\x04 \x01(\rH\x00R\x04load\x88\x01\x01\x12\x18\n" +
+	"\x05realm\x18\x03 \x01(\tR\x05realm\x120\n" +
+	"\x04load\x18\x04 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\x12\x18\n" +
 	"\alimited\x18\x05 \x01(\x01R\alimited\x12\x16\n" +
-	"\x06failed\x18\x06 \x01(\x01R\x06failedB\a\n" +
-	"\x05_load\"\xf1\x01\n" +
+	"\x06failed\x18\x06 \x01(\x01R\x06failed\"\xf1\x01\n" +
 	"\rClientTraffic\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12%\n" +
 	"\x0eapplication_id\x18\x02 \x01(\rR\rapplicationId\x12)\n" +
@@ -1057,10 +1055,11 @@ var file_ocs_v1_fleet_proto_goTypes = []any{
 	(*durationpb.Duration)(nil),      // 14: google.protobuf.Duration
 	(*timestamppb.Timestamp)(nil),    // 15: google.protobuf.Timestamp
 	(Protection)(0),                  // 16: ocs.v1.Protection
-	(*Link)(nil),                     // 17: ocs.v1.Link
-	(*Key)(nil),                      // 18: ocs.v1.Key
-	(Algorithm)(0),                   // 19: ocs.v1.Algorithm
-	(*FilterCount)(nil),              // 20: ocs.v1.FilterCount
+	(*wrapperspb.UInt32Value)(nil),   // 17: google.protobuf.UInt32Value
+	(*Link)(nil),                     // 18: ocs.v1.Link
+	(*Key)(nil),                      // 19: ocs.v1.Key
+	(Algorithm)(0),                   // 20: ocs.v1.Algorithm
+	(*FilterCount)(nil),              // 21: ocs.v1.FilterCount
 }
 var file_ocs_v1_fleet_proto_depIdxs = []int32{
 	14, // 0: ocs.v1.Traffic.latency:type_name -> google.protobuf.Duration
@@ -1068,38 +1067,41 @@ var file_ocs_v1_fleet_proto_depIdxs = []int32{
 	15, // 2: ocs.v1.NodeStatus.seen_time:type_name -> google.protobuf.Timestamp
 	14, // 3: ocs.v1.NodeStatus.lag:type_name -> google.protobuf.Duration
 	16, // 4: ocs.v1.NodeStatus.protection:type_name -> ocs.v1.Protection
-	0,  // 5: ocs.v1.NodeStatus.traffic:type_name -> ocs.v1.Traffic
-	4,  // 6: ocs.v1.NodeStatus.peers:type_name -> ocs.v1.PeerStatus
-	17, // 7: ocs.v1.PeerStatus.link:type_name -> ocs.v1.Link
-	14, // 8: ocs.v1.PeerStatus.latency:type_name -> google.protobuf.Duration
-	15, // 9: ocs.v1.GetTrafficResponse.time:type_name -> google.protobuf.Timestamp
-	0,  // 10: ocs.v1.GetTrafficResponse.total:type_name -> ocs.v1.Traffic
-	7,  // 11: ocs.v1.GetTrafficResponse.targets:type_name -> ocs.v1.TargetTraffic
-	8,  // 12: ocs.v1.GetTrafficResponse.clients:type_name -> ocs.v1.ClientTraffic
-	18, // 13: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
-	0,  // 14: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
-	0,  // 15: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
-	19, // 16: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
-	18, // 17: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
-	18, // 18: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
-	11, // 19: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
-	15, // 20: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
-	0,  // 21: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
-	20, // 22: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
-	15, // 23: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
-	1,  // 24: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
-	5,  // 25: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
-	9,  // 26: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
-	12, // 27: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
-	2,  // 28: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
-	6,  // 29: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
-	10, // 30: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
-	13, // 31: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
-	28, // [28:32] is the sub-list for method output_type
-	24, // [24:28] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	17, // 5: ocs.v1.NodeStatus.load:type_name -> google.protobuf.UInt32Value
+	0,  // 6: ocs.v1.NodeStatus.traffic:type_name -> ocs.v1.Traffic
+	4,  // 7: ocs.v1.NodeStatus.peers:type_name -> ocs.v1.PeerStatus
+	18, // 8: ocs.v1.PeerStatus.link:type_name -> ocs.v1.Link
+	14, // 9: ocs.v1.PeerStatus.latency:type_name -> google.protobuf.Duration
+	17, // 10: ocs.v1.PeerStatus.load:type_name -> google.protobuf.UInt32Value
+	15, // 11: ocs.v1.GetTrafficResponse.time:type_name -> google.protobuf.Timestamp
+	0,  // 12: ocs.v1.GetTrafficResponse.total:type_name -> ocs.v1.Traffic
+	7,  // 13: ocs.v1.GetTrafficResponse.targets:type_name -> ocs.v1.TargetTraffic
+	8,  // 14: ocs.v1.GetTrafficResponse.clients:type_name -> ocs.v1.ClientTraffic
+	19, // 15: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
+	0,  // 16: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
+	17, // 17: ocs.v1.TargetTraffic.load:type_name -> google.protobuf.UInt32Value
+	0,  // 18: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
+	20, // 19: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
+	19, // 20: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
+	19, // 21: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
+	11, // 22: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
+	15, // 23: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
+	0,  // 24: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
+	21, // 25: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
+	15, // 26: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
+	1,  // 27: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
+	5,  // 28: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
+	9,  // 29: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
+	12, // 30: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
+	2,  // 31: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
+	6,  // 32: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
+	10, // 33: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
+	13, // 34: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
+	31, // [31:35] is the sub-list for method output_type
+	27, // [27:31] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_fleet_proto_init() }
@@ -1110,9 +1112,6 @@ func file_ocs_v1_fleet_proto_init() {
 	file_ocs_v1_filter_proto_init()
 	file_ocs_v1_measurement_proto_init()
 	file_ocs_v1_report_proto_init()
-	file_ocs_v1_fleet_proto_msgTypes[3].OneofWrappers = []any{}
-	file_ocs_v1_fleet_proto_msgTypes[4].OneofWrappers = []any{}
-	file_ocs_v1_fleet_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -10,6 +10,7 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	durationpb "google.golang.org/protobuf/types/known/durationpb"
+	wrapperspb "google.golang.org/protobuf/types/known/wrapperspb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -90,7 +91,7 @@ type Measurement struct {
 	Flows      []*Flow                `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty"`
 	Servers    []*ServerLoad          `protobuf:"bytes,4,rep,name=servers,proto3" json:"servers,omitempty"`
 	// The node's own Load-Value (RFC 8583): 65535 is idle, 0 fully loaded.
-	Load          *uint32 `protobuf:"varint,5,opt,name=load,proto3,oneof" json:"load,omitempty"`
+	Load          *wrapperspb.UInt32Value `protobuf:"bytes,5,opt,name=load,proto3" json:"load,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -153,11 +154,11 @@ func (x *Measurement) GetServers() []*ServerLoad {
 	return nil
 }
 
-func (x *Measurement) GetLoad() uint32 {
-	if x != nil && x.Load != nil {
-		return *x.Load
+func (x *Measurement) GetLoad() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Load
 	}
-	return 0
+	return nil
 }
 
 // The requests of one client that one key covers. Every request is in a host
@@ -327,8 +328,8 @@ type ServerLoad struct {
 	// The answers bear its own Origin-Host: it is a server, not an agent.
 	Direct bool `protobuf:"varint,4,opt,name=direct,proto3" json:"direct,omitempty"`
 	// Its Load-Value (RFC 8583), if it sends one.
-	Load *uint32 `protobuf:"varint,5,opt,name=load,proto3,oneof" json:"load,omitempty"`
-	Sent uint64  `protobuf:"varint,6,opt,name=sent,proto3" json:"sent,omitempty"`
+	Load *wrapperspb.UInt32Value `protobuf:"bytes,5,opt,name=load,proto3" json:"load,omitempty"`
+	Sent uint64                  `protobuf:"varint,6,opt,name=sent,proto3" json:"sent,omitempty"`
 	// Answers other than 3004.
 	Answered uint64 `protobuf:"varint,7,opt,name=answered,proto3" json:"answered,omitempty"`
 	// Answers with 3004.
@@ -405,11 +406,11 @@ func (x *ServerLoad) GetDirect() bool {
 	return false
 }
 
-func (x *ServerLoad) GetLoad() uint32 {
-	if x != nil && x.Load != nil {
-		return *x.Load
+func (x *ServerLoad) GetLoad() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Load
 	}
-	return 0
+	return nil
 }
 
 func (x *ServerLoad) GetSent() uint64 {
@@ -632,16 +633,15 @@ var File_ocs_v1_measurement_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\n" +
-	"\x18ocs/v1/measurement.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x13ocs/v1/report.proto\"\xec\x01\n" +
+	"\x18ocs/v1/measurement.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/report.proto\"\xfc\x01\n" +
 	"\vMeasurement\x125\n" +
 	"\binterval\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\binterval\x122\n" +
 	"\n" +
 	"protection\x18\x02 \x01(\x0e2\x12.ocs.v1.ProtectionR\n" +
 	"protection\x12\"\n" +
 	"\x05flows\x18\x03 \x03(\v2\f.ocs.v1.FlowR\x05flows\x12,\n" +
-	"\aservers\x18\x04 \x03(\v2\x12.ocs.v1.ServerLoadR\aservers\x12\x17\n" +
-	"\x04load\x18\x05 \x01(\rH\x00R\x04load\x88\x01\x01B\a\n" +
-	"\x05_load\"\x95\x03\n" +
+	"\aservers\x18\x04 \x03(\v2\x12.ocs.v1.ServerLoadR\aservers\x120\n" +
+	"\x04load\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\"\x95\x03\n" +
 	"\x04Flow\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x16\n" +
 	"\x06client\x18\x02 \x01(\tR\x06client\x12\x12\n" +
@@ -656,14 +656,14 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	" \x01(\v2\x19.google.protobuf.DurationR\ftotalLatency\x12!\n" +
 	"\fclient_realm\x18\v \x01(\tR\vclientRealm\x12\x18\n" +
 	"\alimited\x18\f \x01(\x04R\alimited\x12\x16\n" +
-	"\x06urgent\x18\r \x01(\x04R\x06urgent\"\xb1\x03\n" +
+	"\x06urgent\x18\r \x01(\x04R\x06urgent\"\xc1\x03\n" +
 	"\n" +
 	"ServerLoad\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05realm\x18\x02 \x01(\tR\x05realm\x12%\n" +
 	"\x0eapplication_id\x18\x03 \x01(\rR\rapplicationId\x12\x16\n" +
-	"\x06direct\x18\x04 \x01(\bR\x06direct\x12\x17\n" +
-	"\x04load\x18\x05 \x01(\rH\x00R\x04load\x88\x01\x01\x12\x12\n" +
+	"\x06direct\x18\x04 \x01(\bR\x06direct\x120\n" +
+	"\x04load\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\x12\x12\n" +
 	"\x04sent\x18\x06 \x01(\x04R\x04sent\x12\x1a\n" +
 	"\banswered\x18\a \x01(\x04R\banswered\x12\x12\n" +
 	"\x04busy\x18\b \x01(\x04R\x04busy\x12\x1b\n" +
@@ -673,8 +673,7 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\alatency\x18\v \x01(\v2\x19.google.protobuf.DurationR\alatency\x125\n" +
 	"\bbaseline\x18\f \x01(\v2\x19.google.protobuf.DurationR\bbaseline\x12\x14\n" +
 	"\x05limit\x18\r \x01(\x01R\x05limit\x12\x1b\n" +
-	"\tin_flight\x18\x0e \x01(\rR\binFlightB\a\n" +
-	"\x05_load\"\x87\x01\n" +
+	"\tin_flight\x18\x0e \x01(\rR\binFlight\"\x87\x01\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05realm\x18\x02 \x01(\tR\x05realm\x12\x18\n" +
@@ -709,32 +708,35 @@ func file_ocs_v1_measurement_proto_rawDescGZIP() []byte {
 var file_ocs_v1_measurement_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_ocs_v1_measurement_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_ocs_v1_measurement_proto_goTypes = []any{
-	(Protection)(0),             // 0: ocs.v1.Protection
-	(*Measurement)(nil),         // 1: ocs.v1.Measurement
-	(*Flow)(nil),                // 2: ocs.v1.Flow
-	(*ServerLoad)(nil),          // 3: ocs.v1.ServerLoad
-	(*Link)(nil),                // 4: ocs.v1.Link
-	(*Route)(nil),               // 5: ocs.v1.Route
-	(*durationpb.Duration)(nil), // 6: google.protobuf.Duration
-	(*Key)(nil),                 // 7: ocs.v1.Key
-	(Algorithm)(0),              // 8: ocs.v1.Algorithm
+	(Protection)(0),                // 0: ocs.v1.Protection
+	(*Measurement)(nil),            // 1: ocs.v1.Measurement
+	(*Flow)(nil),                   // 2: ocs.v1.Flow
+	(*ServerLoad)(nil),             // 3: ocs.v1.ServerLoad
+	(*Link)(nil),                   // 4: ocs.v1.Link
+	(*Route)(nil),                  // 5: ocs.v1.Route
+	(*durationpb.Duration)(nil),    // 6: google.protobuf.Duration
+	(*wrapperspb.UInt32Value)(nil), // 7: google.protobuf.UInt32Value
+	(*Key)(nil),                    // 8: ocs.v1.Key
+	(Algorithm)(0),                 // 9: ocs.v1.Algorithm
 }
 var file_ocs_v1_measurement_proto_depIdxs = []int32{
 	6,  // 0: ocs.v1.Measurement.interval:type_name -> google.protobuf.Duration
 	0,  // 1: ocs.v1.Measurement.protection:type_name -> ocs.v1.Protection
 	2,  // 2: ocs.v1.Measurement.flows:type_name -> ocs.v1.Flow
 	3,  // 3: ocs.v1.Measurement.servers:type_name -> ocs.v1.ServerLoad
-	7,  // 4: ocs.v1.Flow.key:type_name -> ocs.v1.Key
-	8,  // 5: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
-	6,  // 6: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
-	6,  // 7: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
-	6,  // 8: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
-	5,  // 9: ocs.v1.Link.routes:type_name -> ocs.v1.Route
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	7,  // 4: ocs.v1.Measurement.load:type_name -> google.protobuf.UInt32Value
+	8,  // 5: ocs.v1.Flow.key:type_name -> ocs.v1.Key
+	9,  // 6: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
+	6,  // 7: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
+	7,  // 8: ocs.v1.ServerLoad.load:type_name -> google.protobuf.UInt32Value
+	6,  // 9: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
+	6,  // 10: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
+	5,  // 11: ocs.v1.Link.routes:type_name -> ocs.v1.Route
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_measurement_proto_init() }
@@ -743,8 +745,6 @@ func file_ocs_v1_measurement_proto_init() {
 		return
 	}
 	file_ocs_v1_report_proto_init()
-	file_ocs_v1_measurement_proto_msgTypes[0].OneofWrappers = []any{}
-	file_ocs_v1_measurement_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

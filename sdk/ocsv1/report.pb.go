@@ -11,6 +11,7 @@ import (
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
+	wrapperspb "google.golang.org/protobuf/types/known/wrapperspb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -317,7 +318,7 @@ type Report struct {
 	// The percentage to withhold. With a rate, the estimated equivalent.
 	Reduction uint32 `protobuf:"varint,4,opt,name=reduction,proto3" json:"reduction,omitempty"`
 	// Requests a second in total, over all clients and nodes.
-	Rate *uint32 `protobuf:"varint,5,opt,name=rate,proto3,oneof" json:"rate,omitempty"`
+	Rate *wrapperspb.UInt32Value `protobuf:"bytes,5,opt,name=rate,proto3" json:"rate,omitempty"`
 	// OC-Validity-Duration. Zero unless the report is active.
 	Validity *durationpb.Duration `protobuf:"bytes,6,opt,name=validity,proto3" json:"validity,omitempty"`
 	// What a client that supports both algorithms is given.
@@ -398,11 +399,11 @@ func (x *Report) GetReduction() uint32 {
 	return 0
 }
 
-func (x *Report) GetRate() uint32 {
-	if x != nil && x.Rate != nil {
-		return *x.Rate
+func (x *Report) GetRate() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Rate
 	}
-	return 0
+	return nil
 }
 
 func (x *Report) GetValidity() *durationpb.Duration {
@@ -475,7 +476,7 @@ type Claim struct {
 	// The percentage to withhold. With a rate, the estimated equivalent.
 	Reduction uint32 `protobuf:"varint,2,opt,name=reduction,proto3" json:"reduction,omitempty"`
 	// Requests a second in total.
-	Rate *uint32 `protobuf:"varint,3,opt,name=rate,proto3,oneof" json:"rate,omitempty"`
+	Rate *wrapperspb.UInt32Value `protobuf:"bytes,3,opt,name=rate,proto3" json:"rate,omitempty"`
 	// The validity to put on the wire.
 	Validity *durationpb.Duration `protobuf:"bytes,4,opt,name=validity,proto3" json:"validity,omitempty"`
 	// When the claim runs out. Unset: when it is withdrawn.
@@ -488,7 +489,7 @@ type Claim struct {
 	Observed bool `protobuf:"varint,8,opt,name=observed,proto3" json:"observed,omitempty"`
 	// From a policy: no client is asked for more. The rate is then handed out as
 	// percentages only.
-	MaxReduction *uint32 `protobuf:"varint,9,opt,name=max_reduction,json=maxReduction,proto3,oneof" json:"max_reduction,omitempty"`
+	MaxReduction *wrapperspb.UInt32Value `protobuf:"bytes,9,opt,name=max_reduction,json=maxReduction,proto3" json:"max_reduction,omitempty"`
 	// The rate of an automatic claim comes from a policy's capacity, so nodes hold
 	// it as they do an operator's, even while the server keeps up.
 	Enforced      bool `protobuf:"varint,10,opt,name=enforced,proto3" json:"enforced,omitempty"`
@@ -540,11 +541,11 @@ func (x *Claim) GetReduction() uint32 {
 	return 0
 }
 
-func (x *Claim) GetRate() uint32 {
-	if x != nil && x.Rate != nil {
-		return *x.Rate
+func (x *Claim) GetRate() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Rate
 	}
-	return 0
+	return nil
 }
 
 func (x *Claim) GetValidity() *durationpb.Duration {
@@ -582,11 +583,11 @@ func (x *Claim) GetObserved() bool {
 	return false
 }
 
-func (x *Claim) GetMaxReduction() uint32 {
-	if x != nil && x.MaxReduction != nil {
-		return *x.MaxReduction
+func (x *Claim) GetMaxReduction() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.MaxReduction
 	}
-	return 0
+	return nil
 }
 
 func (x *Claim) GetEnforced() bool {
@@ -807,9 +808,9 @@ type LearnedReport struct {
 	// Set for a rate: the client host or realm that it was given to.
 	Target string `protobuf:"bytes,3,opt,name=target,proto3" json:"target,omitempty"`
 	// The server's sequence number.
-	Sequence  uint64  `protobuf:"varint,4,opt,name=sequence,proto3" json:"sequence,omitempty"`
-	Reduction uint32  `protobuf:"varint,5,opt,name=reduction,proto3" json:"reduction,omitempty"`
-	Rate      *uint32 `protobuf:"varint,6,opt,name=rate,proto3,oneof" json:"rate,omitempty"`
+	Sequence  uint64                  `protobuf:"varint,4,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	Reduction uint32                  `protobuf:"varint,5,opt,name=reduction,proto3" json:"reduction,omitempty"`
+	Rate      *wrapperspb.UInt32Value `protobuf:"bytes,6,opt,name=rate,proto3" json:"rate,omitempty"`
 	// As received. Zero: the server ended the report.
 	Validity *durationpb.Duration `protobuf:"bytes,7,opt,name=validity,proto3" json:"validity,omitempty"`
 	// By the clock of the sender of the enclosing message.
@@ -887,11 +888,11 @@ func (x *LearnedReport) GetReduction() uint32 {
 	return 0
 }
 
-func (x *LearnedReport) GetRate() uint32 {
-	if x != nil && x.Rate != nil {
-		return *x.Rate
+func (x *LearnedReport) GetRate() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Rate
 	}
-	return 0
+	return nil
 }
 
 func (x *LearnedReport) GetValidity() *durationpb.Duration {
@@ -928,11 +929,11 @@ type Policy struct {
 	// Application-Id 0 stands for every application.
 	Key *Key `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	// Known capacity in requests a second.
-	Capacity *uint32 `protobuf:"varint,2,opt,name=capacity,proto3,oneof" json:"capacity,omitempty"`
+	Capacity *wrapperspb.UInt32Value `protobuf:"bytes,2,opt,name=capacity,proto3" json:"capacity,omitempty"`
 	// The latency above which the host counts as overloaded.
 	LatencyTarget *durationpb.Duration `protobuf:"bytes,3,opt,name=latency_target,json=latencyTarget,proto3" json:"latency_target,omitempty"`
 	// The largest percentage that an automatic report may ask for.
-	MaxReduction  *uint32 `protobuf:"varint,4,opt,name=max_reduction,json=maxReduction,proto3,oneof" json:"max_reduction,omitempty"`
+	MaxReduction  *wrapperspb.UInt32Value `protobuf:"bytes,4,opt,name=max_reduction,json=maxReduction,proto3" json:"max_reduction,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -974,11 +975,11 @@ func (x *Policy) GetKey() *Key {
 	return nil
 }
 
-func (x *Policy) GetCapacity() uint32 {
-	if x != nil && x.Capacity != nil {
-		return *x.Capacity
+func (x *Policy) GetCapacity() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Capacity
 	}
-	return 0
+	return nil
 }
 
 func (x *Policy) GetLatencyTarget() *durationpb.Duration {
@@ -988,28 +989,28 @@ func (x *Policy) GetLatencyTarget() *durationpb.Duration {
 	return nil
 }
 
-func (x *Policy) GetMaxReduction() uint32 {
-	if x != nil && x.MaxReduction != nil {
-		return *x.MaxReduction
+func (x *Policy) GetMaxReduction() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.MaxReduction
 	}
-	return 0
+	return nil
 }
 
 var File_ocs_v1_report_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_report_proto_rawDesc = "" +
 	"\n" +
-	"\x13ocs/v1/report.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"h\n" +
+	"\x13ocs/v1/report.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1egoogle/protobuf/wrappers.proto\"h\n" +
 	"\x03Key\x12&\n" +
 	"\x04type\x18\x01 \x01(\x0e2\x12.ocs.v1.ReportTypeR\x04type\x12%\n" +
 	"\x0eapplication_id\x18\x02 \x01(\rR\rapplicationId\x12\x12\n" +
-	"\x04name\x18\x03 \x01(\tR\x04name\"\xe7\x04\n" +
+	"\x04name\x18\x03 \x01(\tR\x04name\"\xf7\x04\n" +
 	"\x06Report\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12)\n" +
 	"\x05state\x18\x03 \x01(\x0e2\x13.ocs.v1.ReportStateR\x05state\x12\x1c\n" +
-	"\treduction\x18\x04 \x01(\rR\treduction\x12\x17\n" +
-	"\x04rate\x18\x05 \x01(\rH\x00R\x04rate\x88\x01\x01\x125\n" +
+	"\treduction\x18\x04 \x01(\rR\treduction\x120\n" +
+	"\x04rate\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04rate\x125\n" +
 	"\bvalidity\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\bvalidity\x12/\n" +
 	"\talgorithm\x18\a \x01(\x0e2\x11.ocs.v1.AlgorithmR\talgorithm\x12&\n" +
 	"\x06source\x18\b \x01(\x0e2\x0e.ocs.v1.SourceR\x06source\x12\x16\n" +
@@ -1020,22 +1021,19 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\bend_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12H\n" +
 	"\x12copies_expire_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\x10copiesExpireTime\x12%\n" +
 	"\x06claims\x18\r \x03(\v2\r.ocs.v1.ClaimR\x06claims\x12,\n" +
-	"\bdivision\x18\x0e \x01(\v2\x10.ocs.v1.DivisionR\bdivisionB\a\n" +
-	"\x05_rate\"\x81\x03\n" +
+	"\bdivision\x18\x0e \x01(\v2\x10.ocs.v1.DivisionR\bdivision\"\x98\x03\n" +
 	"\x05Claim\x12&\n" +
 	"\x06source\x18\x01 \x01(\x0e2\x0e.ocs.v1.SourceR\x06source\x12\x1c\n" +
-	"\treduction\x18\x02 \x01(\rR\treduction\x12\x17\n" +
-	"\x04rate\x18\x03 \x01(\rH\x00R\x04rate\x88\x01\x01\x125\n" +
+	"\treduction\x18\x02 \x01(\rR\treduction\x120\n" +
+	"\x04rate\x18\x03 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04rate\x125\n" +
 	"\bvalidity\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\bvalidity\x125\n" +
 	"\bend_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12\x16\n" +
 	"\x06reason\x18\x06 \x01(\tR\x06reason\x12\x16\n" +
 	"\x06author\x18\a \x01(\tR\x06author\x12\x1a\n" +
-	"\bobserved\x18\b \x01(\bR\bobserved\x12(\n" +
-	"\rmax_reduction\x18\t \x01(\rH\x01R\fmaxReduction\x88\x01\x01\x12\x1a\n" +
+	"\bobserved\x18\b \x01(\bR\bobserved\x12A\n" +
+	"\rmax_reduction\x18\t \x01(\v2\x1c.google.protobuf.UInt32ValueR\fmaxReduction\x12\x1a\n" +
 	"\benforced\x18\n" +
-	" \x01(\bR\benforcedB\a\n" +
-	"\x05_rateB\x10\n" +
-	"\x0e_max_reduction\"\x7f\n" +
+	" \x01(\bR\benforced\"\x7f\n" +
 	"\bDivision\x12%\n" +
 	"\x06shares\x18\x01 \x03(\v2\r.ocs.v1.ShareR\x06shares\x12#\n" +
 	"\rnewcomer_rate\x18\x02 \x01(\rR\fnewcomerRate\x12'\n" +
@@ -1050,14 +1048,14 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\fnoncompliant\x18\x05 \x01(\bR\fnoncompliant\"3\n" +
 	"\tAllotment\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x12\n" +
-	"\x04rate\x18\x02 \x01(\x01R\x04rate\"\xf9\x02\n" +
+	"\x04rate\x18\x02 \x01(\x01R\x04rate\"\x89\x03\n" +
 	"\rLearnedReport\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x1a\n" +
 	"\breporter\x18\x02 \x01(\tR\breporter\x12\x16\n" +
 	"\x06target\x18\x03 \x01(\tR\x06target\x12\x1a\n" +
 	"\bsequence\x18\x04 \x01(\x04R\bsequence\x12\x1c\n" +
-	"\treduction\x18\x05 \x01(\rR\treduction\x12\x17\n" +
-	"\x04rate\x18\x06 \x01(\rH\x00R\x04rate\x88\x01\x01\x125\n" +
+	"\treduction\x18\x05 \x01(\rR\treduction\x120\n" +
+	"\x04rate\x18\x06 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04rate\x125\n" +
 	"\bvalidity\x18\a \x01(\v2\x19.google.protobuf.DurationR\bvalidity\x12;\n" +
 	"\vexpire_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"expireTime\x12\x12\n" +
@@ -1065,15 +1063,12 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"allotments\x18\n" +
 	" \x03(\v2\x11.ocs.v1.AllotmentR\n" +
-	"allotmentsB\a\n" +
-	"\x05_rate\"\xd3\x01\n" +
+	"allotments\"\xe6\x01\n" +
 	"\x06Policy\x12\x1d\n" +
-	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x1f\n" +
-	"\bcapacity\x18\x02 \x01(\rH\x00R\bcapacity\x88\x01\x01\x12@\n" +
-	"\x0elatency_target\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\rlatencyTarget\x12(\n" +
-	"\rmax_reduction\x18\x04 \x01(\rH\x01R\fmaxReduction\x88\x01\x01B\v\n" +
-	"\t_capacityB\x10\n" +
-	"\x0e_max_reduction*l\n" +
+	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x128\n" +
+	"\bcapacity\x18\x02 \x01(\v2\x1c.google.protobuf.UInt32ValueR\bcapacity\x12@\n" +
+	"\x0elatency_target\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\rlatencyTarget\x12A\n" +
+	"\rmax_reduction\x18\x04 \x01(\v2\x1c.google.protobuf.UInt32ValueR\fmaxReduction*l\n" +
 	"\n" +
 	"ReportType\x12\x1b\n" +
 	"\x17REPORT_TYPE_UNSPECIFIED\x10\x00\x12\x14\n" +
@@ -1110,50 +1105,57 @@ func file_ocs_v1_report_proto_rawDescGZIP() []byte {
 var file_ocs_v1_report_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
 var file_ocs_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_ocs_v1_report_proto_goTypes = []any{
-	(ReportType)(0),               // 0: ocs.v1.ReportType
-	(Algorithm)(0),                // 1: ocs.v1.Algorithm
-	(Source)(0),                   // 2: ocs.v1.Source
-	(ReportState)(0),              // 3: ocs.v1.ReportState
-	(*Key)(nil),                   // 4: ocs.v1.Key
-	(*Report)(nil),                // 5: ocs.v1.Report
-	(*Claim)(nil),                 // 6: ocs.v1.Claim
-	(*Division)(nil),              // 7: ocs.v1.Division
-	(*Share)(nil),                 // 8: ocs.v1.Share
-	(*Allotment)(nil),             // 9: ocs.v1.Allotment
-	(*LearnedReport)(nil),         // 10: ocs.v1.LearnedReport
-	(*Policy)(nil),                // 11: ocs.v1.Policy
-	(*durationpb.Duration)(nil),   // 12: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
+	(ReportType)(0),                // 0: ocs.v1.ReportType
+	(Algorithm)(0),                 // 1: ocs.v1.Algorithm
+	(Source)(0),                    // 2: ocs.v1.Source
+	(ReportState)(0),               // 3: ocs.v1.ReportState
+	(*Key)(nil),                    // 4: ocs.v1.Key
+	(*Report)(nil),                 // 5: ocs.v1.Report
+	(*Claim)(nil),                  // 6: ocs.v1.Claim
+	(*Division)(nil),               // 7: ocs.v1.Division
+	(*Share)(nil),                  // 8: ocs.v1.Share
+	(*Allotment)(nil),              // 9: ocs.v1.Allotment
+	(*LearnedReport)(nil),          // 10: ocs.v1.LearnedReport
+	(*Policy)(nil),                 // 11: ocs.v1.Policy
+	(*wrapperspb.UInt32Value)(nil), // 12: google.protobuf.UInt32Value
+	(*durationpb.Duration)(nil),    // 13: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil),  // 14: google.protobuf.Timestamp
 }
 var file_ocs_v1_report_proto_depIdxs = []int32{
 	0,  // 0: ocs.v1.Key.type:type_name -> ocs.v1.ReportType
 	4,  // 1: ocs.v1.Report.key:type_name -> ocs.v1.Key
 	3,  // 2: ocs.v1.Report.state:type_name -> ocs.v1.ReportState
-	12, // 3: ocs.v1.Report.validity:type_name -> google.protobuf.Duration
-	1,  // 4: ocs.v1.Report.algorithm:type_name -> ocs.v1.Algorithm
-	2,  // 5: ocs.v1.Report.source:type_name -> ocs.v1.Source
-	13, // 6: ocs.v1.Report.issue_time:type_name -> google.protobuf.Timestamp
-	13, // 7: ocs.v1.Report.end_time:type_name -> google.protobuf.Timestamp
-	13, // 8: ocs.v1.Report.copies_expire_time:type_name -> google.protobuf.Timestamp
-	6,  // 9: ocs.v1.Report.claims:type_name -> ocs.v1.Claim
-	7,  // 10: ocs.v1.Report.division:type_name -> ocs.v1.Division
-	2,  // 11: ocs.v1.Claim.source:type_name -> ocs.v1.Source
-	12, // 12: ocs.v1.Claim.validity:type_name -> google.protobuf.Duration
-	13, // 13: ocs.v1.Claim.end_time:type_name -> google.protobuf.Timestamp
-	8,  // 14: ocs.v1.Division.shares:type_name -> ocs.v1.Share
-	9,  // 15: ocs.v1.Division.nodes:type_name -> ocs.v1.Allotment
-	9,  // 16: ocs.v1.Share.allotments:type_name -> ocs.v1.Allotment
-	4,  // 17: ocs.v1.LearnedReport.key:type_name -> ocs.v1.Key
-	12, // 18: ocs.v1.LearnedReport.validity:type_name -> google.protobuf.Duration
-	13, // 19: ocs.v1.LearnedReport.expire_time:type_name -> google.protobuf.Timestamp
-	9,  // 20: ocs.v1.LearnedReport.allotments:type_name -> ocs.v1.Allotment
-	4,  // 21: ocs.v1.Policy.key:type_name -> ocs.v1.Key
-	12, // 22: ocs.v1.Policy.latency_target:type_name -> google.protobuf.Duration
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	12, // 3: ocs.v1.Report.rate:type_name -> google.protobuf.UInt32Value
+	13, // 4: ocs.v1.Report.validity:type_name -> google.protobuf.Duration
+	1,  // 5: ocs.v1.Report.algorithm:type_name -> ocs.v1.Algorithm
+	2,  // 6: ocs.v1.Report.source:type_name -> ocs.v1.Source
+	14, // 7: ocs.v1.Report.issue_time:type_name -> google.protobuf.Timestamp
+	14, // 8: ocs.v1.Report.end_time:type_name -> google.protobuf.Timestamp
+	14, // 9: ocs.v1.Report.copies_expire_time:type_name -> google.protobuf.Timestamp
+	6,  // 10: ocs.v1.Report.claims:type_name -> ocs.v1.Claim
+	7,  // 11: ocs.v1.Report.division:type_name -> ocs.v1.Division
+	2,  // 12: ocs.v1.Claim.source:type_name -> ocs.v1.Source
+	12, // 13: ocs.v1.Claim.rate:type_name -> google.protobuf.UInt32Value
+	13, // 14: ocs.v1.Claim.validity:type_name -> google.protobuf.Duration
+	14, // 15: ocs.v1.Claim.end_time:type_name -> google.protobuf.Timestamp
+	12, // 16: ocs.v1.Claim.max_reduction:type_name -> google.protobuf.UInt32Value
+	8,  // 17: ocs.v1.Division.shares:type_name -> ocs.v1.Share
+	9,  // 18: ocs.v1.Division.nodes:type_name -> ocs.v1.Allotment
+	9,  // 19: ocs.v1.Share.allotments:type_name -> ocs.v1.Allotment
+	4,  // 20: ocs.v1.LearnedReport.key:type_name -> ocs.v1.Key
+	12, // 21: ocs.v1.LearnedReport.rate:type_name -> google.protobuf.UInt32Value
+	13, // 22: ocs.v1.LearnedReport.validity:type_name -> google.protobuf.Duration
+	14, // 23: ocs.v1.LearnedReport.expire_time:type_name -> google.protobuf.Timestamp
+	9,  // 24: ocs.v1.LearnedReport.allotments:type_name -> ocs.v1.Allotment
+	4,  // 25: ocs.v1.Policy.key:type_name -> ocs.v1.Key
+	12, // 26: ocs.v1.Policy.capacity:type_name -> google.protobuf.UInt32Value
+	13, // 27: ocs.v1.Policy.latency_target:type_name -> google.protobuf.Duration
+	12, // 28: ocs.v1.Policy.max_reduction:type_name -> google.protobuf.UInt32Value
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_report_proto_init() }
@@ -1161,10 +1163,6 @@ func file_ocs_v1_report_proto_init() {
 	if File_ocs_v1_report_proto != nil {
 		return
 	}
-	file_ocs_v1_report_proto_msgTypes[1].OneofWrappers = []any{}
-	file_ocs_v1_report_proto_msgTypes[2].OneofWrappers = []any{}
-	file_ocs_v1_report_proto_msgTypes[6].OneofWrappers = []any{}
-	file_ocs_v1_report_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

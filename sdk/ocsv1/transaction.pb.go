@@ -10,6 +10,7 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	durationpb "google.golang.org/protobuf/types/known/durationpb"
+	wrapperspb "google.golang.org/protobuf/types/known/wrapperspb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -204,8 +205,8 @@ type DiameterRequest struct {
 	// must see no report: the front-end is then told to abate for it.
 	Avps *OverloadAvps `protobuf:"bytes,7,opt,name=avps,proto3" json:"avps,omitempty"`
 	// Its DRMP, from 0 (shed last) to 15. Unset: going by the next two fields.
-	Priority    *uint32 `protobuf:"varint,8,opt,name=priority,proto3,oneof" json:"priority,omitempty"`
-	CommandCode uint32  `protobuf:"varint,9,opt,name=command_code,json=commandCode,proto3" json:"command_code,omitempty"`
+	Priority    *wrapperspb.UInt32Value `protobuf:"bytes,8,opt,name=priority,proto3" json:"priority,omitempty"`
+	CommandCode uint32                  `protobuf:"varint,9,opt,name=command_code,json=commandCode,proto3" json:"command_code,omitempty"`
 	// CC-Request-Type or Accounting-Record-Type.
 	RequestType   uint32 `protobuf:"varint,10,opt,name=request_type,json=requestType,proto3" json:"request_type,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -291,11 +292,11 @@ func (x *DiameterRequest) GetAvps() *OverloadAvps {
 	return nil
 }
 
-func (x *DiameterRequest) GetPriority() uint32 {
-	if x != nil && x.Priority != nil {
-		return *x.Priority
+func (x *DiameterRequest) GetPriority() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Priority
 	}
-	return 0
+	return nil
 }
 
 func (x *DiameterRequest) GetCommandCode() uint32 {
@@ -555,7 +556,7 @@ type OverloadReport struct {
 	// OC-Reduction-Percentage.
 	Reduction uint32 `protobuf:"varint,4,opt,name=reduction,proto3" json:"reduction,omitempty"`
 	// OC-Maximum-Rate, in place of a reduction.
-	Rate *uint32 `protobuf:"varint,5,opt,name=rate,proto3,oneof" json:"rate,omitempty"`
+	Rate *wrapperspb.UInt32Value `protobuf:"bytes,5,opt,name=rate,proto3" json:"rate,omitempty"`
 	// In a peer report.
 	SourceId      string `protobuf:"bytes,6,opt,name=source_id,json=sourceId,proto3" json:"source_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -620,11 +621,11 @@ func (x *OverloadReport) GetReduction() uint32 {
 	return 0
 }
 
-func (x *OverloadReport) GetRate() uint32 {
-	if x != nil && x.Rate != nil {
-		return *x.Rate
+func (x *OverloadReport) GetRate() *wrapperspb.UInt32Value {
+	if x != nil {
+		return x.Rate
 	}
-	return 0
+	return nil
 }
 
 func (x *OverloadReport) GetSourceId() string {
@@ -1137,10 +1138,10 @@ var File_ocs_v1_transaction_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_transaction_proto_rawDesc = "" +
 	"\n" +
-	"\x18ocs/v1/transaction.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x13ocs/v1/report.proto\"<\n" +
+	"\x18ocs/v1/transaction.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/report.proto\"<\n" +
 	"\bFrontEnd\x12\x1a\n" +
 	"\bidentity\x18\x01 \x01(\tR\bidentity\x12\x14\n" +
-	"\x05realm\x18\x02 \x01(\tR\x05realm\"\x86\x03\n" +
+	"\x05realm\x18\x02 \x01(\tR\x05realm\"\x92\x03\n" +
 	"\x0fDiameterRequest\x12%\n" +
 	"\x0eapplication_id\x18\x01 \x01(\rR\rapplicationId\x12\x1f\n" +
 	"\vorigin_host\x18\x02 \x01(\tR\n" +
@@ -1149,12 +1150,11 @@ const file_ocs_v1_transaction_proto_rawDesc = "" +
 	"\x10destination_host\x18\x04 \x01(\tR\x0fdestinationHost\x12+\n" +
 	"\x11destination_realm\x18\x05 \x01(\tR\x10destinationRealm\x12\x12\n" +
 	"\x04from\x18\x06 \x01(\tR\x04from\x12(\n" +
-	"\x04avps\x18\a \x01(\v2\x14.ocs.v1.OverloadAvpsR\x04avps\x12\x1f\n" +
-	"\bpriority\x18\b \x01(\rH\x00R\bpriority\x88\x01\x01\x12!\n" +
+	"\x04avps\x18\a \x01(\v2\x14.ocs.v1.OverloadAvpsR\x04avps\x128\n" +
+	"\bpriority\x18\b \x01(\v2\x1c.google.protobuf.UInt32ValueR\bpriority\x12!\n" +
 	"\fcommand_code\x18\t \x01(\rR\vcommandCode\x12!\n" +
 	"\frequest_type\x18\n" +
-	" \x01(\rR\vrequestTypeB\v\n" +
-	"\t_priority\"\x9e\x02\n" +
+	" \x01(\rR\vrequestType\"\x9e\x02\n" +
 	"\x0eDiameterAnswer\x12\x1f\n" +
 	"\vorigin_host\x18\x01 \x01(\tR\n" +
 	"originHost\x12!\n" +
@@ -1173,15 +1173,14 @@ const file_ocs_v1_transaction_proto_rawDesc = "" +
 	"\bFeatures\x12\x16\n" +
 	"\x06vector\x18\x01 \x01(\x04R\x06vector\x12\x1b\n" +
 	"\tsource_id\x18\x02 \x01(\tR\bsourceId\x12%\n" +
-	"\x0epeer_algorithm\x18\x03 \x01(\x04R\rpeerAlgorithm\"\xe8\x01\n" +
+	"\x0epeer_algorithm\x18\x03 \x01(\x04R\rpeerAlgorithm\"\xf8\x01\n" +
 	"\x0eOverloadReport\x12&\n" +
 	"\x04type\x18\x01 \x01(\x0e2\x12.ocs.v1.ReportTypeR\x04type\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x125\n" +
 	"\bvalidity\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\bvalidity\x12\x1c\n" +
-	"\treduction\x18\x04 \x01(\rR\treduction\x12\x17\n" +
-	"\x04rate\x18\x05 \x01(\rH\x00R\x04rate\x88\x01\x01\x12\x1b\n" +
-	"\tsource_id\x18\x06 \x01(\tR\bsourceIdB\a\n" +
-	"\x05_rate\"S\n" +
+	"\treduction\x18\x04 \x01(\rR\treduction\x120\n" +
+	"\x04rate\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04rate\x12\x1b\n" +
+	"\tsource_id\x18\x06 \x01(\tR\bsourceId\"S\n" +
 	"\n" +
 	"LoadReport\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\bR\x04peer\x12\x14\n" +
@@ -1245,54 +1244,57 @@ func file_ocs_v1_transaction_proto_rawDescGZIP() []byte {
 var file_ocs_v1_transaction_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
 var file_ocs_v1_transaction_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_ocs_v1_transaction_proto_goTypes = []any{
-	(Trust)(0),                  // 0: ocs.v1.Trust
-	(Action)(0),                 // 1: ocs.v1.Action
-	(*FrontEnd)(nil),            // 2: ocs.v1.FrontEnd
-	(*DiameterRequest)(nil),     // 3: ocs.v1.DiameterRequest
-	(*DiameterAnswer)(nil),      // 4: ocs.v1.DiameterAnswer
-	(*OverloadAvps)(nil),        // 5: ocs.v1.OverloadAvps
-	(*Features)(nil),            // 6: ocs.v1.Features
-	(*OverloadReport)(nil),      // 7: ocs.v1.OverloadReport
-	(*LoadReport)(nil),          // 8: ocs.v1.LoadReport
-	(*Candidate)(nil),           // 9: ocs.v1.Candidate
-	(*DecideRequest)(nil),       // 10: ocs.v1.DecideRequest
-	(*DecideResponse)(nil),      // 11: ocs.v1.DecideResponse
-	(*StampRequest)(nil),        // 12: ocs.v1.StampRequest
-	(*StampResponse)(nil),       // 13: ocs.v1.StampResponse
-	(*ObserveRequest)(nil),      // 14: ocs.v1.ObserveRequest
-	(*ObserveResponse)(nil),     // 15: ocs.v1.ObserveResponse
-	(*durationpb.Duration)(nil), // 16: google.protobuf.Duration
-	(ReportType)(0),             // 17: ocs.v1.ReportType
-	(*Key)(nil),                 // 18: ocs.v1.Key
+	(Trust)(0),                     // 0: ocs.v1.Trust
+	(Action)(0),                    // 1: ocs.v1.Action
+	(*FrontEnd)(nil),               // 2: ocs.v1.FrontEnd
+	(*DiameterRequest)(nil),        // 3: ocs.v1.DiameterRequest
+	(*DiameterAnswer)(nil),         // 4: ocs.v1.DiameterAnswer
+	(*OverloadAvps)(nil),           // 5: ocs.v1.OverloadAvps
+	(*Features)(nil),               // 6: ocs.v1.Features
+	(*OverloadReport)(nil),         // 7: ocs.v1.OverloadReport
+	(*LoadReport)(nil),             // 8: ocs.v1.LoadReport
+	(*Candidate)(nil),              // 9: ocs.v1.Candidate
+	(*DecideRequest)(nil),          // 10: ocs.v1.DecideRequest
+	(*DecideResponse)(nil),         // 11: ocs.v1.DecideResponse
+	(*StampRequest)(nil),           // 12: ocs.v1.StampRequest
+	(*StampResponse)(nil),          // 13: ocs.v1.StampResponse
+	(*ObserveRequest)(nil),         // 14: ocs.v1.ObserveRequest
+	(*ObserveResponse)(nil),        // 15: ocs.v1.ObserveResponse
+	(*wrapperspb.UInt32Value)(nil), // 16: google.protobuf.UInt32Value
+	(*durationpb.Duration)(nil),    // 17: google.protobuf.Duration
+	(ReportType)(0),                // 18: ocs.v1.ReportType
+	(*Key)(nil),                    // 19: ocs.v1.Key
 }
 var file_ocs_v1_transaction_proto_depIdxs = []int32{
 	5,  // 0: ocs.v1.DiameterRequest.avps:type_name -> ocs.v1.OverloadAvps
-	0,  // 1: ocs.v1.DiameterAnswer.accept_reports:type_name -> ocs.v1.Trust
-	5,  // 2: ocs.v1.DiameterAnswer.avps:type_name -> ocs.v1.OverloadAvps
-	16, // 3: ocs.v1.DiameterAnswer.latency:type_name -> google.protobuf.Duration
-	6,  // 4: ocs.v1.OverloadAvps.features:type_name -> ocs.v1.Features
-	7,  // 5: ocs.v1.OverloadAvps.reports:type_name -> ocs.v1.OverloadReport
-	8,  // 6: ocs.v1.OverloadAvps.loads:type_name -> ocs.v1.LoadReport
-	17, // 7: ocs.v1.OverloadReport.type:type_name -> ocs.v1.ReportType
-	16, // 8: ocs.v1.OverloadReport.validity:type_name -> google.protobuf.Duration
-	2,  // 9: ocs.v1.DecideRequest.front_end:type_name -> ocs.v1.FrontEnd
-	3,  // 10: ocs.v1.DecideRequest.request:type_name -> ocs.v1.DiameterRequest
-	9,  // 11: ocs.v1.DecideRequest.candidates:type_name -> ocs.v1.Candidate
-	1,  // 12: ocs.v1.DecideResponse.action:type_name -> ocs.v1.Action
-	5,  // 13: ocs.v1.DecideResponse.avps:type_name -> ocs.v1.OverloadAvps
-	18, // 14: ocs.v1.DecideResponse.key:type_name -> ocs.v1.Key
-	2,  // 15: ocs.v1.StampRequest.front_end:type_name -> ocs.v1.FrontEnd
-	3,  // 16: ocs.v1.StampRequest.request:type_name -> ocs.v1.DiameterRequest
-	4,  // 17: ocs.v1.StampRequest.answer:type_name -> ocs.v1.DiameterAnswer
-	5,  // 18: ocs.v1.StampResponse.avps:type_name -> ocs.v1.OverloadAvps
-	2,  // 19: ocs.v1.ObserveRequest.front_end:type_name -> ocs.v1.FrontEnd
-	3,  // 20: ocs.v1.ObserveRequest.request:type_name -> ocs.v1.DiameterRequest
-	4,  // 21: ocs.v1.ObserveRequest.answer:type_name -> ocs.v1.DiameterAnswer
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	16, // 1: ocs.v1.DiameterRequest.priority:type_name -> google.protobuf.UInt32Value
+	0,  // 2: ocs.v1.DiameterAnswer.accept_reports:type_name -> ocs.v1.Trust
+	5,  // 3: ocs.v1.DiameterAnswer.avps:type_name -> ocs.v1.OverloadAvps
+	17, // 4: ocs.v1.DiameterAnswer.latency:type_name -> google.protobuf.Duration
+	6,  // 5: ocs.v1.OverloadAvps.features:type_name -> ocs.v1.Features
+	7,  // 6: ocs.v1.OverloadAvps.reports:type_name -> ocs.v1.OverloadReport
+	8,  // 7: ocs.v1.OverloadAvps.loads:type_name -> ocs.v1.LoadReport
+	18, // 8: ocs.v1.OverloadReport.type:type_name -> ocs.v1.ReportType
+	17, // 9: ocs.v1.OverloadReport.validity:type_name -> google.protobuf.Duration
+	16, // 10: ocs.v1.OverloadReport.rate:type_name -> google.protobuf.UInt32Value
+	2,  // 11: ocs.v1.DecideRequest.front_end:type_name -> ocs.v1.FrontEnd
+	3,  // 12: ocs.v1.DecideRequest.request:type_name -> ocs.v1.DiameterRequest
+	9,  // 13: ocs.v1.DecideRequest.candidates:type_name -> ocs.v1.Candidate
+	1,  // 14: ocs.v1.DecideResponse.action:type_name -> ocs.v1.Action
+	5,  // 15: ocs.v1.DecideResponse.avps:type_name -> ocs.v1.OverloadAvps
+	19, // 16: ocs.v1.DecideResponse.key:type_name -> ocs.v1.Key
+	2,  // 17: ocs.v1.StampRequest.front_end:type_name -> ocs.v1.FrontEnd
+	3,  // 18: ocs.v1.StampRequest.request:type_name -> ocs.v1.DiameterRequest
+	4,  // 19: ocs.v1.StampRequest.answer:type_name -> ocs.v1.DiameterAnswer
+	5,  // 20: ocs.v1.StampResponse.avps:type_name -> ocs.v1.OverloadAvps
+	2,  // 21: ocs.v1.ObserveRequest.front_end:type_name -> ocs.v1.FrontEnd
+	3,  // 22: ocs.v1.ObserveRequest.request:type_name -> ocs.v1.DiameterRequest
+	4,  // 23: ocs.v1.ObserveRequest.answer:type_name -> ocs.v1.DiameterAnswer
+	24, // [24:24] is the sub-list for method output_type
+	24, // [24:24] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_transaction_proto_init() }
@@ -1301,8 +1303,6 @@ func file_ocs_v1_transaction_proto_init() {
 		return
 	}
 	file_ocs_v1_report_proto_init()
-	file_ocs_v1_transaction_proto_msgTypes[1].OneofWrappers = []any{}
-	file_ocs_v1_transaction_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

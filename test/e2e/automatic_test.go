@@ -44,7 +44,7 @@ func TestAutomaticReportFindsTheCapacityAndEasesOff(t *testing.T) {
 		rig.Check(t, err)
 		for _, r := range list.GetReports() {
 			if r.GetKey().GetName() == hss1 && r.GetState() == ocsv1.ReportState_REPORT_STATE_ACTIVE {
-				return float64(r.GetRate())
+				return float64(r.GetRate().GetValue())
 			}
 		}
 		return 0

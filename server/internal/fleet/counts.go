@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -58,7 +59,7 @@ func (c counts) proto() *ocsv1.Traffic {
 type linkCounts struct {
 	received, sent, answered, limited, failed float64
 	latency                                   float64 // the sum over the answered, in seconds
-	load                                      *uint32
+	load                                      *wrapperspb.UInt32Value
 	realm                                     string
 }
 

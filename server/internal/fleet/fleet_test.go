@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"github.com/prometheus/common/expfmt"
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -110,18 +111,18 @@ func TestPeers(t *testing.T) {
 		Interval: durationpb.New(time.Second),
 		Flows:    []*ocsv1.Flow{flowOf(doic.Peer, "dra", "mme", "mme", 100, 0, 0), host("hss", "mme", "mme", 100, 20, 75)},
 		Servers: []*ocsv1.ServerLoad{
-			{Name: "hss", ApplicationId: uint32(doic.S6a), Sent: 60, Answered: 55, Busy: 2, TimedOut: 3, Limited: 20, Latency: durationpb.New(time.Millisecond), Load: new(uint32(9))},
+			{Name: "hss", ApplicationId: uint32(doic.S6a), Sent: 60, Answered: 55, Busy: 2, TimedOut: 3, Limited: 20, Latency: durationpb.New(time.Millisecond), Load: wrapperspb.UInt32(9)},
 			{Name: "hss", ApplicationId: uint32(doic.Cx), Sent: 20, Answered: 55, Latency: durationpb.New(3 * time.Millisecond)},
 		},
 	}})
 	peers := f.Nodes(at(1.6))[0].GetPeers()
-	if hss := peers[0]; hss.GetSent() != 80 || hss.GetLoad() != 9 || hss.GetLatency().AsDuration() != 2*time.Millisecond {
+	if hss := peers[0]; hss.GetSent() != 80 || hss.GetLoad().GetValue() != 9 || hss.GetLatency().AsDuration() != 2*time.Millisecond {
 		t.Errorf("hss: %v", hss)
 	}
 	if mme := peers[1]; mme.GetReceived() != 100 || mme.GetLatency() != nil {
 		t.Errorf("mme: %v", mme)
 	}
-	if hss := f.Traffic(at(1.6), nil).GetTargets()[0]; hss.GetLimited() != 20 || hss.GetFailed() != 5 || hss.GetLoad() != 9 {
+	if hss := f.Traffic(at(1.6), nil).GetTargets()[0]; hss.GetLimited() != 20 || hss.GetFailed() != 5 || hss.GetLoad().GetValue() != 9 {
 		t.Errorf("target: %v", hss)
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -23,7 +24,7 @@ type node struct {
 	applied    int64
 	links      []*ocsv1.Link
 	protection ocsv1.Protection
-	load       *uint32
+	load       *wrapperspb.UInt32Value
 }
 
 func (n *node) update(now time.Time, replica string, m *ocsv1.SyncRequest) {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
@@ -19,7 +20,7 @@ func (f *Fleet) Traffic(now time.Time, reports *ocsv1.ListReportsResponse) *ocsv
 	f.mu.Lock()
 	f.advance(now)
 	sum, end := f.timeline.latest, f.timeline.next
-	loads := map[string]*uint32{}
+	loads := map[string]*wrapperspb.UInt32Value{}
 	for name, n := range f.nodes {
 		loads[name] = n.load
 	}
@@ -35,7 +36,7 @@ func (f *Fleet) Traffic(now time.Time, reports *ocsv1.ListReportsResponse) *ocsv
 	}
 }
 
-func (s *summary) targetRows(nodeLoads map[string]*uint32) []*ocsv1.TargetTraffic {
+func (s *summary) targetRows(nodeLoads map[string]*wrapperspb.UInt32Value) []*ocsv1.TargetTraffic {
 	var rows []*ocsv1.TargetTraffic
 	for _, key := range busiest(s.targets, maxRows, compareKeys) {
 		row := &ocsv1.TargetTraffic{Key: api.ProtoKey(key), Traffic: s.targets[key].proto()}

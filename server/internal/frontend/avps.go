@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
@@ -46,7 +47,7 @@ func encodeTyped(field string, given *ocsv1.OverloadAvps) (encoded []byte, err e
 	for i, r := range given.GetReports() {
 		report := doic.Report{
 			Sequence: r.GetSequence(), Validity: doic.DefaultValidity, Reduction: r.GetReduction(),
-			Rate: r.GetRate(), HasRate: r.Rate != nil, SourceID: []byte(r.GetSourceId()),
+			Rate: r.GetRate().GetValue(), HasRate: r.Rate != nil, SourceID: []byte(r.GetSourceId()),
 		}
 		path := fmt.Sprintf("%s.reports[%d]", field, i)
 		if report.Type, err = api.ParseType(path+".type", r.GetType()); err != nil {
@@ -99,7 +100,7 @@ func describeReport(r doic.Report) *ocsv1.OverloadReport {
 		Type: api.ProtoType(r.Type), Sequence: r.Sequence, Validity: durationpb.New(r.Validity), Reduction: r.Reduction, SourceId: text(r.SourceID),
 	}
 	if r.HasRate {
-		report.Rate = &r.Rate
+		report.Rate = wrapperspb.UInt32(r.Rate)
 	}
 	return report
 }

@@ -33,10 +33,10 @@ func (n *Node) request(r *ocsv1.DiameterRequest) (request sdk.Request, err error
 	switch {
 	case r.Priority == nil:
 		request.Priority = doic.Classify(request.Application, r.GetCommandCode(), r.GetRequestType())
-	case r.GetPriority() > uint32(doic.PriorityLowest):
+	case r.GetPriority().GetValue() > uint32(doic.PriorityLowest):
 		return request, api.Invalid("request.priority", "must be from 0 to %d", doic.PriorityLowest)
 	default:
-		request.Priority = doic.Priority(r.GetPriority())
+		request.Priority = doic.Priority(r.GetPriority().GetValue())
 	}
 	if r.GetOriginHost() == "" && r.GetFrom() != "" {
 		return request, api.Invalid("request.origin_host", "is required in a request from a peer")

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
@@ -168,7 +169,7 @@ func TestDecideShedsByPriority(t *testing.T) {
 	c := start(t)
 	c.set(hss1, 30)
 	newSession, urgent := request(hss1, nil), request(hss1, nil)
-	newSession.CommandCode, urgent.Priority = wire.CmdAuthenticationInformation, new(uint32(0))
+	newSession.CommandCode, urgent.Priority = wire.CmdAuthenticationInformation, wrapperspb.UInt32(0)
 	refused := 0
 	for range 100 {
 		if throttled(c.decide(newSession, hss1)) {
@@ -302,7 +303,7 @@ func TestBadCallsNameTheField(t *testing.T) {
 		"request.destination_realm": func(d *ocsv1.DecideRequest) { d.Request = nil },
 		"request.destination_host":  func(d *ocsv1.DecideRequest) { d.Request.DestinationHost = "a b" },
 		"request.origin_host":       func(d *ocsv1.DecideRequest) { d.Request.OriginHost, d.Request.From = "", "agent" },
-		"request.priority":          func(d *ocsv1.DecideRequest) { d.Request.Priority = new(uint32(16)) },
+		"request.priority":          func(d *ocsv1.DecideRequest) { d.Request.Priority = wrapperspb.UInt32(16) },
 		"request.avps.encoded":      func(d *ocsv1.DecideRequest) { d.Request.Avps = &ocsv1.OverloadAvps{Encoded: []byte{1}} },
 		"candidates":                func(d *ocsv1.DecideRequest) { d.Candidates = nil },
 		"candidates[0].identity":    func(d *ocsv1.DecideRequest) { d.Candidates[0].Identity = "" },

@@ -63,7 +63,7 @@ func (b *batch) tell(key doic.Key, action string, claim *ocsv1.Claim) {
 func Describe(claim *ocsv1.Claim) string {
 	text := fmt.Sprintf("reduction %d%%", claim.GetReduction())
 	if claim.Rate != nil {
-		text = fmt.Sprintf("rate %d/s", claim.GetRate())
+		text = fmt.Sprintf("rate %d/s", claim.GetRate().GetValue())
 	}
 	if claim.GetValidity() != nil {
 		text += fmt.Sprintf(", validity %s", claim.GetValidity().AsDuration())
