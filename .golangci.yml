@@ -23,6 +23,8 @@ linters:
         - fmt.Fprint
         - fmt.Fprintf
         - fmt.Fprintln
+    misspell:
+      ignore-rules: [ect] # ECN-Capable Transport
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -94,11 +94,11 @@ func (t *Transaction) receive(now time.Time, s *slot, about *subject, reporter, 
 func (n *Node) logLearned(id api.LearnedID, l *learned, now time.Time) {
 	switch {
 	case !l.Active(now):
-		n.log.Debug("server ended its report", "key", id.Key.String())
+		n.log.Debug("server ended its report", "key", id.String())
 	case l.Report.HasRate:
-		n.log.Debug("server gives a rate", "key", id.Key.String(), "target", id.Target, "rate", l.Report.Rate)
+		n.log.Debug("server gives a rate", "key", id.String(), "target", id.Target, "rate", l.Report.Rate)
 	default:
-		n.log.Info("server reports overload", "key", id.Key.String(), "reduction", l.Report.Reduction)
+		n.log.Info("server reports overload", "key", id.String(), "reduction", l.Report.Reduction)
 	}
 }
 

@@ -145,8 +145,6 @@ type name struct {
 
 func (n *Node) name(b []byte) name { return name{b, table.HashName(n.seed, b)} }
 
-func (m name) canonical() string { return doic.CanonicalName(string(m.bytes)) }
-
 // A subject is a doic.Key whose name has not been copied out of its message.
 type subject struct {
 	kind doic.ReportType

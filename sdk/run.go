@@ -43,7 +43,7 @@ func (n *Node) Run(ctx context.Context, c Connection) error {
 			delay, failures = minRetry, 0
 		}
 		if ctx.Err() != nil {
-			return nil
+			return nil //nolint:nilerr // This is how Run ends.
 		}
 		if failures++; failures <= len(c.Endpoints) {
 			n.log.Warn("no connection to ocsd; going on with the last reports", "endpoint", c.Endpoints[i], "error", err)

@@ -113,7 +113,7 @@ func (d *detector) follow(now time.Time, u usage) {
 	}
 	quiet := now.Sub(d.lastShort)
 	switch {
-	case d.easings == 0 && quiet < d.patience(u):
+	case d.easings == 0 && quiet < d.patience():
 		if u.busy == 0 && u.limited < roomy*u.offered && u.offered > d.capacity.rate() {
 			d.capacity.forget()
 			able = u.offered
@@ -135,7 +135,7 @@ func (d *detector) follow(now time.Time, u usage) {
 }
 
 // patience is longer at low rates, where the gates may refuse nothing by chance.
-func (d *detector) patience(u usage) time.Duration {
+func (d *detector) patience() time.Duration {
 	return min(max(calm, time.Duration(calmRequests/d.rate*float64(time.Second))), longestCalm)
 }
 

@@ -65,7 +65,7 @@ func allotLearned(now time.Time, state State, load *traffic) []*ocsv1.LearnedRep
 		var clients []*client
 		var demands []float64
 		for _, c := range load.clients(id.Key) {
-			if id.Key.Type == doic.Realm && c.realm == id.Target || id.Key.Type == doic.Host && c.name == id.Target {
+			if id.Type == doic.Realm && c.realm == id.Target || id.Type == doic.Host && c.name == id.Target {
 				clients, demands = append(clients, c), append(demands, c.demand())
 			}
 		}

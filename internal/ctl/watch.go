@@ -50,7 +50,7 @@ func (w *watcher) run(ctx context.Context) error {
 		err := w.follow(ctx)
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // An interrupt is how a watch ends.
 		case !w.begun || exitStatus(err) != exitUnavailable:
 			return err
 		case w.live:

@@ -82,7 +82,7 @@ func ServeHTTP(ctx context.Context, l net.Listener, handler http.Handler, log *s
 	if server.Shutdown(grace) != nil {
 		server.Close()
 	}
-	<-failed
+	<-failed //nolint:errcheck // It is ErrServerClosed.
 	return nil
 }
 

@@ -10,7 +10,7 @@ type Class struct {
 	OverShare bool
 }
 
-// Priorities up to Urgent outrank fairness among clients.
+// Urgent is the last priority that outranks fairness among clients.
 const Urgent = 4
 
 const (

@@ -122,7 +122,7 @@ func (g *Gate) answered(now, sentAt time.Duration) {
 	case !governor.active:
 		g.round.time(now, latency, g.server.jitter)
 		if g.onset.growing(now, latency, inFlight, &g.server) {
-			g.engage(now, g.onset.rate(now, &g.server))
+			g.engage(now, g.onset.rate(now))
 		}
 	case governor.draining && sentAt >= g.engaged:
 		g.endDrain(now, latency)

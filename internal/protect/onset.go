@@ -38,13 +38,13 @@ func (o *onset) growing(now time.Duration, latency, inFlight float64, e *estimat
 	default:
 		o.answers++
 		return o.answers > 1+min(e.jitter/waited, 8) && (now-o.start).Seconds() > waited &&
-			inFlight-o.inFlight > runawaySlots+runawayTime*max(o.rate(now, e), e.rate)
+			inFlight-o.inFlight > runawaySlots+runawayTime*max(o.rate(now), e.rate)
 	}
 	return false
 }
 
 // rate returns the answers a second during the run.
-func (o *onset) rate(now time.Duration, e *estimate) float64 {
+func (o *onset) rate(now time.Duration) float64 {
 	return (o.answers - 1) / (now - o.start).Seconds()
 }
 
@@ -58,7 +58,7 @@ func (o *onset) add(now time.Duration, e *estimate) float64 {
 	if age := now - o.start; age > 600*time.Millisecond {
 		o.start, o.answers = now-age*2/3, 1+(o.answers-1)*2/3
 	}
-	return o.rate(now, e)
+	return o.rate(now)
 }
 
 // stalled reports whether requests pile up at a server that answers none.

@@ -17,8 +17,9 @@ import (
 // plain is the server of the cases that are not about kinds of server.
 var plain = model.Config{Capacity: 1000, Latency: 20 * ms}
 
-func expectServed(t *testing.T, got Tally, capacity float64, p99 time.Duration) {
+func expectServed(t *testing.T, got Tally, p99 time.Duration) {
 	t.Helper()
+	capacity := plain.Capacity
 	if got.Goodput() < 0.95*capacity || got.P99() > p99 {
 		t.Errorf("goodput %.0f with p99 %v; want 95%% of %.0f, within %v", got.Goodput(), got.P99(), capacity, p99)
 	}
@@ -100,7 +101,7 @@ func TestNewLeaderCarriesOn(t *testing.T) {
 	n.Run(3 * second)
 	n.OCSD.Start()
 	got := n.Run(5 * second)
-	expectServed(t, got, 1000, 120*ms)
+	expectServed(t, got, 120*ms)
 	expectNear(t, "what the clients send", got.SendRate(), 1170, 0.1)
 }
 
@@ -111,7 +112,7 @@ func TestBridgeJoinsInMidStorm(t *testing.T) {
 		n.Run(5 * second)
 		late := n.AddClient(Legacy, 2000, n.AddBridge(sdk.ProtectionAuto))
 		n.Run(5 * second)
-		expectServed(t, n.Run(10*second), 1000, latency+100*ms)
+		expectServed(t, n.Run(10*second), latency+100*ms)
 		if least := min(early.Tally.Goodput(), late.Tally.Goodput()); least < 300 {
 			t.Errorf("at %v, one bridge's client gets only %.0f a second", latency, least)
 		}
@@ -126,7 +127,7 @@ func TestBaselineLearnedBehindABacklog(t *testing.T) {
 	unprotected.Kill()
 	n.AddClient(Legacy, 2000, n.AddBridge(sdk.ProtectionAuto))
 	n.Run(8 * second)
-	expectServed(t, n.Run(5*second), 1000, 120*ms)
+	expectServed(t, n.Run(5*second), 120*ms)
 }
 
 func TestServerIsSlowerFromNowOn(t *testing.T) {
@@ -142,7 +143,7 @@ func TestServerIsSlowerFromNowOn(t *testing.T) {
 		n.Run(4 * second)
 		n.servers[0].SetDelay(delay)
 		n.Run(4 * second)
-		expectServed(t, n.Run(5*second), 1000, delay+120*ms)
+		expectServed(t, n.Run(5*second), delay+120*ms)
 	}
 }
 
@@ -156,7 +157,7 @@ func TestFailuresThatAreNotFromLoad(t *testing.T) {
 		expectNear(t, "goodput at half the capacity", n.Run(10*second).Goodput(), 500*(1-failing), 0.05)
 		c.SetRate(6000)
 		n.Run(4 * second)
-		expectServed(t, n.Run(10*second), 1000, 120*ms)
+		expectServed(t, n.Run(10*second), 120*ms)
 	}
 }
 
@@ -190,13 +191,13 @@ func TestLeastUrgentIsShedFirst(t *testing.T) {
 	}
 	n.clients[2].SetRate(5000)
 	n.Run(2 * second)
-	expectServed(t, n.Run(5*second), 1000, 120*ms)
+	expectServed(t, n.Run(5*second), 120*ms)
 	expectNothingShed(t, n.clients[0].Tally)
 	expectNothingShed(t, n.clients[1].Tally)
 
 	n.clients[1].SetRate(3000)
 	n.Run(second)
-	expectServed(t, n.Run(5*second), 1000, 120*ms)
+	expectServed(t, n.Run(5*second), 120*ms)
 	expectNothingShed(t, n.clients[0].Tally)
 	if got := n.clients[2].Tally.Goodput(); got > 50 {
 		t.Errorf("%.0f new sessions a second are served while updates are shed", got)
@@ -244,13 +245,13 @@ func TestPolicies(t *testing.T) {
 	})
 	t.Run("latency target", func(t *testing.T) {
 		n := start(&ocsv1.Policy{LatencyTarget: durationpb.New(35 * ms)}, Legacy, 3000)
-		expectServed(t, n.Run(10*second), 1000, 40*ms)
+		expectServed(t, n.Run(10*second), 40*ms)
 	})
 	t.Run("largest reduction", func(t *testing.T) {
 		n := start(&ocsv1.Policy{MaxReduction: wrapperspb.UInt32(50)}, Rate, 5000)
 		got := n.Run(10 * second)
 		expectNear(t, "what the client sends", got.SendRate(), 2500, 0.03)
-		expectServed(t, got, 1000, 120*ms)
+		expectServed(t, got, 120*ms)
 		if n.OCSD.Reports[n.servers[0].Key()].GetDivision().GetShares()[0].GetNoncompliant() {
 			t.Error("a client that does as it is told is shown as non-compliant")
 		}

@@ -14,9 +14,10 @@ import (
 )
 
 const (
-	// Realm holds every node, and App is all that they speak.
+	// Realm holds every node.
 	Realm = "example.net"
-	App   = doic.S6a
+	// App is all that they speak.
+	App = doic.S6a
 	// Deadline is how long a client waits for an answer.
 	Deadline = time.Second
 )
@@ -82,7 +83,9 @@ func (n *Network) time() time.Time { return epoch.Add(n.now) }
 
 func (n *Network) after(d time.Duration, event func()) { n.agenda.Add(n.now+d, event) }
 
-func (n *Network) upTo(d time.Duration) time.Duration { return time.Duration(n.random.Int64N(int64(d))) }
+func (n *Network) upTo(d time.Duration) time.Duration {
+	return time.Duration(n.random.Int64N(int64(d)))
+}
 
 // every repeats an event, from a random phase.
 func (n *Network) every(period time.Duration, event func()) {

@@ -21,6 +21,7 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
+// MaxSize is that of the largest file, in bytes.
 const MaxSize = 16 << 20
 
 // A File remembers where each decoded value stood, for later validation.

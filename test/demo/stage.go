@@ -51,7 +51,9 @@ func (s *stage) close() {
 	for _, cleanup := range slices.Backward(s.cleanups) {
 		cleanup()
 	}
-	os.RemoveAll(s.dir)
+	if err := os.RemoveAll(s.dir); err != nil {
+		fmt.Fprintln(os.Stderr, "demo:", err)
+	}
 }
 
 // claim replaces each address that is empty or taken with a free one.

@@ -14,11 +14,11 @@ import (
 func expectOneLine(t *testing.T, command, args string, parts ...string) {
 	t.Helper()
 	got := rig.Run(t, rig.Binary(t, command), strings.Fields(args)...)
-	clear := got.Status > 0 && got.Stdout == "" && strings.Count(got.Stderr, "\n") == 1 && strings.HasPrefix(got.Stderr, command+": ")
+	plain := got.Status > 0 && got.Stdout == "" && strings.Count(got.Stderr, "\n") == 1 && strings.HasPrefix(got.Stderr, command+": ")
 	for _, part := range parts {
-		clear = clear && strings.Contains(strings.ToLower(got.Stderr), strings.ToLower(part))
+		plain = plain && strings.Contains(strings.ToLower(got.Stderr), strings.ToLower(part))
 	}
-	if !clear {
+	if !plain {
 		t.Errorf("%s %s: %+v, want one line with %q", command, args, got, parts)
 	}
 }

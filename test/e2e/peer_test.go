@@ -160,7 +160,7 @@ func TestChainThroughAnAgentWithoutDOIC(t *testing.T) {
 	const plain = "plain.example.net"
 	core := n.bridge(core1, to(n.server(hss1)), from(plain))
 	inward, outward := n.clientNamed(plain, core), n.server(plain)
-	outward.Handle(func(request rig.Message) rig.Message { return inward.Exchange(request) })
+	outward.Handle(inward.Exchange)
 	c := n.client(n.bridge(dra1, to(outward).with("accept_reports: forwarded")))
 
 	// Nobody is there to take the report, so the bridge enforces it, once.

@@ -137,8 +137,8 @@ func newTable(t *testing.T) *table {
 	return tb
 }
 
-func (tb *table) atLeast(t *testing.T, name string, got, target float64, unit string) {
-	tb.add(t, name, "≥", got, target, unit, got >= target)
+func (tb *table) atLeast(t *testing.T, name string, got, target float64) {
+	tb.add(t, name, "≥", got, target, "%", got >= target)
 }
 
 func (tb *table) atMost(t *testing.T, name string, got, target float64, unit string) {

@@ -37,8 +37,8 @@ func TestRate(t *testing.T) {
 		}
 	}
 	tb.atMost(t, "Highest total over 5 s", slices.Max(windows), 103, "%")
-	tb.atLeast(t, "Lowest total over 5 s", slices.Min(windows), 97, "%")
-	tb.atLeast(t, "Used over the whole run", mean(arrived), 97, "%")
+	tb.atLeast(t, "Lowest total over 5 s", slices.Min(windows), 97)
+	tb.atLeast(t, "Used over the whole run", mean(arrived), 97)
 	tb.atMost(t, "Highest second, with a tenfold spike", slices.Max(arrived), 110, "%")
 
 	var worst float64

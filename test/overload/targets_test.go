@@ -31,7 +31,7 @@ func (n *network) reportsOn(kind string) float64 {
 }
 
 func (tb *table) served(t *testing.T, name string, s stretch, capacity float64, unloadedMS float64) {
-	tb.atLeast(t, name+": goodput", 100*s.goodput()/capacity, 95, "%")
+	tb.atLeast(t, name+": goodput", 100*s.goodput()/capacity, 95)
 	tb.atMost(t, name+": p99 above unloaded", s.p99-unloadedMS, 100, " ms")
 }
 
@@ -77,7 +77,7 @@ func TestProtection(t *testing.T) {
 			n := newNetwork(t, 3, "auto", fifoServer)
 			honest, cheat := n.client(10, "--rate 2000 --doic %s", doic), n.client(10, "--rate 2000 --doic %s --cheat", doic)
 			part := between(3, 10, honest).goodput() / between(3, 10, honest, cheat).goodput()
-			tb.atLeast(t, fmt.Sprintf("Two %s clients at 4x, one cheats: the other's part", doic), 100*part, 45, "%")
+			tb.atLeast(t, fmt.Sprintf("Two %s clients at 4x, one cheats: the other's part", doic), 100*part, 45)
 		})
 	}
 	t.Run("urgent", func(t *testing.T) {
@@ -85,13 +85,13 @@ func TestProtection(t *testing.T) {
 		n.mixed(13, step(capacity/3, 10))
 		got := between(0, 13, n.client(13, "--rate 100 --priority 0"))
 		lost := got.Withheld + got.Unsent + got.Refused + got.Failed + got.Late
-		tb.atLeast(t, "Urgent traffic at 0.2x, through the onset of a 10x storm: served", 100*float64(got.Good)/float64(got.Good+lost), 99.9, "%")
+		tb.atLeast(t, "Urgent traffic at 0.2x, through the onset of a 10x storm: served", 100*float64(got.Good)/float64(got.Good+lost), 99.9)
 	})
 	t.Run("no ocsd", func(t *testing.T) {
 		n := newNetwork(t, 3, "auto", fifoServer)
 		clients := n.mixed(20, step(capacity/3, 10))
 		clients[0].await(4)
 		n.ocsd.Kill()
-		tb.atLeast(t, "ocsd down during a storm: goodput", percent(between(4, 20, clients...)), 90, "%")
+		tb.atLeast(t, "ocsd down during a storm: goodput", percent(between(4, 20, clients...)), 90)
 	})
 }
