@@ -137,7 +137,9 @@ func (t *Transaction) exceedsRate(now time.Time, a *ask) bool {
 	if r == nil {
 		return false
 	}
-	inShare := a.flow.bucket.Admit(clock, r.shareOf(a.flow.client).allotment, tolerance+shareSlack)
+	own := r.shareOf(a.flow.client)
+	inShare := a.flow.bucket.Admit(clock, own.allotment, tolerance+shareSlack)
+	t.modest = t.modest || own.modest
 	t.overShare = t.overShare || !inShare && r.Active(now)
 	if r.advisory {
 		// A client that has the report from ocsd keeps to it like any other.

@@ -198,7 +198,7 @@ func (t *Transaction) passGate(now time.Duration, to *Peer) bool {
 		return true
 	}
 	lane := to.lane(t.app)
-	if !lane.gate.Admit(now, protect.Class{Priority: uint8(t.priority), OverShare: t.overShare}) {
+	if !lane.gate.Admit(now, protect.Class{Priority: uint8(t.priority), Modest: t.modest, OverShare: t.overShare}) {
 		t.limited = true
 		if t.node.protection == ProtectionAuto {
 			return false

@@ -38,6 +38,7 @@ type share struct {
 	rate, reduction uint32
 	allotment       float64 // at this node
 	ignored         bool    // the client is known not to keep to it
+	modest          bool    // the client wants well below the fair level
 }
 
 func (r *issued) onWire(now time.Time) bool { return r != nil && now.Before(r.until) }
@@ -154,8 +155,15 @@ func (n *Node) divide(r *issued, division *ocsv1.Division) {
 		r.newcomer.reduction = doic.MaxReduction
 	}
 	r.shares = make(map[string]share, len(division.GetShares()))
+	var level uint32
 	for _, s := range division.GetShares() {
-		r.shares[s.GetClient()] = share{s.GetRate(), s.GetReduction(), n.allotment(s.GetAllotments(), float64(s.GetRate())), s.GetNoncompliant()}
+		level = max(level, s.GetRate())
+	}
+	for _, s := range division.GetShares() {
+		r.shares[s.GetClient()] = share{
+			rate: s.GetRate(), reduction: s.GetReduction(), allotment: n.allotment(s.GetAllotments(), float64(s.GetRate())),
+			ignored: s.GetNoncompliant(), modest: s.GetReduction() == 0 && s.GetRate() < level/2,
+		}
 	}
 }
 

@@ -46,6 +46,7 @@ type Transaction struct {
 	decided   bool
 	serving   bool    // the node is the request's server, not an agent
 	lossOnly  bool    // the server must not select another algorithm
+	modest    bool    // its client wants less than the others get of an automatic report
 	overShare bool    // past its client's share of an automatic report
 	limited   bool    // a gate turned it away, or in observe mode would have
 	abated    float64 // the share abated before a next hop is chosen

@@ -19,10 +19,15 @@ const (
 	onsetSteps = 2
 	// headroom is how much more than its capacity a server's clients may send. The
 	// gates trim it, so the server never lacks work and its capacity keeps showing.
-	headroom   = 1.17
-	minRate    = 10
-	roomy      = 0.07
+	headroom = 1.17
+	minRate  = 10
+	// If the gates trim less than this part, the capacity is higher than it seemed.
+	roomy = 0.07
+	// burstiness is the variance of a server's output, over that of random arrivals.
 	burstiness = 4
+	// maxFall is how much a rate falls in one step. A dip may be the gates' own doing,
+	// and a rate that is too high only leaves them more to trim.
+	maxFall = 0.08
 
 	// An agent is short after busySteps above tooBusy, and is brought to wellBusy.
 	tooBusy, wellBusy = 0.9, 0.8
@@ -41,6 +46,8 @@ const (
 
 	// automaticValidity is short, for a report outlives an ocsd that fails.
 	automaticValidity = 10 * time.Second
+	// reasonAge is just before a renewal, so that fresh figures cost no further write.
+	reasonAge = automaticValidity*2/5 - 2*StepInterval
 	// A rate must move by this part of itself to be worth a write.
 	rateTolerance = 0.05
 )
@@ -95,6 +102,9 @@ func (d *detector) step(now time.Time, u usage, policy *ocsv1.Policy) *ocsv1.Cla
 func (d *detector) follow(now time.Time, u usage) {
 	short, needed := u.limited > shortage*u.offered, onsetSteps
 	able := u.served
+	if d.rate > 0 { // A server may fail a part of its requests at any load.
+		able = max(able, u.offered-u.limited)
+	}
 	if u.busy > 0 {
 		short, needed, able = u.busy > tooBusy, busySteps, u.offered*wellBusy/u.busy/headroom
 		short = short || d.rate > 0 && u.offered > hungry*d.rate && u.busy > wellBusy*hungry
@@ -105,9 +115,10 @@ func (d *detector) follow(now time.Time, u usage) {
 	if d.rate == 0 && d.shortSteps < needed {
 		return
 	}
+	floor := d.rate * (1 - maxFall)
 	if short {
 		if d.rate == 0 || d.easings > 0 {
-			able, d.capacity = max(able, d.capacity.rate()), gauge{}
+			able, d.capacity, floor = max(able, d.capacity.rate()), gauge{}, 0
 		}
 		d.lastShort, d.easings = now, 0
 	}
@@ -123,7 +134,7 @@ func (d *detector) follow(now time.Time, u usage) {
 			d.capacity.add(reading{count, burstiness * count, StepInterval.Seconds()})
 		}
 		if d.capacity.n > 0 {
-			d.rate = max(minRate, headroom*d.capacity.rate())
+			d.rate = max(minRate, headroom*d.capacity.rate(), floor)
 		}
 	case now.Sub(d.lastEased) < easeInterval-StepInterval/2:
 	case d.rate > ample*u.demand && d.easings > 0:

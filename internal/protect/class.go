@@ -6,6 +6,8 @@ import "sync/atomic"
 type Class struct {
 	// Priority is as in DRMP (RFC 7944): 0 is the most urgent, 15 the least.
 	Priority uint8
+	// Modest marks a request of a client that asks for less than its fair share.
+	Modest bool
 	// OverShare marks a request past its client's fair share.
 	OverShare bool
 }
@@ -14,14 +16,18 @@ type Class struct {
 const Urgent = 4
 
 const (
-	// A rank is a priority, plus overShare for a request past its share.
-	overShare = 16
+	// Each priority has two ranks, the first for modest clients. Requests past their
+	// share come after all of those.
+	overShare = 32
 	ranks     = 2 * overShare
 )
 
 func (c Class) rank() int32 {
-	rank := int32(min(c.Priority, overShare-1))
-	if c.OverShare && rank > Urgent {
+	rank := 2 * int32(min(c.Priority, overShare/2-1))
+	if !c.Modest {
+		rank++
+	}
+	if c.OverShare && c.Priority > Urgent {
 		rank += overShare
 	}
 	return rank

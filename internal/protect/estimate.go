@@ -44,6 +44,12 @@ func (e *estimate) answered(now time.Duration, latency float64) {
 	e.latest = latency
 }
 
+// disorder returns by how much more than so far a live request may be overtaken.
+// The first few answers say little of that.
+func (e *estimate) disorder() float64 {
+	return 0.005 + 4*e.jitter + maxTrusted*max(0, 1-e.answers/roundAnswers)
+}
+
 // queue returns how long requests wait. The least of a few uneven latencies is
 // somewhat above the baseline even if none waits.
 func (e *estimate) queue(s sample) float64 { return s.standing - e.baseline - e.jitter/10 }

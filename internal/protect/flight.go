@@ -46,11 +46,12 @@ func (f *flight) remove(sentAt time.Duration) bool {
 }
 
 // overtake notes an answer, and returns how many requests it shows to be dropped.
-func (f *flight) overtake(now, sentAt time.Duration) (dropped float64) {
+// They must be overtaken by margin more than the usual.
+func (f *flight) overtake(now, sentAt, margin time.Duration) (dropped float64) {
 	f.newest = max(f.newest, sentAt)
 	f.reordering = max(f.reordering, f.newest-sentAt)
 	f.swept = max(f.swept, sliceOf(now)-slices+2)
-	return f.writeOff(sliceOf(f.newest - 2*f.reordering - 5*time.Millisecond))
+	return f.writeOff(sliceOf(f.newest - 2*f.reordering - margin))
 }
 
 // writeOff stops counting the requests sent before a slice, and returns their number.

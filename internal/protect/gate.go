@@ -2,7 +2,7 @@
 // capacity configured. docs/protection.md explains the method.
 //
 // A Gate is open until its onset sees a queue run away. A governor then limits
-// the requests in flight and their pace, until nothing has been refused for a
+// the requests in flight and their pace, until it has not been needed for a
 // while.
 package protect
 
@@ -115,7 +115,7 @@ func (g *Gate) Done(now, sentAt time.Duration, outcome Outcome) {
 func (g *Gate) answered(now, sentAt time.Duration) {
 	latency, fresh := max(now-sentAt, 1).Seconds(), sentAt >= g.round.start
 	inFlight := float64(g.flight.count.Load())
-	g.round.failed += g.flight.overtake(now, sentAt)
+	g.round.failed += g.flight.overtake(now, sentAt, duration(g.server.disorder()))
 	g.round.count(inFlight + 1)
 	g.server.answered(now, latency)
 	switch governor := &g.governor; {
@@ -140,7 +140,7 @@ func (g *Gate) answered(now, sentAt time.Duration) {
 // endDrain is called for the first answer to a request that went in behind the
 // backlog. What is left of that was dropped, or is about to be answered.
 func (g *Gate) endDrain(now time.Duration, latency float64) {
-	g.flight.writeOff(sliceOf(g.engaged))
+	g.flight.writeOff(sliceOf(g.engaged) + 1)
 	g.round = round{start: now}
 	g.server.setBaseline(now, min(g.server.baseline, latency))
 	g.governor.refill(now, &g.server)
@@ -152,7 +152,11 @@ func (g *Gate) tick(now time.Duration) {
 	if g.round.stale(now, g.server.baseline) {
 		g.endRound(now)
 	}
-	if !g.governor.active && g.server.stalled(g.flight.unansweredFor(now).Seconds(), float64(g.flight.count.Load())) {
+	if g.governor.active {
+		return
+	}
+	silence, inFlight := g.flight.unansweredFor(now).Seconds(), float64(g.flight.count.Load())
+	if g.server.stalled(silence, inFlight) || g.onset.soaring(now, silence, inFlight, &g.server) {
 		g.engage(now, g.server.rate)
 	}
 }
@@ -171,15 +175,15 @@ func (g *Gate) endRound(now time.Duration) {
 	g.mix.update(&g.offered, s.refused)
 	g.flight.forgetReordering(s.length)
 	governor := &g.governor
-	if s.refused > 0 {
-		governor.lastRefusal = now
+	if governor.needed(s, &g.server) {
+		governor.lastNeeded, governor.neededAt = now, g.server.rate
 	}
 	switch {
 	case !governor.active:
 		if g.server.update(s, false); g.server.overwhelmed(s) {
 			g.engage(now, s.rate)
 		}
-	case now-governor.lastRefusal >= releaseAfter:
+	case governor.spent(now, &g.server):
 		governor.active = false
 	case !governor.draining:
 		g.server.update(s, true)

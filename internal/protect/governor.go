@@ -8,7 +8,7 @@ import (
 const (
 	// minRate keeps some requests going to a server that answers none.
 	minRate = 5
-	// releaseAfter is how long a gate limits without refusing anything.
+	// releaseAfter is how long a gate limits without being needed.
 	releaseAfter = 2 * time.Second
 	// maxTrusted bounds the baseline on which a first limit is built: it may have
 	// been learned behind a queue.
@@ -22,7 +22,8 @@ const (
 // drain, and then holds a short standing queue, which proves that the server has work.
 type governor struct {
 	active, draining bool
-	lastRefusal      time.Duration
+	lastNeeded       time.Duration
+	neededAt         float64 // the rate of answers then
 
 	limit  float64 // requests in flight
 	target float64 // the standing queue to hold
@@ -50,7 +51,7 @@ type check struct {
 }
 
 func (g *governor) engage(now time.Duration, rate float64, e *estimate) {
-	*g = governor{active: true, draining: true, lastRefusal: now, boldness: 1}
+	*g = governor{active: true, draining: true, lastNeeded: now, boldness: 1}
 	g.drain(rate, e)
 }
 
@@ -72,10 +73,24 @@ func (g *governor) refill(now time.Duration, e *estimate) {
 // larger gaps to bridge. That also evens out gates that share a server: the one
 // that has less holds on when the other yields.
 func (g *governor) aim(e *estimate) {
-	g.target = 0.01 + 0.25/math.Sqrt(max(e.rate, minRate)) + e.baseline/16 + e.jitter/6
+	g.target = 0.01 + 0.25/math.Sqrt(max(e.rate, minRate)) + min(e.baseline, maxTrusted)/16 + e.jitter/6
 	if e.latencyTarget > 0 {
 		g.target = min(g.target, max((e.latencyTarget-e.baseline-e.jitter)/2, 0.002))
 	}
+}
+
+// needed reports whether a round's refusals were for more than a chance burst.
+func (g *governor) needed(s sample, e *estimate) bool {
+	return s.refused > s.answered/8 || s.refused > 0 && e.queue(s) > g.target/2
+}
+
+// spent reports whether the gate can open. If the traffic has not fallen, it is the
+// server that has recovered, and clients that ease off may yet overshoot it.
+func (g *governor) spent(now time.Duration, e *estimate) bool {
+	if e.rate > g.neededAt {
+		return now-g.lastNeeded >= 2*releaseAfter
+	}
+	return now-g.lastNeeded >= releaseAfter
 }
 
 // steer sets the limit for the next round, and returns how long to pause first.
@@ -89,7 +104,7 @@ func (g *governor) steer(s sample, yield bool, e *estimate) (pause float64) {
 	}
 	g.check.paused = false
 	switch {
-	case (overflowed || queue > g.target) && g.futile(s, e):
+	case (overflowed || queue > g.target) && g.futile(s, overflowed, e):
 		return g.accept(s, overflowed, e)
 	case overflowed || queue > 1.5*g.target:
 		g.cut(s, overflowed, e)
@@ -126,9 +141,12 @@ func (g *governor) cut(s sample, overflowed bool, e *estimate) {
 }
 
 // futile reports whether the cuts have stopped doing any good.
-func (g *governor) futile(s sample, e *estimate) bool {
-	c := &g.cuts
-	return c.rounds > 0 && s.now-c.first.now > 2*minCheckInterval && g.limit <= max(0.7*c.limit, 1) &&
+func (g *governor) futile(s sample, overflowed bool, e *estimate) bool {
+	c, enough := &g.cuts, 0.7
+	if overflowed { // The limit also counts dropped requests, so it may be far too high.
+		enough = 0.4
+	}
+	return c.rounds > 0 && s.now-c.first.now > 2*minCheckInterval && g.limit <= max(enough*c.limit, 1) &&
 		math.Abs(s.standing-c.last.standing) < (g.target+e.jitter)/4 && s.failing() >= c.first.failing()/2
 }
 
@@ -159,7 +177,7 @@ func (g *governor) raise(s sample, queue, target float64, e *estimate) {
 	if g.idleRounds++; queue > g.target/4 {
 		g.idleRounds = 0
 	} else {
-		step = max(step, s.inFlight*min(g.idleRounds/10, 0.5))
+		step = max(step, s.inFlight*min(g.idleRounds/16, 0.5))
 	}
 	// A limit far above what is used would let the next burst through.
 	g.limit = max(min(g.limit+step*g.boldness, s.inFlight*1.75+e.rate*g.target+2), 1)
@@ -171,7 +189,8 @@ func (g *governor) pause(now time.Duration, e *estimate) float64 {
 	switch c := &g.check; {
 	case g.idleRounds > 0 || e.baseline < g.target/4:
 	case c.baseline-e.baseline > g.target/4 && now-c.last > minCheckInterval:
-		return c.begin(now, minCheckInterval, min(max(2*c.pause, g.target), maxTrusted, e.baseline+g.target), e)
+		g.limit, g.cuts = min(g.limit, 1+e.rate*(e.baseline+e.jitter+2*g.target)), cuts{}
+		return c.begin(now, minCheckInterval, min(max(2*c.pause, g.target, (c.baseline-e.baseline)/2), maxTrusted, e.baseline+g.target), e)
 	case now-c.last > c.interval:
 		return c.begin(now, min(4*c.interval, maxCheckInterval), 1.25*g.target, e)
 	}

@@ -11,6 +11,7 @@ const (
 	// many requests. Random traffic at 80% of capacity all but never does that.
 	runawayTime  = 0.2
 	runawaySlots = 28
+	soaringSlots = 12 // Fewer will do if they come five times too fast.
 	// A server has stalled when it holds this many seconds of work, and has left
 	// a request unanswered for stallSilence and past its baseline.
 	stallWork    = 1
@@ -43,17 +44,25 @@ func (o *onset) growing(now time.Duration, latency, inFlight float64, e *estimat
 	return false
 }
 
+// soaring reports whether requests come in several times faster than ever they
+// were answered. That shows between answers, which a small server gives seldom.
+func (o *onset) soaring(now time.Duration, silence, inFlight float64, e *estimate) bool {
+	return o.answers > 0 && silence > e.baseline+waited+e.jitter &&
+		inFlight-o.inFlight > soaringSlots+4*o.answers+e.rate*(runawayTime+4*(now-o.start).Seconds())
+}
+
 // rate returns the answers a second during the run.
 func (o *onset) rate(now time.Duration) float64 {
 	return (o.answers - 1) / (now - o.start).Seconds()
 }
 
+// add counts an answer from the backlog, and returns their recent rate.
 func (o *onset) add(now time.Duration, e *estimate) float64 {
 	if o.answers++; o.answers == 1 {
 		o.start = now
 	}
 	if (now - o.start).Seconds() < max(waited, min(e.baseline, maxTrusted)) {
-		return min(e.rate, 1e9)
+		return e.rate
 	}
 	if age := now - o.start; age > 600*time.Millisecond {
 		o.start, o.answers = now-age*2/3, 1+(o.answers-1)*2/3
@@ -75,6 +84,6 @@ func (e *estimate) stalled(silence, inFlight float64) bool {
 func (e *estimate) overwhelmed(s sample) bool {
 	queue := e.queue(s)
 	return e.excess(e.failing) > heavyFailure ||
-		e.excess(e.failing) > lightFailure && queue > longQueue ||
+		e.excess(e.failing) > lightFailure && e.overflowed(s) && queue > longQueue ||
 		e.latencyTarget > 0 && s.standing > e.latencyTarget && queue > waited/4
 }

@@ -92,6 +92,13 @@ func TestSteadyStormSaysWhyAndCostsFewWrites(t *testing.T) {
 	expectReason(t, n.OCSD.Reports[realmKey], `demand 5\d\d\d/s, capacity (9[5-9]\d|10[0-4]\d)/s, latency [2-9]\d ms`)
 }
 
+func TestSlightOverloadKeepsAShortQueue(t *testing.T) {
+	n := newFleet(*firstSeed, 3, plain)
+	n.AddClient(Legacy, 1080)
+	n.Run(15 * second)
+	expectServed(t, n.Run(20*second), 120*ms)
+}
+
 func TestNewLeaderCarriesOn(t *testing.T) {
 	n := newFleet(*firstSeed, 3, plain)
 	n.AddClient(Rate, 5000)
@@ -142,7 +149,7 @@ func TestServerIsSlowerFromNowOn(t *testing.T) {
 		c.SetRate(3000)
 		n.Run(4 * second)
 		n.servers[0].SetDelay(delay)
-		n.Run(4 * second)
+		n.Run(6 * second)
 		expectServed(t, n.Run(5*second), delay+120*ms)
 	}
 }

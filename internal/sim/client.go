@@ -134,12 +134,10 @@ func (c *Client) send() {
 
 func (c *Client) receive(k *call, answer *sdk.Answer) {
 	n := c.network
-	switch latency := n.now - k.sent; {
-	case answer.ResultCode != wire.ResultSuccess:
+	if answer.ResultCode == wire.ResultSuccess {
+		c.Tally.answered(n.now - k.sent)
+	} else {
 		c.Tally.Refused++
-	case latency <= Deadline:
-		c.Tally.Good++
-		c.Tally.latencies = append(c.Tally.latencies, latency)
 	}
 	if c.node != nil {
 		k.atClient.Answered(n.time(), answer)

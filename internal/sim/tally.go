@@ -27,6 +27,13 @@ func (t *Tally) Add(other Tally) {
 	t.latencies = append(t.latencies, other.latencies...)
 }
 
+func (t *Tally) answered(latency time.Duration) {
+	if latency <= Deadline {
+		t.Good++
+		t.latencies = append(t.latencies, latency)
+	}
+}
+
 // Goodput returns the good answers a second.
 func (t Tally) Goodput() float64 { return float64(t.Good) / t.Length.Seconds() }
 
