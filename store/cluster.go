@@ -70,7 +70,7 @@ func (c *cluster) dial(ctx context.Context) (*clientv3.Client, error) {
 		Endpoints:   c.endpoints[c.next : c.next+1],
 		Username:    c.config.Username,
 		Password:    c.config.Password,
-		DialTimeout: c.patience(),
+		DialTimeout: c.patience() / 2, // A login at a silent member must leave time for the next.
 		DialOptions: options,
 		Logger:      zap.NewNop(),
 		// The second attempt is for a token that has run out.

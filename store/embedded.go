@@ -10,11 +10,13 @@ import (
 	"time"
 
 	"go.etcd.io/bbolt"
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	"go.etcd.io/etcd/client/pkg/v3/fileutil"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
 	"go.etcd.io/etcd/server/v3/storage/datadir"
+	"go.etcd.io/etcd/server/v3/storage/mvcc"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 )
@@ -35,7 +37,34 @@ func startEmbedded(dir string, log *slog.Logger) (*embedded, error) {
 		lock.Close()
 		return nil, fmt.Errorf("data directory %s: %w", dir, err)
 	}
-	return &embedded{etcd, lock}, nil
+	e := &embedded{etcd, lock}
+	if err := e.makeRoom(); err != nil {
+		e.close()
+		return nil, fmt.Errorf("data directory %s: etcd is full: %w", dir, err)
+	}
+	return e, nil
+}
+
+// makeRoom does for a full etcd what etcdctl would, which cannot reach this one.
+func (e *embedded) makeRoom() error {
+	server, ctx := e.etcd.Server, context.Background()
+	for _, alarm := range server.Alarms() {
+		if alarm.Alarm != etcdserverpb.AlarmType_NOSPACE {
+			continue
+		}
+		_, err := server.Compact(ctx, &etcdserverpb.CompactionRequest{Revision: server.KV().Rev(), Physical: true})
+		if err != nil && !errors.Is(err, mvcc.ErrCompacted) {
+			return err
+		}
+		if err := server.Defragment(); err != nil {
+			return err
+		}
+		disarm := &etcdserverpb.AlarmRequest{Action: etcdserverpb.AlarmRequest_DEACTIVATE, MemberID: alarm.MemberID, Alarm: alarm.Alarm}
+		if _, err := server.Alarm(ctx, disarm); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // lockDirectory fails at once where etcd itself would wait for ever.

@@ -136,5 +136,8 @@ func (s *Store) compact(ctx context.Context, revision int64) error {
 	if _, err = session.etcd.Compact(ctx, revision); errors.Is(err, rpctypes.ErrCompacted) || errors.Is(err, rpctypes.ErrFutureRev) {
 		return nil // Somebody else compacts too, or etcd was restored.
 	}
+	if errors.Is(err, rpctypes.ErrPermissionDenied) {
+		return fmt.Errorf("%w: only etcd's root may; give etcd --auto-compaction-retention 5m and ocsd --etcd-compact-after 0", err)
+	}
 	return err
 }

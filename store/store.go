@@ -6,6 +6,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -40,7 +41,8 @@ type Config struct {
 	// Prefix starts every key.
 	Prefix string
 	// KeepRevisions is how long etcd's past revisions stay before the leader
-	// compacts them. Zero leaves compaction to somebody else.
+	// compacts them. Zero leaves a cluster's compaction to somebody else, and is a
+	// minute for the embedded etcd.
 	KeepRevisions time.Duration
 }
 
@@ -75,6 +77,9 @@ func Open(config Config, self *ocsv1.Replica, log *slog.Logger) (*Store, error) 
 	b, err := openBackend(config, log)
 	if err != nil {
 		return nil, err
+	}
+	if config.DataDir != "" {
+		config.KeepRevisions = cmp.Or(config.KeepRevisions, time.Minute)
 	}
 	k := keys(DefaultPrefix)
 	if config.Prefix != "" {

@@ -36,7 +36,7 @@ func Start(t testing.TB, options ...func(*server.Config)) *OCSD {
 	o := &OCSD{t: t, stop: func() {}, Config: server.Config{
 		Listen: "127.0.0.1:0",
 		HTTP:   "127.0.0.1:0",
-		Store:  store.Config{DataDir: t.TempDir(), KeepRevisions: time.Minute},
+		Store:  store.Config{DataDir: t.TempDir()},
 		Logger: slog.New(slog.NewTextHandler(t.Output(), nil)),
 	}}
 	for _, option := range options {
