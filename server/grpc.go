@@ -30,7 +30,7 @@ const (
 func (s *Server) serveGRPC(ctx context.Context) error {
 	server := grpc.NewServer(append(s.interceptors(),
 		grpc.Creds(s.serverCredentials()),
-		grpc.ConnectionTimeout(10*time.Second),
+		grpc.ConnectionTimeout(5*time.Second), // Even Stop waits for a handshake.
 		grpc.MaxRecvMsgSize(maxRequestBytes),
 		grpc.MaxConcurrentStreams(maxStreamsPerConnection),
 		grpc.MaxHeaderListSize(16<<10),

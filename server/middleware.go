@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"runtime/debug"
+	"time"
 
 	grpcprometheus "github.com/grpc-ecosystem/go-grpc-middleware/providers/prometheus"
 	middleware "github.com/grpc-ecosystem/go-grpc-middleware/v2"
@@ -13,8 +14,10 @@ import (
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/logging"
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/recovery"
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/selector"
+	"golang.org/x/time/rate"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
 	"github.com/ocsd-project/ocsd/internal/api"
@@ -39,6 +42,7 @@ func (s *Server) interceptors() []grpc.ServerOption {
 	unary := []grpc.UnaryServerInterceptor{
 		counts.UnaryServerInterceptor(),
 		selector.UnaryServerInterceptor(logging.UnaryServerInterceptor(logger, logOptions...), selector.MatchFunc(notPerMessage)),
+		s.logTroubleSeldom(),
 		recovery.UnaryServerInterceptor(recovered),
 		translateErrors,
 	}
@@ -58,6 +62,21 @@ func (s *Server) interceptors() []grpc.ServerOption {
 // notPerMessage leaves out the unary calls that front-ends make for each Diameter message.
 func notPerMessage(_ context.Context, call interceptors.CallMeta) bool {
 	return call.Service != ocsv1.NodeService_ServiceDesc.ServiceName
+}
+
+// logTroubleSeldom covers the calls that notPerMessage leaves out, with a line a second at most.
+func (s *Server) logTroubleSeldom() grpc.UnaryServerInterceptor {
+	seldom := &rate.Sometimes{Interval: time.Second}
+	return func(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
+		response, err := handle(ctx, request)
+		if level := logLevel(status.Code(err)); level > logging.LevelDebug && !notPerMessage(ctx, interceptors.NewServerCallMeta(info.FullMethod, nil, nil)) {
+			caller, _ := peer.FromContext(ctx)
+			seldom.Do(func() {
+				s.log.Log(ctx, slog.Level(level), "call refused", "grpc.method", info.FullMethod, "peer.address", caller.Addr.String(), "grpc.error", err)
+			})
+		}
+		return response, err
+	}
 }
 
 // logLevel raises only what the caller's own error would hide from whoever runs ocsd.

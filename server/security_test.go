@@ -108,6 +108,21 @@ func TestEachRoleMayCallItsMethodsAndNoOthers(t *testing.T) {
 	}
 }
 
+func TestDeniedUnaryCallsAreLogged(t *testing.T) {
+	t.Parallel()
+	ca, path := tlstest.NewCA(t), filepath.Join(t.TempDir(), "log")
+	log, err := os.Create(path)
+	rig.Check(t, err)
+	defer log.Close()
+	o := ocsdtest.Start(t, withTLS(ca.Issue("ocsd1", "replica")), func(c *server.Config) { c.Logger = slog.New(slog.NewTextHandler(log, nil)) })
+	denied := try(t, dialWith(t, o, ca.Issue("somebody", "viewer")), ocsv1.NodeService_Decide_FullMethodName)
+	text, err := os.ReadFile(path)
+	rig.Check(t, err)
+	if want := `WARN msg="call refused" grpc.method=/ocs.v1.NodeService/Decide peer.address=127.0.0.1:`; !strings.Contains(string(text), want) {
+		t.Errorf("after %v the log is\n%s", denied, text)
+	}
+}
+
 func TestStrangersGetNoConnection(t *testing.T) {
 	t.Parallel()
 	ca := tlstest.NewCA(t)

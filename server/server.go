@@ -124,14 +124,15 @@ func (s *Server) Run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, s.stop)()
 	s.logStart()
 
-	// The store and the HTTP endpoints outlive the calls.
+	// The store and the HTTP endpoints outlive the calls. So do the leader's duties,
+	// since no other replica can take them before the store resigns.
 	lasting, end := context.WithCancel(context.WithoutCancel(ctx))
 	var tasks sync.WaitGroup
 	var storeErr, httpErr error
 	tasks.Go(func() { defer s.stop(); storeErr = s.store.Run(lasting) })
 	tasks.Go(func() { defer s.stop(); httpErr = s.serveHTTP(lasting) })
 	for _, task := range []func(context.Context){s.leader.Run, s.peers.Run, s.storeInbox, s.trackRevisions} {
-		tasks.Go(func() { task(s.stopping) })
+		tasks.Go(func() { task(lasting) })
 	}
 	s.awaitStore()
 	grpcErr := s.serveGRPC(s.stopping)

@@ -105,14 +105,13 @@ func (h *Hub) broadcast(event *replicav1.Event) {
 	}
 	size := proto.Size(event)
 	for f := range h.followers {
-		f.add(event, size)
+		if f.bytes <= maxQueuedBytes {
+			f.add(event, size)
+		}
 	}
 }
 
 func (f *follower) add(event *replicav1.Event, size int) {
-	if f.bytes > maxQueuedBytes {
-		return
-	}
 	if len(f.batches) == 0 || f.bytes/batchBytes != (f.bytes+size)/batchBytes {
 		f.batches = append(f.batches, nil)
 	}
@@ -157,6 +156,7 @@ func (h *Hub) subscribe() *follower {
 		event := &replicav1.Event{Node: s.node, Message: &ocsv1.SyncRequest{Hello: s.hello, Links: s.links, AppliedRevision: s.applied}}
 		f.add(event, proto.Size(event))
 	}
+	f.bytes = 0 // That is no backlog, however large the fleet.
 	h.followers[f] = struct{}{}
 	return f
 }

@@ -24,7 +24,7 @@ func (emptyService) Decide(context.Context, *ocsv1.DecideRequest) (*ocsv1.Decide
 // options and no middleware, which answers an empty message with another.
 func BenchmarkUnaryDecide(b *testing.B) {
 	c := start(b)
-	c.set(hss1, 40)
+	c.reduceHSS1(40)
 	call := c.call(request(hss1, nil), hss1)
 
 	listener, err := net.Listen("tcp", "127.0.0.1:0")

@@ -60,10 +60,10 @@ func hostKey(name string) *ocsv1.Key {
 }
 
 // set must come before the front-end's first call, which waits for the state.
-func (c caller) set(host string, reduction uint32) *ocsv1.Report {
+func (c caller) reduceHSS1(reduction uint32) *ocsv1.Report {
 	c.Helper()
 	response, err := c.operator.SetReport(c.Context(), &ocsv1.SetReportRequest{
-		Key: hostKey(host), Abatement: &ocsv1.SetReportRequest_Reduction{Reduction: reduction},
+		Key: hostKey(hss1), Abatement: &ocsv1.SetReportRequest_Reduction{Reduction: reduction},
 	})
 	c.check(err)
 	return response.GetReport()
@@ -119,9 +119,9 @@ func (c caller) eventually(what string, holds func() bool) {
 	}
 }
 
-func hostReport(sequence uint64, reduction uint32) *ocsv1.OverloadAvps {
+func hostReport(reduction uint32) *ocsv1.OverloadAvps {
 	return &ocsv1.OverloadAvps{Features: &ocsv1.Features{}, Reports: []*ocsv1.OverloadReport{
-		{Type: ocsv1.ReportType_REPORT_TYPE_HOST, Sequence: sequence, Reduction: reduction, Validity: durationpb.New(time.Hour)},
+		{Type: ocsv1.ReportType_REPORT_TYPE_HOST, Sequence: 1, Reduction: reduction, Validity: durationpb.New(time.Hour)},
 	}}
 }
 
@@ -129,7 +129,7 @@ func throttled(d *ocsv1.DecideResponse) bool { return d.GetAction() == ocsv1.Act
 
 func TestDecideThrottlesOnlyForClientsWithoutDOIC(t *testing.T) {
 	c := start(t)
-	c.set(hss1, 40)
+	c.reduceHSS1(40)
 	want := &ocsv1.DecideResponse{
 		Action: ocsv1.Action_ACTION_THROTTLE, ResultCode: wire.ResultUnableToComply, Key: hostKey(hss1),
 		ErrorMessage: "throttled by the overload report for host hss1.example.net (s6a)",
@@ -152,7 +152,7 @@ func TestDecideThrottlesOnlyForClientsWithoutDOIC(t *testing.T) {
 
 func TestDecideDiverts(t *testing.T) {
 	c := start(t)
-	c.set(hss1, 100)
+	c.reduceHSS1(100)
 	actions := map[ocsv1.Action]int{}
 	for range 100 {
 		d := c.decide(request("", nil), hss1, "HSS2.example.net")
@@ -167,7 +167,7 @@ func TestDecideDiverts(t *testing.T) {
 
 func TestDecideShedsByPriority(t *testing.T) {
 	c := start(t)
-	c.set(hss1, 30)
+	c.reduceHSS1(30)
 	newSession, urgent := request(hss1, nil), request(hss1, nil)
 	newSession.CommandCode, urgent.Priority = wire.CmdAuthenticationInformation, wrapperspb.UInt32(0)
 	refused := 0
@@ -186,7 +186,7 @@ func TestDecideShedsByPriority(t *testing.T) {
 
 func TestStampGivesBothForms(t *testing.T) {
 	c := start(t)
-	sequence := c.set(hss1, 40).GetSequence()
+	sequence := c.reduceHSS1(40).GetSequence()
 	want := &ocsv1.OverloadAvps{
 		Features: &ocsv1.Features{Vector: 1},
 		Reports: []*ocsv1.OverloadReport{
@@ -201,7 +201,7 @@ func TestStampGivesBothForms(t *testing.T) {
 		if !proto.Equal(got, want) {
 			t.Errorf("%s stamps %v; want %v", role, got, want)
 		}
-		if got := c.stamp(request(hss1, nil), answer(hss1, hostReport(1, 10))); proto.Size(got) != 0 {
+		if got := c.stamp(request(hss1, nil), answer(hss1, hostReport(10))); proto.Size(got) != 0 {
 			t.Errorf("%s stamps %v for a legacy client", role, got)
 		}
 	}
@@ -226,7 +226,7 @@ func TestStampPassesOnAServersBytes(t *testing.T) {
 
 func TestObservedReportReachesTheFleet(t *testing.T) {
 	c := start(t)
-	if ignored := c.observe(answer(hss1, hostReport(1, 100))); ignored != "" {
+	if ignored := c.observe(answer(hss1, hostReport(100))); ignored != "" {
 		t.Fatalf("the report was ignored as %s", ignored)
 	}
 	if !throttled(c.decide(request(hss1, nil), hss1)) {
@@ -238,11 +238,11 @@ func TestObservedReportReachesTheFleet(t *testing.T) {
 
 func TestObserveSaysWhyItIgnores(t *testing.T) {
 	c := start(t)
-	relayed, distrusted, stranger := answer(hss1, hostReport(1, 100)), answer(hss1, hostReport(1, 100)), answer(hss1, hostReport(1, 100))
+	relayed, distrusted, stranger := answer(hss1, hostReport(100)), answer(hss1, hostReport(100)), answer(hss1, hostReport(100))
 	relayed.From, distrusted.AcceptReports = "agent.example.net", ocsv1.Trust_TRUST_NONE
 	stranger.Avps.Reports[0].Type, stranger.Avps.Reports[0].SourceId = ocsv1.ReportType_REPORT_TYPE_PEER, hss2
 	for a, want := range map[*ocsv1.DiameterAnswer]string{
-		relayed: "untrusted", distrusted: "untrusted", stranger: "not_adjacent", answer(hss1, hostReport(1, 101)): "invalid",
+		relayed: "untrusted", distrusted: "untrusted", stranger: "not_adjacent", answer(hss1, hostReport(101)): "invalid",
 	} {
 		if got := c.observe(a); got != want {
 			t.Errorf("%v is ignored as %q; want %s", a, got, want)
@@ -252,7 +252,7 @@ func TestObserveSaysWhyItIgnores(t *testing.T) {
 		t.Error("an ignored report was obeyed")
 	}
 
-	behind := answer(hss2, hostReport(1, 100))
+	behind := answer(hss2, hostReport(100))
 	behind.From, behind.AcceptReports = "agent.example.net", ocsv1.Trust_TRUST_FORWARDED
 	if c.observe(behind) != "" || !throttled(c.decide(request(hss2, nil), "agent.example.net")) {
 		t.Error("a report that a trusted agent forwarded was not obeyed")
@@ -262,7 +262,7 @@ func TestObserveSaysWhyItIgnores(t *testing.T) {
 func TestFrontEndIsANodeOfTheFleet(t *testing.T) {
 	c := start(t)
 	c.decide(request(hss1, nil), hss1)
-	c.set(hss1, 100)
+	c.reduceHSS1(100)
 	c.eventually("a later report is obeyed", func() bool { return throttled(c.decide(request(hss1, nil), hss1)) })
 	fleet := ocsv1.NewFleetServiceClient(c.ocsd.Dial())
 	c.eventually("operators see it", func() bool {
@@ -321,7 +321,7 @@ func TestBadCallsNameTheField(t *testing.T) {
 		"answer.avps.reports[0].validity": func(o *ocsv1.ObserveRequest) { o.Answer.Avps.Reports[0].Validity.Nanos = 1 },
 		"answer.avps.loads[0].value":      func(o *ocsv1.ObserveRequest) { o.Answer.Avps.Loads = []*ocsv1.LoadReport{{Value: 1 << 16}} },
 	} {
-		call := &ocsv1.ObserveRequest{FrontEnd: c.self, Request: request(hss1, nil), Answer: answer(hss1, hostReport(1, 10))}
+		call := &ocsv1.ObserveRequest{FrontEnd: c.self, Request: request(hss1, nil), Answer: answer(hss1, hostReport(10))}
 		spoil(call)
 		_, err := c.Observe(t.Context(), call)
 		expect(field, err)
