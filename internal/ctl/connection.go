@@ -87,7 +87,7 @@ func (c *connection) close() {
 	}
 }
 
-// Invoke tries again when a replica fails in mid-call; the request id makes
+// Invoke tries again when a replica fails or falls silent; the request id makes
 // that harmless. If it reaches none in the first place it fails at once.
 func (c *connection) Invoke(ctx context.Context, method string, req, resp any, options ...grpc.CallOption) error {
 	if err := c.dial(); err != nil {
@@ -97,7 +97,12 @@ func (c *connection) Invoke(ctx context.Context, method string, req, resp any, o
 	defer cancel()
 	var reached peer.Peer
 	options = append(options, grpc.Peer(&reached))
-	err := c.conn.Invoke(ctx, method, req, resp, options...)
+	first, cancelFirst := context.WithTimeout(ctx, c.timeout/time.Duration(min(len(c.endpoints), 2)))
+	defer cancelFirst()
+	err := c.conn.Invoke(first, method, req, resp, options...)
+	if status.Code(err) == codes.DeadlineExceeded && len(c.endpoints) > 1 { // The next replica has its turn.
+		err = c.conn.Invoke(ctx, method, req, resp, options...)
+	}
 	for attempt := 1; attempt < maxAttempts && status.Code(err) == codes.Unavailable && reached.Addr != nil; attempt++ {
 		pause(ctx, retryDelay)
 		if again := c.conn.Invoke(ctx, method, req, resp, options...); status.Code(again) != codes.DeadlineExceeded {
