@@ -31,7 +31,8 @@ type Adapter struct {
 	// diam.Server.MaxConcurrentHandlers.
 	Concurrency int
 	// Timeout is how long a request may go unanswered before it counts as a sign
-	// of overload. The default is 5 s.
+	// of overload. The default is 5 s. It is served all the same, and for three
+	// times as long again its answer is still stamped, or read for reports.
 	Timeout time.Duration
 	// Trust may change what a newly connected peer is trusted with. By default it
 	// may see reports, and send its own and those of nodes behind it. Identity and
@@ -42,19 +43,21 @@ type Adapter struct {
 	links map[diam.Conn]*link
 }
 
-// Handler wraps a handler of requests, answers or both.
+// Handler wraps a handler of requests, answers or both. Register the result with
+// an sm.StateMachine: wrapping that instead hides its handshake time-out from
+// diam.Server.
 //
 // Requests are taken off the connection at once, since a queue in the socket
 // cannot be measured, and next serves them in order on another goroutine. It
 // answers, then or later, on the connection that it is given.
 func (a *Adapter) Handler(next diam.Handler) diam.Handler {
 	return diam.HandlerFunc(func(c diam.Conn, m *diam.Message) {
-		l := a.link(c)
 		b, err := m.Serialize()
 		if err != nil || isBase(b) {
-			next.ServeDIAM(l, m)
+			next.ServeDIAM(c, m) // Before its CER is handled, the peer has no name.
 			return
 		}
+		l := a.link(c)
 		var view wire.View
 		if view.Scan(b); view.IsRequest() {
 			l.serve(&view, func() { next.ServeDIAM(l, m) })

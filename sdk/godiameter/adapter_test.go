@@ -225,6 +225,56 @@ func TestUnansweredRequestTimesOut(t *testing.T) {
 	})
 }
 
+func TestOverdueRequestsAreServedAndStamped(t *testing.T) {
+	adapter, release := newAdapter(hss, sdk.ProtectionObserve), make(chan struct{})
+	adapter.Timeout = time.Second
+	c := newClient(t, newAdapter("mme.example.net", sdk.ProtectionOff), startWrapped(t, adapter, func(c diam.Conn, m *diam.Message) {
+		<-release
+		succeed(c, m)
+	}))
+	for range 2 { // One is in the handler, and one in the queue.
+		must(newRequest(hss).WriteTo(c))
+	}
+	var timedOut uint64
+	eventually(t, "both have timed out", func() bool {
+		for _, s := range adapter.Node.Poll(time.Now()).GetMeasurement().GetServers() {
+			timedOut += s.GetTimedOut()
+		}
+		return timedOut == 2
+	})
+	close(release)
+	for range 2 {
+		if answer := <-c.answers; refused(answer) || !hasOverloadAVPs(answer) {
+			t.Errorf("refused: %v; stamped: %v", refused(answer), hasOverloadAVPs(answer))
+		}
+	}
+}
+
+func TestRetransmissionIsSentAndServed(t *testing.T) {
+	seen := 0
+	server := startWrapped(t, newAdapter(hss, sdk.ProtectionAuto), func(c diam.Conn, m *diam.Message) {
+		if seen++; seen == 2 {
+			succeed(c, m)
+		}
+	})
+	c, request := newClient(t, newAdapter("mme.example.net", sdk.ProtectionAuto), server), newRequest(hss)
+	must(request.WriteTo(c))
+	must(request.WriteTo(c))
+	if answer := <-c.answers; refused(answer) || !hasOverloadAVPs(answer) {
+		t.Errorf("refused: %v; stamped: %v", refused(answer), hasOverloadAVPs(answer))
+	}
+}
+
+func TestTrustKnowsThePeerOfAWrappedStateMachine(t *testing.T) {
+	adapter, server := newAdapter(hss, sdk.ProtectionOff), newStateMachine(hss)
+	adapter.Trust = func(peer *sdk.PeerConfig) { peer.HideReports = peer.Identity == "mme.example.net" }
+	server.HandleFunc("AIR", succeed)
+	c := newClient(t, newAdapter("mme.example.net", sdk.ProtectionOff), start(t, adapter.Handler(server)))
+	if hasOverloadAVPs(c.ask(t, 1, hss)[0]) {
+		t.Error("the peer that must see no report gets overload AVPs")
+	}
+}
+
 func TestPanicClosesOnlyItsConnection(t *testing.T) {
 	server := startWrapped(t, newAdapter(hss, sdk.ProtectionOff), func(c diam.Conn, m *diam.Message) {
 		must(m.FindAVP(avp.DestinationHost, 0))

@@ -27,6 +27,15 @@ func (l *link) release() {
 	l.peer.Close()
 }
 
+func (l *link) closed() bool {
+	select {
+	case <-l.CloseNotify():
+		return true
+	default:
+		return false
+	}
+}
+
 func (l *link) Write(b []byte) (int, error) {
 	_, err := l.Conn.Write(l.stamp(b))
 	return written(b, err)

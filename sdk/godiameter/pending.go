@@ -8,13 +8,14 @@ import (
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
-// maxPending bounds the unanswered requests of one connection, each way.
-const maxPending = 65536
-
-var (
-	errTooMany   = errors.New("too many requests are unanswered on the connection")
-	errDuplicate = errors.New("a request with the same hop-by-hop id is unanswered")
+const (
+	// maxPending bounds the unanswered requests of one connection, each way.
+	maxPending = 65536
+	// lateness is for how many further time-outs an answer may still find its call.
+	lateness = 3
 )
+
+var errTooMany = errors.New("too many requests are unanswered on the connection")
 
 // pending holds the open transactions of one direction, by hop-by-hop id.
 type pending struct {
@@ -27,61 +28,75 @@ type pending struct {
 type call struct {
 	sdk.Transaction
 	timer *time.Timer
+	late  bool
 }
 
 func newPending(timeout time.Duration) *pending {
 	return &pending{timeout: timeout, calls: map[uint32]*call{}}
 }
 
-// add keeps a transaction until it is taken or times out. If it cannot, the
-// transaction is abandoned.
-func (p *pending) add(id uint32, c *call) (err error) {
+// add keeps a transaction until it is taken or long overdue. If it cannot, the
+// transaction is abandoned. A retransmission takes the place of its original.
+func (p *pending) add(id uint32, c *call) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.drop(id)
+	if len(p.calls) >= maxPending {
+		c.Abandon(time.Now(), false)
+		return errTooMany
+	}
+	p.calls[id] = c
+	c.timer = time.AfterFunc(p.timeout, func() { p.timeOut(id, c) })
+	return nil
+}
+
+func (p *pending) timeOut(id uint32, c *call) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
-	case len(p.calls) >= maxPending:
-		err = errTooMany
-	case p.calls[id] != nil:
-		err = errDuplicate
+	case p.calls[id] != c:
+	case c.late:
+		p.drop(id)
 	default:
-		p.calls[id] = c
-		c.timer = time.AfterFunc(p.timeout, func() { p.abandon(id, true) })
-		return nil
+		c.Abandon(time.Now(), true)
+		c.late = true
+		c.timer.Reset(lateness * p.timeout)
 	}
-	c.Abandon(time.Now(), false)
-	return err
-}
-
-func (p *pending) has(id uint32, c *call) bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.calls[id] == c
 }
 
 // take returns nil if there is no such transaction.
 func (p *pending) take(id uint32) *call {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	return p.remove(id)
+}
+
+func (p *pending) abandon(id uint32) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.drop(id)
+}
+
+func (p *pending) abandonAll() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for id := range p.calls {
+		p.drop(id)
+	}
+}
+
+// drop and remove need mu.
+func (p *pending) drop(id uint32) {
+	if c := p.remove(id); c != nil {
+		c.Abandon(time.Now(), false)
+	}
+}
+
+func (p *pending) remove(id uint32) *call {
 	c := p.calls[id]
 	if c != nil {
 		c.timer.Stop()
 		delete(p.calls, id)
 	}
 	return c
-}
-
-func (p *pending) abandon(id uint32, timedOut bool) {
-	if c := p.take(id); c != nil {
-		c.Abandon(time.Now(), timedOut)
-	}
-}
-
-func (p *pending) abandonAll() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, c := range p.calls {
-		c.timer.Stop()
-		c.Abandon(time.Now(), false)
-	}
-	clear(p.calls)
 }

@@ -69,7 +69,7 @@ func (s *sender) Write(b []byte) (int, error) {
 	}
 	_, err := l.Conn.Write(announced)
 	if err != nil {
-		l.sent.abandon(m.HopByHop(), false)
+		l.sent.abandon(m.HopByHop())
 	}
 	return written(b, err)
 }
@@ -78,12 +78,11 @@ func (s *sender) Write(b []byte) (int, error) {
 func (s *sender) linksTo(host []byte) []*link {
 	var open, direct []*link
 	for _, l := range s.links {
-		select {
-		case <-l.CloseNotify():
-		default:
-			if open = append(open, l); len(host) > 0 && doic.SameName(host, l.peer.Identity()) {
-				direct = append(direct, l)
-			}
+		if l.closed() {
+			continue
+		}
+		if open = append(open, l); len(host) > 0 && doic.SameName(host, l.peer.Identity()) {
+			direct = append(direct, l)
 		}
 	}
 	if len(direct) > 0 {

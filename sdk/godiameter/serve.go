@@ -23,7 +23,7 @@ func (l *link) serve(m *wire.View, handle func()) {
 	}
 	job := func() {
 		defer l.survivePanic()
-		if l.received.has(id, c) { // Otherwise nobody waits for it any more.
+		if !l.closed() {
 			handle()
 		}
 	}
