@@ -8,16 +8,16 @@ import (
 	"github.com/ocsd-project/ocsd/internal/wire"
 )
 
-func rateOLR(sequence uint64, rate uint32, validity time.Duration) []byte {
-	return doic.Report{Sequence: sequence, Rate: rate, HasRate: true, Validity: validity}.Append(nil)
+func rateOLR(sequence uint64, validity time.Duration) []byte {
+	return doic.Report{Sequence: sequence, Rate: 1000, HasRate: true, Validity: validity}.Append(nil)
 }
 
 // A server repeats an end for longer than the node remembers it.
 func TestRepeatedEndOfARateAbatesNothing(t *testing.T) {
 	s := newStage(t)
-	s.says("a", selectsRate, rateOLR(1, 1000, time.Minute))
+	s.says("a", selectsRate, rateOLR(1, time.Minute))
 	s.expect(s.request(legacy, "a"), split{0.1, 0})
-	s.says("a", selectsRate, rateOLR(2, 1000, 0))
+	s.says("a", selectsRate, rateOLR(2, 0))
 	s.send(s.request(knowsRate, "a"))
 	s.pass(doic.Linger)
 	for range 8 {
@@ -30,7 +30,7 @@ func TestServerChangesTheAlgorithmOfAnActiveReport(t *testing.T) {
 	s := newStage(t)
 	s.says("a", knowsLoss, olr(doic.Host, 1, 50))
 	s.expect(s.request(legacy, "a"), split{0.5, 0})
-	s.says("a", selectsRate, rateOLR(2, 1000, time.Hour))
+	s.says("a", selectsRate, rateOLR(2, time.Hour))
 	s.expect(s.request(legacy, "a"), split{0.1, 0})
 
 	s.says("a", knowsLoss, olr(doic.Host, 1, 50)) // a late answer
@@ -81,6 +81,6 @@ func TestEndIsSentInTheAlgorithmOfItsAnswer(t *testing.T) {
 	s.set(doic.Realm, realm, 10)
 	s.apply(s.issue(key(doic.Realm, realm)))
 	s.expectAnswer(s.request(knowsRate, "a"), "features 0x1, realm #1002 0% 0s")
-	s.says("a", selectsRate, rateOLR(1, 1000, time.Minute))
+	s.says("a", selectsRate, rateOLR(1, time.Minute))
 	s.expectAnswer(s.request(knowsRate, "a"), "features 0x4, host #1 1000/s 1m0s, realm #1002 4294967295/s 0s")
 }

@@ -113,13 +113,13 @@ func (n *Node) applyRuleSets(update []*ocsv1.SyncResponse) {
 	if !changed {
 		return
 	}
-	sets := map[string]*ocsv1.RuleSet{}
+	sets := map[string]ruleSet{}
 	if held := n.ruleSets.Load(); held != nil && !update[0].GetSnapshot() {
 		sets = maps.Clone(*held)
 	}
 	for _, part := range update {
 		for _, set := range part.GetRuleSets() {
-			sets[set.GetName()] = set
+			sets[set.GetName()] = newRuleSet(set)
 		}
 		for _, name := range part.GetRemovedRuleSets() {
 			delete(sets, name)

@@ -16,8 +16,8 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-func peerReport(source string, sequence uint64, reduction uint32) []byte {
-	return doic.Report{Type: doic.Peer, Sequence: sequence, Reduction: reduction, Validity: 30 * time.Second, SourceID: []byte(source)}.Append(nil)
+func peerReport(source string, reduction uint32) []byte {
+	return doic.Report{Type: doic.Peer, Sequence: 1, Reduction: reduction, Validity: 30 * time.Second, SourceID: []byte(source)}.Append(nil)
 }
 
 // Shares are of what reaches the node, so a DOIC client has done its part before.
@@ -25,7 +25,7 @@ func TestWhoAbates(t *testing.T) {
 	reports := map[string]func(*stage){
 		"realm": func(s *stage) { s.set(doic.Realm, realm, 40) },
 		"host":  func(s *stage) { s.set(doic.Host, "a", 40) },
-		"peer":  func(s *stage) { s.says("a", peerReport("a", 1, 40)) },
+		"peer":  func(s *stage) { s.says("a", peerReport("a", 40)) },
 	}
 	for _, c := range []struct {
 		features          []byte
@@ -58,7 +58,7 @@ func TestReductionsOverlapAndDoNotMultiply(t *testing.T) {
 	s.expect(s.request(knowsLoss, ""), split{0.5, 0.5})
 
 	// The client has taken 50 of the 80 points.
-	s.says("a", peerReport("a", 1, 80))
+	s.says("a", peerReport("a", 80))
 	s.expect(s.request(knowsLoss, "a"), split{0.4, 0})
 }
 

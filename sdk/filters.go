@@ -1,7 +1,7 @@
 package sdk
 
 import (
-	"strings"
+	"math"
 
 	"github.com/ocsd-project/ocsd/internal/creditcontrol"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -9,33 +9,42 @@ import (
 
 type filterRule struct{ ruleSet, rule string }
 
-// RuleSet returns the congestion filter rules of a name, or nil. The result must
-// not be changed. Package congestion decodes it.
-func (n *Node) RuleSet(name string) *ocsv1.RuleSet {
+type ruleSet struct {
+	rules *ocsv1.RuleSet
+	ids   map[string]string // each to itself, so that a caller's copy need not be kept
+}
+
+func newRuleSet(rules *ocsv1.RuleSet) ruleSet {
+	set := ruleSet{rules, map[string]string{}}
+	for id := range creditcontrol.RuleIDs(rules.GetQosResources()) {
+		set.ids[string(id)] = string(id)
+	}
+	return set
+}
+
+func (n *Node) ruleSet(name string) ruleSet {
 	if sets := n.ruleSets.Load(); sets != nil {
 		return (*sets)[name]
 	}
-	return nil
+	return ruleSet{}
 }
+
+// RuleSet returns the congestion filter rules of a name, or nil. The result must
+// not be changed. Package congestion decodes it.
+func (n *Node) RuleSet(name string) *ocsv1.RuleSet { return n.ruleSet(name).rules }
 
 // CountCongestion adds a client's Flow-Count and Packet-Count (RFC 7660) to the
 // fleet's totals. If rule is not a Classifier-ID of the rule set, they count for
 // the set as a whole, so that a client cannot make up rules.
 func (n *Node) CountCongestion(ruleSet, rule string, flows, packets uint64) {
-	counted := ""
-	for known := range creditcontrol.RuleIDs(n.RuleSet(ruleSet).GetQosResources()) {
-		if string(known) == rule {
-			counted = rule
-			break
-		}
-	}
+	key := filterRule{ruleSet, n.ruleSet(ruleSet).ids[rule]}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	count := n.outbox.filterCounts[filterRule{ruleSet: ruleSet, rule: counted}]
-	if count == nil { // The clone lets a caller keep rule on its stack.
-		count = &ocsv1.FilterCount{RuleSet: ruleSet, Rule: strings.Clone(counted)}
-		n.outbox.filterCounts[filterRule{ruleSet: ruleSet, rule: count.Rule}] = count
+	count := n.outbox.filterCounts[key]
+	if count == nil {
+		count = &ocsv1.FilterCount{RuleSet: ruleSet, Rule: key.rule}
+		n.outbox.filterCounts[key] = count
 	}
-	count.Flows += flows
-	count.Packets += packets
+	count.Flows += min(flows, math.MaxUint64-count.Flows)
+	count.Packets += min(packets, math.MaxUint64-count.Packets)
 }

@@ -42,8 +42,8 @@ func TestTrust(t *testing.T) {
 		"forwarded from a realm not routed": {sdk.AcceptForwarded, "far", "other.net", olr(doic.Host, 1, 100), "untrusted"},
 		"forwarded for our own peer":        {sdk.AcceptForwarded, "b", realm, olr(doic.Host, 1, 100), "untrusted"},
 		"on a realm not routed":             {sdk.AcceptOwn, "a", "other.net", olr(doic.Realm, 1, 100), "untrusted"},
-		"peer report of another node":       {sdk.AcceptForwarded, "a", realm, peerReport("b", 1, 100), "not_adjacent"},
-		"peer report, none accepted":        {sdk.AcceptNone, "a", realm, peerReport("a", 1, 100), "untrusted"},
+		"peer report of another node":       {sdk.AcceptForwarded, "a", realm, peerReport("b", 100), "not_adjacent"},
+		"peer report, none accepted":        {sdk.AcceptNone, "a", realm, peerReport("a", 100), "untrusted"},
 		"reduction above 100":               {sdk.AcceptOwn, "a", realm, olr(doic.Host, 1, 101), "invalid"},
 		"on a malformed name":               {sdk.AcceptForwarded, "far\n", realm, olr(doic.Host, 1, 100), "invalid"},
 	} {
@@ -74,7 +74,7 @@ func TestReportOfUnknownTypeIsForwardedButNotObeyed(t *testing.T) {
 
 func TestPeerReportStaysWithTheAdjacentNode(t *testing.T) {
 	s := newStage(t)
-	s.says("a", peerReport("a", 1, 40))
+	s.says("a", peerReport("a", 40))
 	s.expectAnswer(s.request(knowsPeers, "a"), "features 0x11 peer 0x1 of dra")
 	if learned := s.Poll(s.now).GetLearned(); len(learned) > 0 {
 		t.Errorf("ocsd is told of %v", learned)
@@ -166,7 +166,7 @@ func TestOnePeerCannotFillTheTable(t *testing.T) {
 // No answer, however wrong, may crash the node or make it send a malformed AVP.
 func FuzzAnswered(f *testing.F) {
 	f.Add(knowsRate, knowsLoss, olr(doic.Host, 1, 40), "a")
-	f.Add(knowsPeers, peerReport("a", 1, 40), doic.Load{SourceID: []byte("a")}.Append(nil), "far")
+	f.Add(knowsPeers, peerReport("a", 40), doic.Load{SourceID: []byte("a")}.Append(nil), "far")
 	f.Fuzz(func(t *testing.T, features, first, second []byte, host string) {
 		s := newStage(t)
 		s.candidates[0].Peer.Update(sdk.PeerConfig{AcceptReports: sdk.AcceptForwarded})

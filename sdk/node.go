@@ -73,7 +73,7 @@ type Node struct {
 	slots     table.Table[slot]
 	flows     table.Table[flow]
 	peers     table.Table[Peer]
-	ruleSets  atomic.Pointer[map[string]*ocsv1.RuleSet]
+	ruleSets  atomic.Pointer[map[string]ruleSet]
 	load      atomic.Int32 // Load-Value, or unknownLoad
 	nextSweep atomic.Int64
 	connected atomic.Bool

@@ -1,6 +1,8 @@
 package sdk
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -17,9 +19,9 @@ const (
 	// resendInterval is how long a learned report may go without ocsd sending it
 	// back before it is sent up again.
 	resendInterval = 2 * time.Second
-	// These keep a message below gRPC's usual 4 MiB. The rest goes in the next.
+	// These keep a message below gRPC's usual 4 MiB. Further reports go in the next.
 	maxLearnedPerMessage = 512
-	maxFlowBytes         = 2 << 20
+	maxFlowBytes         = 3 << 20
 )
 
 // An outbox is what ocsd has yet to hear.
@@ -95,14 +97,13 @@ func (n *Node) measure(now time.Time) *ocsv1.Measurement {
 	}
 	n.measured = now
 	m.Load = optionalLoad(n.load.Load())
-	size := 0
 	for f := range n.flows.All() {
 		if counts := f.measure(); counts != nil {
 			m.Flows = append(m.Flows, counts)
-			if size += proto.Size(counts); size > maxFlowBytes {
-				break
-			}
 		}
+	}
+	if proto.Size(m) > maxFlowBytes {
+		m.Flows = busiest(m.GetFlows())
 	}
 	for p := range n.peers.All() {
 		for _, l := range *p.lanes.Load() {
@@ -112,6 +113,16 @@ func (n *Node) measure(now time.Time) *ocsv1.Measurement {
 		}
 	}
 	return m
+}
+
+// busiest returns the flows that fit in a message.
+func busiest(flows []*ocsv1.Flow) []*ocsv1.Flow {
+	slices.SortFunc(flows, func(a, b *ocsv1.Flow) int { return cmp.Compare(b.GetOffered(), a.GetOffered()) })
+	room := maxFlowBytes
+	return slices.DeleteFunc(flows, func(f *ocsv1.Flow) bool {
+		room -= proto.Size(f)
+		return room < 0
+	})
 }
 
 func (n *Node) measureLane(now time.Duration, p *Peer, l *lane) *ocsv1.ServerLoad {
