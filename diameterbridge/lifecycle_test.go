@@ -86,6 +86,26 @@ func TestShutdownDrains(t *testing.T) {
 	b.awaitLog("msg=stopped")
 }
 
+func TestClientThatIgnoresDPRIsRefusedAndLosesNoAnswer(t *testing.T) {
+	t.Parallel()
+	hss, spare := newRawServer(t, hss1), server(t, hss2)
+	b := start(t, topology(hss.Peer, spare)+patient)
+	link, client := hss.open(), b.openRaw(mme)
+	b.awaitMetric(3, "links_open")
+	client.send(client.Request(rig.ToHost(hss1)))
+	pending := link.receive(ulr)
+
+	go b.Shutdown()
+	client.receive(wire.CmdDisconnectPeer)
+	rig.Await(t, "a refusal", func() bool {
+		return client.ask(client.Request(rig.ToHost(hss2))).Result() == wire.ResultUnableToDeliver
+	})
+	link.succeed(pending)
+	expect(t, client.receive(ulr), wire.ResultSuccess, hss1)
+	client.awaitClosed()
+	link.receiveDPR(wire.DisconnectRebooting)
+}
+
 func TestPortInUseLeavesNothingOpen(t *testing.T) {
 	t.Parallel()
 	free, taken := rig.FreeAddress(t), start(t, onlyClients).address

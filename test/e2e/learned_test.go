@@ -92,9 +92,9 @@ func TestReportsFromFurtherAwayPassAndAreObeyed(t *testing.T) {
 	first, second := n.client(n.bridge(dra1, trusted)), n.client(n.bridge(dra2, trusted))
 
 	host, realm := report(rig.HostReport, 3, 25), report(rig.RealmReport, 4, 75)
-	relayWith(far, farHost, loss, host.AVP(), realm.AVP())
+	relayWith(far, loss, host.AVP(), realm.AVP())
 	expectReports(t, first.ask(loss, toFarRealm), host, realm)
-	relayWith(far, farHost, loss)
+	relayWith(far, loss)
 	n.awaitLearned(3)
 	n.awaitLearned(4)
 	second.expect(split{farHost: 75, throttled: 25}, toFarHost)

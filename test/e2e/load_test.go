@@ -61,7 +61,7 @@ func TestLoadOfAHostFurtherAwayOnlyPassesThrough(t *testing.T) {
 	beside.realm = farRealm
 	c := n.client(n.bridge(dra1, to(far).with("accept_reports: forwarded"), beside))
 	full := rig.Load{Value: 0, Source: farHost}
-	relayWith(far, farHost, full.AVP())
+	relayWith(far, full.AVP())
 
 	for _, answer := range c.expect(split{farHost: 50, other.Host: 50}, loss, toFarRealm) {
 		if answer.Origin() == farHost && !slices.Equal(loadsOf(answer, rig.HostLoad), []rig.Load{full}) {

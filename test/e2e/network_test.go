@@ -139,14 +139,14 @@ func (n *network) server(host string) *rig.Peer { return n.peer(host).Listen() }
 func (n *network) farAgent() *rig.Peer {
 	p := n.peer(agent)
 	p.Realm = farRealm
-	relayWith(p.Listen(), farHost)
+	relayWith(p.Listen())
 	return p
 }
 
 // relayWith makes an agent answer as if it passed on the answers of host.
-func relayWith(agent *rig.Peer, host string, avps ...[]byte) {
+func relayWith(agent *rig.Peer, avps ...[]byte) {
 	origin := agent.Identity
-	origin.Host = host
+	origin.Host = farHost
 	agent.Handle(func(request rig.Message) rig.Message { return rig.Answer(origin, request, wire.ResultSuccess, avps...) })
 }
 

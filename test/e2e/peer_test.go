@@ -182,7 +182,7 @@ func TestPeerReportCountsOnlyFromTheNodeThatItNames(t *testing.T) {
 	b := n.bridge(dra1, to(far).with("accept_reports: forwarded"), to(n.server(hss1)))
 	c := n.client(b)
 	for _, source := range []string{farHost, hss1, dra1, ""} {
-		relayWith(far, farHost, loss, ofPeer(source, report(0, 1, 100)).AVP())
+		relayWith(far, loss, ofPeer(source, report(0, 1, 100)).AVP())
 		expectReports(t, c.ask(c.withPeerReports(), toFarRealm))
 		c.expect(split{farHost: 100}, toFarRealm)
 		c.expect(split{hss1: 100})
@@ -190,7 +190,7 @@ func TestPeerReportCountsOnlyFromTheNodeThatItNames(t *testing.T) {
 	awaitIgnored(t, b)
 
 	host, realm := report(rig.HostReport, 1, 20), report(rig.RealmReport, 1, 40)
-	relayWith(far, farHost, loss, host.AVP(), ofPeer("Agent.Example.Org", report(0, 1, 60)).AVP(), realm.AVP())
+	relayWith(far, loss, host.AVP(), ofPeer("Agent.Example.Org", report(0, 1, 60)).AVP(), realm.AVP())
 	expectReports(t, c.ask(c.withPeerReports(), toFarRealm), host, realm)
 	c.expect(split{farHost: 40, throttled: 20, tooBusy: 40}, toFarHost)
 	c.expect(split{farHost: 40, throttled: 40, tooBusy: 20}, toFarRealm)

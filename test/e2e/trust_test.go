@@ -63,7 +63,7 @@ func TestForwardedReportsNeedTrustOfTheirOwn(t *testing.T) {
 	far := n.farAgent()
 	b := n.bridge(dra1, to(far))
 	c := n.client(b)
-	relayWith(far, farHost, stopAll)
+	relayWith(far, stopAll)
 
 	expectReports(t, c.ask(loss, toFarHost))
 	c.expect(split{farHost: 100}, toFarHost)
@@ -170,6 +170,9 @@ func TestPeerThatMayNotSeeReportsGetsNoneAndIsAbatedFor(t *testing.T) {
 	c.ask(c.withPeerReports(), toHSS1)
 	expectNoOverloadAVPs(t, c.expect(split{hss1: 70, throttled: 30}, c.withPeerReports(), toHSS1)...)
 	expectNoOverloadAVPs(t, c.expect(split{hss1: 40, throttled: 60}, c.withPeerReports())...)
+	if text := c.askUntil(wire.ResultUnableToComply).Text(wire.AVPErrorMessage); text != "throttled" {
+		t.Errorf("the Error-Message tells %q", text)
+	}
 }
 
 func TestOnePeerCannotFillTheTableOfReports(t *testing.T) {
@@ -187,7 +190,7 @@ func TestOnePeerCannotFillTheTableOfReports(t *testing.T) {
 		return rig.Answer(endpoint.Identity{Host: name(next), Realm: farRealm}, request, wire.ResultSuccess, loss, report(rig.HostReport, 1, 100).AVP())
 	})
 	c.askMany(hosts, toFarRealm)
-	relayWith(far, farHost)
+	relayWith(far)
 	awaitIgnored(t, b)
 	c.expect(split{throttled: 100}, rig.ToHost(name(1)), toFarRealm)
 	c.expect(split{farHost: 100}, rig.ToHost(name(hosts)), toFarRealm)

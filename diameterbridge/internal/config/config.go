@@ -137,7 +137,7 @@ func Load(path string, log *slog.Logger) (*Config, error) {
 			Connections:      10_000,
 			PendingRequests:  65_536,
 			PendingBytes:     64 << 20,
-			QueuedBytes:      16 << 20,
+			QueuedBytes:      32 << 20,
 			WriteTimeout:     5 * time.Second,
 		},
 	}

@@ -86,15 +86,16 @@ func TestIndexMatchesTheMostSpecificFirst(t *testing.T) {
 		index.Set(p, p)
 	}
 	for name, want := range map[string][]Pattern{
-		"A.b.NET.":  {"a.b.net", "*.b.net", "*.net", "*"},
-		"x.a.b.net": {"*.b.net", "*.net", "*"},
-		"b.net":     {"b.net", "*.net", "*"},
-		"ab.net":    {"*.net", "*"},
-		".net":      {"*"},
-		"":          nil,
+		"A.b.NET.":                           {"a.b.net", "*.b.net", "*.net", "*"},
+		"x.a.b.net":                          {"*.b.net", "*.net", "*"},
+		"b.net":                              {"b.net", "*.net", "*"},
+		"ab.net":                             {"*.net", "*"},
+		".net":                               {"*"},
+		"":                                   nil,
+		strings.Repeat(".", 1<<20) + "b.net": {"*.b.net", "*.net", "*"},
 	} {
 		if got := slices.Collect(index.Matches([]byte(name))); !slices.Equal(got, want) {
-			t.Errorf("%q matches %v, want %v", name, got, want)
+			t.Errorf("%.40q matches %v, want %v", name, got, want)
 		}
 	}
 }

@@ -8,6 +8,9 @@ import (
 	"github.com/ocsd-project/ocsd/internal/wire"
 )
 
+// longestName is above any valid name with its trailing dot.
+const longestName = 258
+
 // An Index finds values by the patterns that match a name, as a message spells
 // it. It does not allocate for a valid name. The zero value is empty.
 type Index[T any] struct {
@@ -59,7 +62,9 @@ func (x *Index[T]) Matches(name []byte) iter.Seq[T] {
 func (x *Index[T]) match(name []byte, yield func(T) bool) {
 	value, found := x.exact[string(name)]
 	if !found {
-		name = wire.AppendCanonicalName(make([]byte, 0, 256), name)
+		// No pattern is longer, and each label costs a hash of all that follows it.
+		name = name[max(0, len(name)-longestName):]
+		name = wire.AppendCanonicalName(make([]byte, 0, longestName), name)
 		value, found = x.exact[string(name)]
 	}
 	if found && !yield(value) {

@@ -11,6 +11,8 @@ func (b *Batch) Send(w *Writer, m []byte) bool {
 	ok, flush := w.enqueue(m)
 	if flush {
 		b.writers = append(b.writers, w)
+	} else if w.queued.Load() > w.limit/4 {
+		w.flush() // What only the batch holds back must not make a peer look slow.
 	}
 	return ok
 }

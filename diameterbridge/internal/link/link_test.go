@@ -140,3 +140,24 @@ func TestWriterGivesUpOnASilentReader(t *testing.T) {
 	rig.Await(t, "the cut", func() bool { return errors.Is(w.Err(), ErrSlowReader) })
 	<-w.Close()
 }
+
+func TestALargeBatchDoesNotCountAgainstItsReader(t *testing.T) {
+	const limit, size = 4 << 10, 100
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	rig.Check(t, err)
+	defer listener.Close()
+	conn, err := net.Dial("tcp", listener.Addr().String())
+	rig.Check(t, err)
+	w := NewWriter(conn, limit, rig.Patience)
+	defer w.Close()
+	if w.direct == nil {
+		t.Skip("writes are left to another goroutine here")
+	}
+	var batch Batch
+	defer batch.Flush()
+	for id := range uint32(4 * limit / size) { // The socket has room for all.
+		if !batch.Send(w, message(id, size)) || w.Congested() {
+			t.Fatalf("congested or cut at message %d: %v", id, w.Err())
+		}
+	}
+}

@@ -52,9 +52,13 @@ func (t *Table) redial(ctx context.Context, e *entry, address transport.Address)
 	counts := t.metrics.Peer(e.name)
 	backoff := firstBackoff
 	for {
+		waiting := time.Now()
 		attempt, cancel := t.awaitTurn(ctx, e)
 		if attempt == nil {
 			return
+		}
+		if time.Since(waiting) >= steadyLink { // The peer had dialled us.
+			backoff = firstBackoff
 		}
 		conn, err := t.initiate(attempt, e, address)
 		cancel()

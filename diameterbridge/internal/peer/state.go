@@ -76,10 +76,22 @@ type farewell struct {
 	cause  uint32
 	// The link is closed from closeFrom on, once it is idle, and at closeBy anyway.
 	closeFrom, closeBy time.Time
+	// Later requests are refused, or the link might never be idle.
+	heedBy time.Time
 }
 
 func (f *farewell) due(now time.Time, idle bool) bool {
 	return idle && !now.Before(f.closeFrom) || now.After(f.closeBy)
+}
+
+// Dismissed reports whether the peer has had its time to heed a DPR.
+func (c *Conn) Dismissed(now time.Time) bool {
+	if c.State() != Closing {
+		return false
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return now.After(c.farewell.heedBy)
 }
 
 // beginFarewell reports false if the link is ending already. The caller holds c.mu.
@@ -88,7 +100,7 @@ func (c *Conn) beginFarewell(now time.Time, reason metrics.Disconnect, cause uin
 		return false
 	}
 	closeFrom := now.Add(farewellPatience)
-	c.farewell = &farewell{reason, cause, closeFrom, closeFrom.Add(c.table.config.Load().RequestTimeout)}
+	c.farewell = &farewell{reason, cause, closeFrom, closeFrom.Add(c.table.config.Load().RequestTimeout), closeFrom}
 	c.setState(Closing, now)
 	return true
 }

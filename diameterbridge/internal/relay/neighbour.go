@@ -16,6 +16,7 @@ type neighbour struct {
 	*peer.Conn
 	relay    *Relay
 	overload *sdk.Peer
+	hidden   atomic.Bool // it must see no report
 	// routeRecord is the AVP that its requests go on with.
 	routeRecord []byte
 	pending     pendingTable // sent to it
@@ -50,6 +51,7 @@ func (r *Relay) trust(c *config.Config, n *neighbour) sdk.PeerConfig {
 	if rule := c.Peer(n.Name); rule != nil {
 		trust.AcceptReports, trust.HideReports = rule.AcceptReports, !rule.SeesReports()
 	}
+	n.hidden.Store(trust.HideReports)
 	trust.Serves = func(app doic.Application, realm []byte) bool {
 		route, _ := r.plan.Load().route(realm, uint32(app))
 		return route != nil && route.has(n.Name)

@@ -29,12 +29,13 @@ var (
 	queueFull      = newRefusal(metrics.QueueFull, wire.ResultUnableToDeliver, "too many requests are waiting for the next hop")
 	timedOut       = newRefusal(metrics.TimedOut, wire.ResultUnableToDeliver, "the next hop did not answer within request_timeout")
 	peerLost       = newRefusal(metrics.PeerLost, wire.ResultUnableToDeliver, "the link to the next hop failed")
+	closing        = newRefusal(metrics.PeerLost, wire.ResultUnableToDeliver, "this link is closing after a DPR")
 	unusableAnswer = newRefusal(metrics.UnusableAnswer, wire.ResultUnableToDeliver, "the next hop's answer was malformed, or larger than limits.message_size")
 )
 
 // check returns why a request must not be relayed at all, or nil. The result
 // is good until the next call.
-func (w *worker) check(m *wire.View) *refusal {
+func (w *worker) check(from *neighbour, m *wire.View) *refusal {
 	if result := base.Check(m); result.Code != wire.ResultSuccess {
 		w.malformed = refusal{metrics.MalformedRequest, result}
 		if m.Truncated() {
@@ -49,6 +50,8 @@ func (w *worker) check(m *wire.View) *refusal {
 		return loop
 	case doic.SameName(m.DestinationHost(), self):
 		return forBridge
+	case from.Dismissed(w.now):
+		return closing
 	}
 	return nil
 }

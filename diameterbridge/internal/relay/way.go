@@ -17,7 +17,7 @@ func (w *worker) request(from *neighbour, m *wire.View) {
 	about := w.describe(q)
 	q.overload.Begin(w.node, &about)
 
-	problem := w.check(m)
+	problem := w.check(from, m)
 	if problem == nil {
 		problem = w.findHops(q, nil)
 	}
@@ -151,7 +151,11 @@ func (w *worker) throttle(q *request, decision *sdk.Decision) {
 	if decision.Cause == sdk.CauseLimit {
 		reason = metrics.Limited
 	}
-	w.text = decision.AppendMessage(w.text[:0])
+	if q.from.hidden.Load() { // Which server is overloaded is a secret too (RFC 7683 section 10).
+		w.text = append(w.text[:0], "throttled"...)
+	} else {
+		w.text = decision.AppendMessage(w.text[:0])
+	}
 	w.refuse(q, &refusal{reason, base.Result{Code: decision.ResultCode, Text: w.text}})
 }
 
