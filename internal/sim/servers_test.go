@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	sweep     = flag.Bool("sweep", false, "try every kind of server, and print a table of the results")
+	sweep     = flag.Bool("sweep", false, "measure every kind of server and print a table, in place of judging the usual ones")
 	firstSeed = flag.Uint64("seed", 1, "the first seed of each case")
 )
 
@@ -45,6 +45,16 @@ func (s setup) String() string {
 		tail = "heavy"
 	}
 	return fmt.Sprintf("%.0f,%v,%s,%s,%s,%s,%d", s.capacity, s.latency, workers, tail, s.overload, s.clients, s.bridges)
+}
+
+// A hard server answers so few requests, or so late, that feedback is slow.
+const ordinary, hard = "ordinary", "hard"
+
+func (s setup) class() string {
+	if s.capacity < 500 || s.latency > 20*ms {
+		return hard
+	}
+	return ordinary
 }
 
 func (s setup) config() model.Config {
@@ -106,7 +116,7 @@ func eachSetup(t *testing.T, test func(*testing.T, setup)) {
 		setups = everySetup()
 	}
 	for _, s := range setups {
-		t.Run(s.String(), func(t *testing.T) {
+		t.Run(s.class()+"/"+s.String(), func(t *testing.T) {
 			t.Parallel()
 			test(t, s)
 		})

@@ -4,8 +4,10 @@ import (
 	"flag"
 	"fmt"
 	"maps"
+	"math"
 	"path"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 )
@@ -25,11 +27,29 @@ func (g target) misses(got, value float64) bool {
 	return g.ceiling && got > value || !g.ceiling && got < value
 }
 
+// A result is all that was measured for one target and one class of server.
+type result struct {
+	figures     []float64
+	outOfBounds int
+}
+
 var (
-	figuresMu   sync.Mutex
-	figures     = map[target][]float64{}
-	outOfBounds = map[target]int{}
+	resultsMu sync.Mutex
+	results   = map[target]map[string]result{}
 )
+
+func (g target) record(class string, got float64, outOfBounds bool) {
+	resultsMu.Lock()
+	defer resultsMu.Unlock()
+	if results[g] == nil {
+		results[g] = map[string]result{}
+	}
+	r := results[g][class]
+	if r.figures = append(r.figures, got); outOfBounds {
+		r.outOfBounds++
+	}
+	results[g][class] = r
+}
 
 // check holds a figure to the target.
 func (g target) check(t *testing.T, got float64) {
@@ -41,13 +61,13 @@ func (g target) check(t *testing.T, got float64) {
 // of reach. The table counts it against the target all the same.
 func (g target) checkBound(t *testing.T, got, bound float64) {
 	t.Helper()
-	figuresMu.Lock()
-	defer figuresMu.Unlock()
-	figures[g] = append(figures[g], got)
-	if !g.misses(got, bound) {
+	class, missed := ordinary, g.misses(got, bound)
+	if strings.Contains(t.Name(), hard) {
+		class = hard
+	}
+	if g.record(class, got, missed); !missed || *sweep {
 		return
 	}
-	outOfBounds[g]++
 	if worst, known := shortfalls[path.Base(t.Name())][g.name]; !known || g.misses(got, worst) {
 		t.Errorf("%s: %.4g, past %.4g", g.name, got, bound)
 	}
@@ -62,16 +82,28 @@ func TestMain(m *testing.M) {
 }
 
 func printTable() {
-	fmt.Println("| Figure | Target | Median | Worst | Cases | At target | Within bound |\n|---|---|---|---|---|---|---|")
-	byName := func(a, b target) int { return slices.Compare([]byte(a.name), []byte(b.name)) }
-	for _, g := range slices.SortedFunc(maps.Keys(figures), byName) {
-		got, sign := slices.Sorted(slices.Values(figures[g])), "≥"
-		if g.ceiling {
-			slices.Reverse(got)
-			sign = "≤"
+	fmt.Println("| Figure | Target | Ordinary: at target | median | worst | Hard: at target | within bound | median | worst |")
+	fmt.Println("|---|---|---|---|---|---|---|---|---|")
+	for _, g := range slices.SortedFunc(maps.Keys(results), func(a, b target) int { return strings.Compare(a.name, b.name) }) {
+		fmt.Printf("| %s | %s %g |", g.name, map[bool]string{true: "≤", false: "≥"}[g.ceiling], g.value)
+		for _, class := range []string{ordinary, hard} {
+			if r, measured := results[g][class]; measured {
+				g.printResult(r, class == hard)
+			}
 		}
-		met := len(slices.DeleteFunc(slices.Clone(got), func(x float64) bool { return g.misses(x, g.value) }))
-		fmt.Printf("| %s | %s %g | %.3g | %.3g | %d | %d | %d |\n",
-			g.name, sign, g.value, got[len(got)/2], got[0], len(got), met, len(got)-outOfBounds[g])
+		fmt.Println()
 	}
+}
+
+func (g target) printResult(r result, withBound bool) {
+	got := slices.Sorted(slices.Values(r.figures))
+	if g.ceiling {
+		slices.Reverse(got)
+	}
+	met := slices.DeleteFunc(slices.Clone(got), func(x float64) bool { return g.misses(x, g.value) })
+	fmt.Printf(" %d of %d |", len(met), len(got))
+	if withBound {
+		fmt.Printf(" %d |", len(got)-r.outOfBounds)
+	}
+	fmt.Printf(" %.4g | %.4g |", math.Round(got[len(got)/2]*100)/100, math.Round(got[0]*100)/100)
 }

@@ -1,5 +1,10 @@
 # Protection and rates, for docs/performance.md and docs/images/goodput.svg. Needs
 # Debian's freediameterd, six minutes, and a machine with nothing else to do.
-.PHONY: bench-overload
+.PHONY: bench-overload bench-sim
 bench-overload:
 	go test -tags bench -count 1 -timeout 20m -v ./test/overload
+
+# The same targets in virtual time, for every kind of server. Needs only Go.
+SEED ?= 1
+bench-sim:
+	cd internal/sim && go test -timeout 0 -sweep -seed $(SEED)
