@@ -20,7 +20,8 @@ func (t *Transaction) Decide(now time.Time, request *Request, candidates []Candi
 	if len(candidates) == 0 {
 		return Decision{Candidate: -1, Cause: CauseNoCandidate, ResultCode: wire.ResultUnableToDeliver}
 	}
-	r := routing{now: now, clock: t.node.clock(now), request: request, candidates: candidates}
+	var r routing
+	r.now, r.clock, r.request, r.candidates = now, t.node.clock(now), request, candidates
 	r.client, r.clientRealm = t.origin(request)
 	t.serving = candidates[0].Peer == t.node.self
 	first := r.pick(t.node.random)
@@ -29,31 +30,34 @@ func (t *Transaction) Decide(now time.Time, request *Request, candidates []Candi
 
 	if !t.decided {
 		t.decided = true
-		if d, refused := t.admit(&r, &path); refused {
-			return t.shed(d)
+		if by := t.admit(&r, &path); by != nil {
+			return t.shed(&r, CauseReport, by.key)
 		}
 	} else if path.host.flow != nil {
 		t.moveTo(path.host.flow)
 	}
 
 	t.limited = false
-	d := t.enter(&r, first, &path)
+	by, sent := t.enter(&r, first, &path)
 	if t.limited && r.realmRouted() {
 		t.hostFlow.limited.Add(1)
 	}
-	if d.Refused() && len(candidates) > 1 {
+	if !sent && len(candidates) > 1 {
 		if other := t.divert(&r, first); other >= 0 {
 			return Decision{Candidate: other, Diverted: true}
 		}
 	}
 	// In observe mode nothing is refused, and no other path was tried.
-	if t.limited && (d.Refused() || r.allLimiting(t.app)) {
+	if t.limited && (!sent || r.allLimiting(t.app)) {
 		cmp.Or(t.realmFlow, t.hostFlow).limited.Add(1)
 	}
-	if d.Refused() {
-		return t.shed(d)
+	switch {
+	case sent:
+		return Decision{Candidate: first}
+	case by != nil:
+		return t.shed(&r, CauseReport, by.key)
 	}
-	return d
+	return t.shed(&r, CauseLimit, doic.Key{Type: doic.Host, Application: t.app, Name: candidates[first].Peer.canonical})
 }
 
 // routing is what one call of Decide works on.
@@ -89,9 +93,8 @@ func (t *Transaction) askPath(r *routing, candidate int, path *pathAsks) {
 		// The client cannot know which host it will be.
 		t.ask(r.now, &path.host, &subject{doic.Host, t.app, to.name}, r.client, r.clientRealm, 0)
 	}
-	about := subject{doic.Peer, t.app, to.name}
-	if to != n.self && n.slot(&about) != nil {
-		t.ask(r.now, &path.peer, &about, n.identity, n.realm.bytes, 0)
+	if about := (&subject{doic.Peer, t.app, to.name}); to != n.self && n.slot(about) != nil {
+		t.ask(r.now, &path.peer, about, n.identity, n.realm.bytes, 0)
 	}
 }
 
@@ -119,7 +122,8 @@ func (t *Transaction) askEnds(r *routing, destination, own *ask) {
 }
 
 // admit counts a new request, and applies the reports that hold whatever the path.
-func (t *Transaction) admit(r *routing, path *pathAsks) (d Decision, refused bool) {
+// It returns the one that refuses the request, or nil.
+func (t *Transaction) admit(r *routing, path *pathAsks) *slot {
 	var destination, own ask
 	t.askEnds(r, &destination, &own)
 	ends := [...]*ask{&destination, &own}
@@ -142,11 +146,11 @@ func (t *Transaction) admit(r *routing, path *pathAsks) (d Decision, refused boo
 
 	for _, a := range ends {
 		if t.abates(r.now, a, t.abated) {
-			return refusal(CauseReport, a.slot.key, t.servesItself(r)), true
+			return a.slot
 		}
 		t.abated = max(t.abated, a.loss)
 	}
-	return Decision{}, false
+	return nil
 }
 
 func (t *Transaction) keepFlows(r *routing, destination, own *ask, path *pathAsks) {
@@ -173,23 +177,19 @@ func (t *Transaction) servesItself(r *routing) bool {
 	return r.realmRouted() && r.candidates[0].Peer == t.node.self
 }
 
-// enter sends the request down its first path, unless that is overloaded.
-func (t *Transaction) enter(r *routing, candidate int, path *pathAsks) Decision {
+// enter sends the request down its first path, unless a report or the gate is against it.
+func (t *Transaction) enter(r *routing, candidate int, path *pathAsks) (report *slot, sent bool) {
 	if path.peer.flow != nil {
 		path.peer.flow.offer(t.withheld, path.peer.algorithm)
 	}
 	earlier := t.abated
 	for _, a := range [...]*ask{&path.host, &path.peer} {
 		if t.abates(r.now, a, earlier) {
-			return refusal(CauseReport, a.slot.key, t.servesItself(r))
+			return a.slot, false
 		}
 		earlier = max(earlier, a.loss)
 	}
-	to := r.candidates[candidate].Peer
-	if !t.passGate(r.clock, to) {
-		return refusal(CauseLimit, doic.Key{Type: doic.Host, Application: t.app, Name: to.canonical}, t.servesItself(r))
-	}
-	return Decision{Candidate: candidate}
+	return nil, t.passGate(r.clock, r.candidates[candidate].Peer)
 }
 
 func (t *Transaction) passGate(now time.Duration, to *Peer) bool {
@@ -209,11 +209,11 @@ func (t *Transaction) passGate(now time.Duration, to *Peer) bool {
 	return true
 }
 
-func (t *Transaction) shed(d Decision) Decision {
+func (t *Transaction) shed(r *routing, cause Cause, key doic.Key) Decision {
 	for _, f := range [...]*flow{t.hostFlow, t.realmFlow, t.peerFlow} {
 		if f != nil {
 			f.shed.Add(1)
 		}
 	}
-	return d
+	return refusal(cause, key, t.servesItself(r))
 }
