@@ -24,7 +24,10 @@ func TestASilentReplicaIsPassedOver(t *testing.T) {
 		rig.Check(t, err)
 		return reached.Addr.String()
 	}
-	rig.Await(t, "the replicas to take turns", func() bool { return ask() != ask() })
+	rig.Await(t, "the replicas to take turns", func() bool {
+		first := ask()
+		return ask() != first
+	})
 	link.Cut()
 	for range 2 {
 		if got := ask(); got != ocsd.Address {
