@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/ocsd-project/ocsd/internal/wire"
 )
 
 // A ReportType says what a report concerns. Its values are those of OC-Report-Type.
@@ -88,11 +90,7 @@ func isNameCharacter(c rune) bool {
 // CanonicalName returns name in lower case and without a trailing dot. Only
 // ASCII letters fold, as in the DNS.
 func CanonicalName(name string) string {
-	folded := []byte(trimDot(name))
-	for i, c := range folded {
-		folded[i] = lower(c)
-	}
-	return string(folded)
+	return string(wire.AppendCanonicalName(make([]byte, 0, 64), []byte(name)))
 }
 
 // SameName reports whether two names have the same canonical form.

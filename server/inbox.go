@@ -9,6 +9,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
 )
@@ -62,7 +63,7 @@ func (s *Server) storeInbox(ctx context.Context) {
 			return
 		}
 		m := s.inbox.take()
-		for stored := false; !stored && ctx.Err() == nil; pause(ctx, inboxGap) {
+		for stored := false; !stored && ctx.Err() == nil; wait.For(ctx, inboxGap) {
 			stored = s.storeMail(ctx, m) == nil
 		}
 	}

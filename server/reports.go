@@ -16,6 +16,7 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/control"
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/auth"
 	"github.com/ocsd-project/ocsd/server/internal/leader"
@@ -72,14 +73,14 @@ func issue(tx *store.Tx, report *ocsv1.Report, now time.Time) *ocsv1.Report {
 
 // awaitNodes returns early enough for the caller to hear that its write stands.
 func (s *Server) awaitNodes(ctx context.Context, revision int64) (connected, applied int) {
-	wait := confirmationWait
+	patience := confirmationWait
 	if deadline, limited := ctx.Deadline(); limited {
-		wait = min(wait, time.Until(deadline)/2)
+		patience = min(patience, time.Until(deadline)/2)
 	}
-	ctx, cancel := context.WithTimeout(ctx, wait)
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	for delay := time.Millisecond; ; delay = min(2*delay, 16*time.Millisecond) {
-		if connected, applied = s.fleet.Applied(s.config.Clock(), revision); applied == connected || !pause(ctx, delay) {
+		if connected, applied = s.fleet.Applied(s.config.Clock(), revision); applied == connected || !wait.For(ctx, delay) {
 			return connected, applied
 		}
 	}

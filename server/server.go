@@ -15,6 +15,7 @@ import (
 	"github.com/ocsd-project/ocsd/internal/daemon"
 	"github.com/ocsd-project/ocsd/internal/tlsfiles"
 	"github.com/ocsd-project/ocsd/internal/version"
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/exchange"
 	"github.com/ocsd-project/ocsd/server/internal/fleet"
@@ -155,7 +156,7 @@ func (s *Server) awaitStore() {
 	ctx, cancel := context.WithTimeout(s.stopping, startupGrace)
 	defer cancel()
 	for s.store.Ready() != nil && ctx.Err() == nil {
-		pause(ctx, 5*time.Millisecond)
+		wait.For(ctx, 5*time.Millisecond)
 	}
 }
 
@@ -194,14 +195,4 @@ func (s *Server) otherReplicas() (others []*ocsv1.Replica) {
 		}
 	}
 	return others
-}
-
-// pause reports whether d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

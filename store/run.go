@@ -9,6 +9,8 @@ import (
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/ocsd-project/ocsd/internal/wait"
 )
 
 const (
@@ -36,7 +38,7 @@ func (s *Store) Run(ctx context.Context) error {
 		case errors.Is(err, errDiverged):
 			s.log.Warn("loading the state again", "cause", errDiverged)
 		}
-		if !pause(ctx, retryDelay) {
+		if !wait.For(ctx, retryDelay) {
 			return nil
 		}
 	}
@@ -70,7 +72,7 @@ func (s *Store) runSession(running context.Context) (err error) {
 		if err := s.probe(ctx, session); err != nil {
 			end(err)
 		}
-		pause(ctx, probeInterval)
+		wait.For(ctx, probeInterval)
 	}
 	watching.Wait()
 	if running.Err() != nil {
@@ -99,7 +101,7 @@ func (s *Store) probe(ctx context.Context, session *session) error {
 
 func (s *Store) logReadiness(ctx context.Context) {
 	// At the start, etcd gets a moment before its absence is news.
-	for wasReady, wait := true, time.Second; pause(ctx, wait); wait = probeInterval {
+	for wasReady, delay := true, time.Second; wait.For(ctx, delay); delay = probeInterval {
 		switch err := s.Ready(); {
 		case err != nil && wasReady:
 			s.log.Warn("not ready", "error", err)
@@ -114,7 +116,7 @@ func (s *Store) logReadiness(ctx context.Context) {
 // compactAsLeader drops old revisions, which would otherwise fill etcd's quota.
 func (s *Store) compactAsLeader(ctx context.Context) {
 	var compacted, next int64
-	for s.keep > 0 && pause(ctx, s.keep) {
+	for s.keep > 0 && wait.For(ctx, s.keep) {
 		if _, leading := s.Term(); leading && next > compacted {
 			if err := s.compact(ctx, next); err != nil && ctx.Err() == nil {
 				s.log.Warn("cannot compact etcd", "error", err)

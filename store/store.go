@@ -18,6 +18,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"google.golang.org/grpc/credentials"
 
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -141,7 +142,7 @@ func (s *Store) Sync(ctx context.Context) error {
 		if err == nil || ctx.Err() != nil {
 			return unavailable(err)
 		}
-		pause(ctx, retryDelay)
+		wait.For(ctx, retryDelay)
 	}
 }
 
@@ -157,7 +158,7 @@ func (s *Store) connected(ctx context.Context) (*session, error) {
 		if session != nil {
 			return session, nil
 		}
-		if !pause(ctx, retryDelay/4) {
+		if !wait.For(ctx, retryDelay/4) {
 			return nil, unavailable(problem)
 		}
 	}
@@ -171,14 +172,4 @@ func unavailable(cause error) error {
 		return fmt.Errorf("%w: no answer from a quorum", ErrUnavailable)
 	}
 	return fmt.Errorf("%w: %w", ErrUnavailable, cause)
-}
-
-// pause reports whether d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/ocsd-project/ocsd/internal/wait"
 )
 
 // ErrDeposed refuses the write of a leader whose term has ended.
@@ -46,7 +48,7 @@ func (s *Store) update(ctx context.Context, change func(*Tx) error, fence ...cli
 		return 0, unavailable(ctx.Err())
 	}
 	if gap := time.Until(s.writer.gapEnds); gap > 0 {
-		pause(ctx, gap)
+		wait.For(ctx, gap)
 	}
 	for {
 		session, err := s.connected(ctx)

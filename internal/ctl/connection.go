@@ -15,6 +15,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ocsd-project/ocsd/internal/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -104,7 +105,7 @@ func (c *connection) Invoke(ctx context.Context, method string, req, resp any, o
 		err = c.conn.Invoke(ctx, method, req, resp, options...)
 	}
 	for attempt := 1; attempt < maxAttempts && status.Code(err) == codes.Unavailable && reached.Addr != nil; attempt++ {
-		pause(ctx, retryDelay)
+		wait.For(ctx, retryDelay)
 		if again := c.conn.Invoke(ctx, method, req, resp, options...); status.Code(again) != codes.DeadlineExceeded {
 			err = again
 		}
@@ -161,11 +162,4 @@ func (c *connection) unreachable(message string) error {
 		cause += "; is this its gRPC port, and does it want TLS (--tls-ca)?"
 	}
 	return failure{code, fmt.Errorf("cannot reach ocsd at %s: %s", strings.Join(c.endpoints, ","), cause)}
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
 }

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ocsd-project/ocsd/internal/view"
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -57,7 +58,7 @@ func (w *watcher) run(ctx context.Context) error {
 			w.live = false
 			w.notef("%v; waiting for it", err)
 		}
-		pause(ctx, rewatchDelay)
+		wait.For(ctx, rewatchDelay)
 	}
 }
 

@@ -65,11 +65,12 @@ func (g target) checkBound(t *testing.T, got, bound float64) {
 	if strings.Contains(t.Name(), hard) {
 		class = hard
 	}
-	if g.record(class, got, missed); !missed || *sweep {
+	if g.record(class, got, missed); !missed {
 		return
 	}
-	if worst, known := shortfalls[path.Base(t.Name())][g.name]; !known || g.misses(got, worst) {
-		t.Errorf("%s: %.4g, past %.4g", g.name, got, bound)
+	t.Logf("%s: %.4g, past %.4g", g.name, got, bound)
+	if worst, known := shortfalls[path.Base(t.Name())][g.name]; !*sweep && (!known || g.misses(got, worst)) {
+		t.Fail()
 	}
 }
 
