@@ -16,6 +16,7 @@ const (
 // estimate is what a gate knows about its server.
 type estimate struct {
 	latencyTarget float64 // from a policy, or 0
+	fleetRate     float64 // of the automatic report, or 0
 
 	baseline  float64 // the standing latency without a queue; 0 before the first answer
 	candidate float64 // the least of this baselineSpan

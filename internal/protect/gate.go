@@ -118,6 +118,7 @@ func (g *Gate) answered(now, sentAt time.Duration) {
 	g.round.failed += g.flight.overtake(now, sentAt, duration(g.server.disorder()))
 	g.round.count(inFlight + 1)
 	g.server.answered(now, latency)
+	g.governor.check.answered(now, sentAt, latency, &g.server)
 	switch governor := &g.governor; {
 	case !governor.active:
 		g.round.time(now, latency, g.server.jitter)
@@ -130,9 +131,6 @@ func (g *Gate) answered(now, sentAt time.Duration) {
 		governor.drain(g.backlog.add(now, &g.server), &g.server)
 		g.publish()
 	case fresh:
-		if governor.check.paused && g.round.timed == 0 {
-			g.server.setBaseline(now, min(g.server.baseline, latency))
-		}
 		g.round.time(now, latency, g.server.jitter)
 	}
 }
@@ -153,6 +151,7 @@ func (g *Gate) tick(now time.Duration) {
 		g.endRound(now)
 	}
 	if g.governor.active {
+		g.door.pause(now, g.governor.jointPause(now, &g.server))
 		return
 	}
 	silence, inFlight := g.flight.unansweredFor(now).Seconds(), float64(g.flight.count.Load())
@@ -196,12 +195,12 @@ func (g *Gate) publish() {
 	g.door.set(&g.governor, &g.server, g.mix.marginal(), float64(g.flight.count.Load()))
 }
 
-// SetLatencyTarget sets the latency above which the server counts as
-// overloaded. With 0 the gate goes by the growth of the server's queue.
-func (g *Gate) SetLatencyTarget(d time.Duration) {
+// Advise passes on what ocsd knows of the server: the latency above which it counts
+// as overloaded, and the rate of its automatic report. Either may be 0.
+func (g *Gate) Advise(latencyTarget time.Duration, fleetRate float64) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.server.latencyTarget = d.Seconds()
+	g.server.latencyTarget, g.server.fleetRate = latencyTarget.Seconds(), fleetRate
 }
 
 // Measure fills in the counts since the last call, and the gate's state.

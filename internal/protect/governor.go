@@ -13,9 +13,6 @@ const (
 	// maxTrusted bounds the baseline on which a first limit is built: it may have
 	// been learned behind a queue.
 	maxTrusted = 0.25
-	// The baseline is checked at intervals that grow from the one to the other.
-	minCheckInterval = 250 * time.Millisecond
-	maxCheckInterval = 8 * time.Second
 )
 
 // governor sets the limit while a server is overloaded. It first lets the backlog
@@ -27,27 +24,21 @@ type governor struct {
 
 	limit  float64 // requests in flight
 	target float64 // the standing queue to hold
+	queue  float64 // that of the last round
 	// boldness scales the steps up. It is 1 unless the server's queue overflows.
 	boldness   float64
 	idleRounds float64
 
 	cuts  cuts
+	trend trend
 	check check
 }
 
-// cuts is an unbroken series of rounds that lowered the limit.
+// cuts is a series of rounds that lowered the limit.
 type cuts struct {
 	rounds      float64
 	limit, rate float64 // before the first
 	first, last sample
-}
-
-// check schedules the pauses in which the queue empties and the baseline shows.
-type check struct {
-	last, interval time.Duration
-	baseline       float64 // before the last pause
-	pause          float64
-	paused         bool // at the start of this round
 }
 
 func (g *governor) engage(now time.Duration, rate float64, e *estimate) {
@@ -102,16 +93,22 @@ func (g *governor) steer(s sample, yield bool, e *estimate) (pause float64) {
 	if s.standing == 0 && !overflowed {
 		return 0
 	}
-	g.check.paused = false
-	switch {
-	case (overflowed || queue > g.target) && g.futile(s, overflowed, e):
+	g.queue, g.check.paused = queue, false
+	switch fallen := g.trend.fallen(s, e.fleetRate); {
+	case fallen && s.refused > 0 && math.Abs(queue-g.target) < g.target/4:
+		// The server may have become slower by just so much that no cut seemed futile.
+		// If not, the next check takes this back.
+		e.setBaseline(s.now, e.baseline+queue*0.75)
+		g.trend = trend{}
+	// A small excess that cuts do not remove may be other gates taking over.
+	case (overflowed || queue > 2*g.target || queue > g.target && fallen) && g.futile(s, overflowed, e):
 		return g.accept(s, overflowed, e)
 	case overflowed || queue > 1.5*g.target:
 		g.cut(s, overflowed, e)
 		return 0
 	case queue > g.target:
 		g.cut(s, false, e)
-	case paused: // The queue is short because of that.
+	case paused && g.idleRounds == 0: // The queue is short because of that.
 	case yield:
 		g.raise(s, queue, g.target/2, e)
 	default:
@@ -147,7 +144,7 @@ func (g *governor) futile(s sample, overflowed bool, e *estimate) bool {
 		enough = 0.4
 	}
 	return c.rounds > 0 && s.now-c.first.now > 2*minCheckInterval && g.limit <= max(enough*c.limit, 1) &&
-		math.Abs(s.standing-c.last.standing) < (g.target+e.jitter)/4 && s.failing() >= c.first.failing()/2
+		math.Abs(s.standing-c.last.standing) < (g.target+e.jitter)/4 && (!overflowed || s.failing() >= c.first.failing()/2 || g.limit <= c.limit/4)
 }
 
 // accept takes the latency and the failures for normal: the server is simply slower
@@ -162,6 +159,7 @@ func (g *governor) accept(s sample, overflowed bool, e *estimate) (pause float64
 	if queue <= g.target {
 		return 0
 	}
+	g.trend = trend{}
 	e.setBaseline(s.now, e.baseline+queue)
 	return g.check.begin(s.now, minCheckInterval, min(queue, maxTrusted/2), e)
 }
@@ -169,7 +167,10 @@ func (g *governor) accept(s sample, overflowed bool, e *estimate) (pause float64
 // raise adds half of what the queue lacks. While there is none at all, it takes
 // ever larger steps to find how much more the server can do.
 func (g *governor) raise(s sample, queue, target float64, e *estimate) {
-	g.cuts, g.boldness = cuts{}, min(g.boldness*(1+2*s.length), 1)
+	if e.excess(e.failing) < lightFailure { // Otherwise this round was only lucky.
+		g.cuts = cuts{}
+	}
+	g.boldness = min(g.boldness*(1+2*s.length), 1)
 	if s.refused == 0 {
 		return
 	}
@@ -181,23 +182,4 @@ func (g *governor) raise(s sample, queue, target float64, e *estimate) {
 	}
 	// A limit far above what is used would let the next burst through.
 	g.limit = max(min(g.limit+step*g.boldness, s.inFlight*1.75+e.rate*g.target+2), 1)
-}
-
-// pause returns how long to admit nothing, so that the queue empties and a
-// baseline that is too high shows. While it falls, the pauses grow.
-func (g *governor) pause(now time.Duration, e *estimate) float64 {
-	switch c := &g.check; {
-	case g.idleRounds > 0 || e.baseline < g.target/4:
-	case c.baseline-e.baseline > g.target/4 && now-c.last > minCheckInterval:
-		g.limit, g.cuts = min(g.limit, 1+e.rate*(e.baseline+e.jitter+2*g.target)), cuts{}
-		return c.begin(now, minCheckInterval, min(max(2*c.pause, g.target, (c.baseline-e.baseline)/2), maxTrusted, e.baseline+g.target), e)
-	case now-c.last > c.interval:
-		return c.begin(now, min(4*c.interval, maxCheckInterval), 1.25*g.target, e)
-	}
-	return 0
-}
-
-func (c *check) begin(now, next time.Duration, pause float64, e *estimate) float64 {
-	*c = check{last: now, interval: next, baseline: e.baseline, pause: pause, paused: true}
-	return pause
 }

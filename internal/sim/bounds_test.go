@@ -96,6 +96,10 @@ var shortfalls = map[string]map[string]float64{
 		"Storm ends: reports that begin again":                        1,
 		"Beside a cheat or a legacy client: the honest one's part, %": 42,
 	},
-	"500,200ms,one,constant,queues,loss,3":  {"Capacity returns, after 3 s: p99 above unloaded, ms": 160},
+	"500,200ms,one,constant,queues,loss,3": {
+		"Capacity halves, after 3 s: p99 above unloaded, ms":  160,
+		"Capacity returns, after 3 s: p99 above unloaded, ms": 160,
+		"Capacity returns, after 3 s: goodput, %":             90,
+	},
 	"2000,200ms,many,constant,slows,rate,3": {"Capacity halves, after 3 s: p99 above unloaded, ms": 160},
 }

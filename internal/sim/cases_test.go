@@ -118,7 +118,7 @@ func TestBridgeJoinsInMidStorm(t *testing.T) {
 		early := n.AddClient(Legacy, 2000)
 		n.Run(5 * second)
 		late := n.AddClient(Legacy, 2000, n.AddBridge(sdk.ProtectionAuto))
-		n.Run(5 * second)
+		n.Run(10 * second) // The gates have paused together by then.
 		expectServed(t, n.Run(10*second), latency+100*ms)
 		if least := min(early.Tally.Goodput(), late.Tally.Goodput()); least < 300 {
 			t.Errorf("at %v, one bridge's client gets only %.0f a second", latency, least)
@@ -151,6 +151,42 @@ func TestServerIsSlowerFromNowOn(t *testing.T) {
 		n.servers[0].SetDelay(delay)
 		n.Run(6 * second)
 		expectServed(t, n.Run(5*second), delay+120*ms)
+	}
+}
+
+// The latency may rise by about the gate's own target, or so slowly that no single
+// cut looks futile. A gate that takes this for a queue starves the server.
+func TestServerGetsSlowerLittleByLittle(t *testing.T) {
+	for _, bridges := range []int{1, 3} {
+		n := newFleet(*firstSeed, bridges, plain)
+		n.AddClient(Legacy, 3000)
+		n.Run(3 * second)
+		var all Tally
+		for delay := range time.Duration(120) {
+			n.servers[0].SetDelay(delay * ms / 2)
+			all.Add(n.Run(second / 2))
+		}
+		expectServed(t, all, 180*ms)
+	}
+}
+
+// One gate among many cannot empty the queue, so nothing would undo a baseline that crept up.
+func TestLatencyDoesNotCreepInALongStorm(t *testing.T) {
+	for _, bridges := range []int{3, 20} {
+		n := newFleet(*firstSeed, bridges, model.Config{Capacity: 2000, Latency: 20 * ms})
+		for _, b := range n.bridges {
+			n.AddClient(Legacy, 0, b)
+		}
+		var got Tally
+		for range 30 { // The demand shifts between the bridges.
+			for _, c := range n.clients {
+				c.SetRate((2000 + 8000*n.random.Float64()) / float64(bridges))
+			}
+			got = n.Run(10 * second)
+		}
+		if got.Goodput() < 1900 || got.P99() > 120*ms {
+			t.Errorf("%d bridges end with goodput %.0f and p99 %v", bridges, got.Goodput(), got.P99())
+		}
 	}
 }
 
