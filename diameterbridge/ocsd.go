@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -43,10 +44,7 @@ func (b *Bridge) publishLinks(ctx context.Context) {
 			})
 		}
 		b.node.SetLinks(links)
-		select {
-		case <-ctx.Done():
-		case <-time.After(linksPause):
-		}
+		wait.For(ctx, linksPause)
 	}
 }
 

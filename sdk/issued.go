@@ -116,12 +116,10 @@ func (n *Node) heeds(report *ocsv1.Report) bool {
 
 func notAutomatic(c *ocsv1.Claim) bool { return c.GetSource() != ocsv1.Source_SOURCE_AUTOMATIC }
 
-func binding(c *ocsv1.Claim) bool { return notAutomatic(c) || c.GetEnforced() }
-
 func (n *Node) activeIssued(report *ocsv1.Report, sent *timestamppb.Timestamp, now time.Time) *issued {
 	r := &issued{
 		advisory: n.protection != ProtectionObey &&
-			report.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC && !slices.ContainsFunc(report.GetClaims(), binding),
+			report.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC && !slices.ContainsFunc(report.GetClaims(), api.Binding),
 		offersRate: report.Rate != nil && report.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE,
 	}
 	r.Report = doic.Report{

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/internal/version"
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -50,10 +51,8 @@ func (n *Node) Run(ctx context.Context, c Connection) error {
 		} else {
 			delay = min(2*delay, maxRetry)
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, delay/2+rand.N(delay/2)) {
 			return nil
-		case <-time.After(delay/2 + rand.N(delay/2)):
 		}
 	}
 }

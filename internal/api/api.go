@@ -147,3 +147,9 @@ func ProtoOptional(v *uint32) *wrapperspb.UInt32Value {
 	}
 	return wrapperspb.UInt32(*v)
 }
+
+// Binding reports whether nodes enforce a claim themselves. They leave the detector's
+// to their gates, unless it comes from a policy's capacity.
+func Binding(claim *ocsv1.Claim) bool {
+	return claim.GetSource() != ocsv1.Source_SOURCE_AUTOMATIC || claim.GetEnforced()
+}

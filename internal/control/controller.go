@@ -150,7 +150,7 @@ func (c *Controller) detect(now time.Time, state State, load *traffic, pending c
 			continue
 		}
 		wanted := d.step(now, load.usage(key), api.PolicyFor(state.Policies, key))
-		if worthWriting(held, wanted) || held != nil && now.Sub(state.Reports[key].GetIssueTime().AsTime()) > reasonAge {
+		if worthWriting(held, wanted) || held != nil && nearRenewal(now, state.Reports[key]) {
 			pending.of(key).claims[ocsv1.Source_SOURCE_AUTOMATIC] = wanted
 		}
 		if held == nil && d.idle() {

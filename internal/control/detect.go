@@ -46,8 +46,6 @@ const (
 
 	// automaticValidity is short, for a report outlives an ocsd that fails.
 	automaticValidity = 10 * time.Second
-	// reasonAge is just before a renewal, so that fresh figures cost no further write.
-	reasonAge = automaticValidity*2/5 - 2*StepInterval
 	// A rate must move by this part of itself to be worth a write.
 	rateTolerance = 0.05
 )
@@ -180,6 +178,11 @@ func (d *detector) newClaim(u usage, policy *ocsv1.Policy) *ocsv1.Claim {
 	}
 	claim.Rate, claim.Reduction = wrapperspb.UInt32(wholeRate(rate)), capped(reductionFor(rate, u.demand), claim)
 	return claim
+}
+
+// nearRenewal reports whether fresh figures in the reason would cost no further write.
+func nearRenewal(now time.Time, r *ocsv1.Report) bool {
+	return now.Sub(r.GetIssueTime().AsTime()) > renewalAfter(automaticValidity)-2*StepInterval
 }
 
 // worthWriting ignores the noise of measurement, and the reason, which has it too.

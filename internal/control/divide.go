@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -125,6 +126,10 @@ func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r
 	division := &ocsv1.Division{NewcomerRate: wholeRate(min(level, max(spare, rate/(count+1))))}
 	uses := make([]float64, len(clients))
 	excessSince := map[string]time.Time{}
+	margin := 1.0
+	if api.Binding(claim) {
+		margin = lossMargin
+	}
 	for i, c := range clients {
 		n := needs[i]
 		uses[i] = n.urgent + min(n.want, level)
@@ -139,10 +144,7 @@ func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r
 			share += withRoom(n.urgent)
 		}
 		share = min(share, rate)
-		reduction := capped(reductionFor(share, c.demand()), claim)
-		if !advisory(claim) {
-			reduction = capped(reductionFor(share*lossMargin, c.demand()), claim)
-		}
+		reduction := capped(reductionFor(share*margin, c.demand()), claim)
 		if d.defies(c, claim, reduction) {
 			excessSince[c.name] = cmp.Or(d.excessSince[c.name], now)
 		}
@@ -249,7 +251,7 @@ const (
 
 func divisionDiffers(a, b *ocsv1.Division, claim *ocsv1.Claim) bool {
 	nodes, shares := nodeTolerance*float64(claim.GetRate().GetValue()), shareTolerance
-	if advisory(claim) {
+	if !api.Binding(claim) {
 		nodes, shares = math.Inf(1), 2*shares
 	}
 	near := func(a, b uint32) bool { return math.Abs(float64(a)-float64(b)) <= shares*float64(max(a, b)) }
@@ -259,11 +261,6 @@ func divisionDiffers(a, b *ocsv1.Division, claim *ocsv1.Claim) bool {
 				near(a.GetRate(), b.GetRate()) && near(doic.MaxReduction-a.GetReduction(), doic.MaxReduction-b.GetReduction()) &&
 				!allotmentsDiffer(a.GetAllotments(), b.GetAllotments(), withRoom(float64(b.GetRate()))-float64(b.GetRate()))
 		})
-}
-
-// advisory reports whether the nodes leave the enforcement of a claim to their gates.
-func advisory(claim *ocsv1.Claim) bool {
-	return claim.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC && !claim.GetEnforced()
 }
 
 func allotmentsDiffer(a, b []*ocsv1.Allotment, tolerance float64) bool {

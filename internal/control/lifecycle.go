@@ -180,9 +180,7 @@ func Due(r *ocsv1.Report, seen time.Time) time.Time {
 	}
 	switch r.GetState() {
 	case ocsv1.ReportState_REPORT_STATE_ACTIVE:
-		// A client counts validity from its first sight of a number. Renewing after
-		// two fifths puts the next number on the wire before half has passed.
-		renewal := r.GetValidity().AsDuration() * 2 / 5
+		renewal := renewalAfter(r.GetValidity().AsDuration())
 		earlier(seen.Add(renewal))
 		earlier(r.GetIssueTime().AsTime().Add(renewal))
 	case ocsv1.ReportState_REPORT_STATE_ENDING:
@@ -216,3 +214,7 @@ func Settle(r *ocsv1.Report, seen, now time.Time) Action {
 	}
 	return Reissue
 }
+
+// renewalAfter puts the next number on the wire before half of the validity has passed,
+// since a client counts validity from its first sight of a number.
+func renewalAfter(validity time.Duration) time.Duration { return validity * 2 / 5 }

@@ -14,6 +14,7 @@ import (
 	"github.com/ocsd-project/ocsd/internal/endpoint"
 	"github.com/ocsd-project/ocsd/internal/tlsfiles"
 	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/wait"
 )
 
 const (
@@ -110,7 +111,7 @@ func (l *links) accept(ctx context.Context, listener net.Listener) {
 	for ctx.Err() == nil {
 		socket, err := listener.Accept()
 		if err != nil {
-			sleep(ctx, redialPause)
+			wait.For(ctx, redialPause)
 			continue
 		}
 		l.running.Go(func() {
@@ -122,7 +123,7 @@ func (l *links) accept(ctx context.Context, listener net.Listener) {
 }
 
 func (l *links) redial(ctx context.Context, address transport.Address, failed func(error)) {
-	for failing := false; ctx.Err() == nil; sleep(ctx, redialPause) {
+	for failing := false; ctx.Err() == nil; wait.For(ctx, redialPause) {
 		socket, err := l.dial(ctx, address)
 		if err == nil {
 			err = l.run(ctx, socket, endpoint.Connect)
@@ -167,11 +168,4 @@ func (l *links) run(ctx context.Context, socket net.Conn, shake func(net.Conn, e
 		log.Warn("link lost", "error", err)
 	}
 	return nil
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/internal/wire"
 )
 
@@ -74,12 +75,10 @@ func (t *Table) redial(ctx context.Context, e *entry, address transport.Address)
 			t.quiet.warn(t.log, "dial "+e.name, 1, "cannot reach peer, still trying", "peer", e.name, "error", err)
 		}
 		// The jitter keeps a fleet of bridges from dialling in step.
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, backoff/2+rand.N(backoff/2)) {
 			return
-		case <-time.After(backoff/2 + rand.N(backoff/2)):
-			backoff = min(2*backoff, maxBackoff)
 		}
+		backoff = min(2*backoff, maxBackoff)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 
+	"github.com/ocsd-project/ocsd/internal/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/replicav1"
 )
@@ -79,10 +80,8 @@ func (p *Peers) keepFollowing(ctx context.Context, id peerID) {
 	defer p.unheard.Add(-1)
 	for warned := false; ; {
 		heard, err := p.follow(ctx, id, log)
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, redialInterval) {
 			return
-		case <-time.After(redialInterval):
 		}
 		if heard || !warned {
 			log.Warn("cannot follow replica: its nodes' measurements are missed here", "error", err)
