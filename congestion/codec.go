@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // Parse reads one whole QoS-Resources AVP, and keeps no reference to it. It

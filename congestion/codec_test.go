@@ -16,8 +16,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/ocsd-project/ocsd/congestion"
-	"github.com/ocsd-project/ocsd/internal/congestiontest"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/congestiontest"
 )
 
 var ip = netip.MustParseAddr

@@ -7,7 +7,7 @@ import (
 	"math"
 	"net/netip"
 
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // A format writes a value as a whole AVP, and reads it from an AVP's payload

@@ -3,7 +3,7 @@ package congestion
 import (
 	"encoding/binary"
 
-	"github.com/ocsd-project/ocsd/internal/packet"
+	"github.com/ocsd-project/ocsd/internal/capture/packet"
 )
 
 const tcpFlagsOffset = 12

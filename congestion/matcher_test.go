@@ -11,9 +11,9 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/ocsd-project/ocsd/congestion"
-	"github.com/ocsd-project/ocsd/internal/capture/capturetest"
-	"github.com/ocsd-project/ocsd/internal/packet"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/capture/packet"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/capturetest"
 )
 
 var (

@@ -8,8 +8,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/ocsd-project/ocsd/internal/packet"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/capture/packet"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 const (

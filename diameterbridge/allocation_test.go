@@ -8,9 +8,9 @@ import (
 	"runtime"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/endpoint"
-	"github.com/ocsd-project/ocsd/internal/ocsdtest"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/test/rig"
 )

@@ -16,9 +16,9 @@ import (
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/peer"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/relay"
-	"github.com/ocsd-project/ocsd/internal/daemon"
-	"github.com/ocsd-project/ocsd/internal/transport"
-	"github.com/ocsd-project/ocsd/internal/version"
+	"github.com/ocsd-project/ocsd/internal/diameter/transport"
+	"github.com/ocsd-project/ocsd/internal/process/daemon"
+	"github.com/ocsd-project/ocsd/internal/process/version"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 

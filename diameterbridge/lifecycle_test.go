@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/diameterbridge"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
-	"github.com/ocsd-project/ocsd/internal/wait"
+	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )

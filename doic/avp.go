@@ -3,7 +3,7 @@ package doic
 import (
 	"errors"
 
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // The top-level AVPs of overload control, all with vendor 0. They and their

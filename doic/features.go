@@ -1,6 +1,6 @@
 package doic
 
-import "github.com/ocsd-project/ocsd/internal/wire"
+import "github.com/ocsd-project/ocsd/internal/diameter/wire"
 
 // A Feature is a set of the bits of OC-Feature-Vector.
 type Feature uint64

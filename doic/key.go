@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // A ReportType says what a report concerns. Its values are those of OC-Report-Type.

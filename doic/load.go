@@ -3,7 +3,7 @@ package doic
 import (
 	"math"
 
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // Idle is the Load-Value of a node with nothing to do. A fully loaded one has 0.

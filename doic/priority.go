@@ -1,6 +1,6 @@
 package doic
 
-import "github.com/ocsd-project/ocsd/internal/wire"
+import "github.com/ocsd-project/ocsd/internal/diameter/wire"
 
 // A Priority orders requests for abatement as DRMP does (RFC 7944): 0 is shed
 // last and 15 first.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // The bounds of RFC 7683 sections 7.5 and 7.7.

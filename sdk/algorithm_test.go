@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 func rateOLR(sequence uint64, validity time.Duration) []byte {

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/protect"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/overload/limiter"
 )
 
 // maxOverloadAVPs is how many overload AVPs of an answer are read. The rest are
@@ -60,12 +60,12 @@ func (t *Transaction) Answered(now time.Time, answer *Answer) {
 }
 
 func (t *Transaction) measure(now time.Duration, result uint32, direct bool) {
-	outcome := protect.Answered
+	outcome := limiter.Answered
 	switch {
 	case result == wire.ResultTooBusy:
-		outcome = protect.Busy
+		outcome = limiter.Busy
 	case wire.IsProtocolError(result), result == wire.ResultUnableToComply:
-		outcome = protect.Declined
+		outcome = limiter.Declined
 	}
 	if !wire.IsProtocolError(result) {
 		t.hostFlow.serve(now - t.sentAt)

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/protect"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/overload/limiter"
 )
 
 // Decide picks the candidate that the request goes to, or refuses it. A request
@@ -137,7 +137,7 @@ func (t *Transaction) admit(r *routing, path *pathAsks) *slot {
 	for _, a := range [...]*ask{&destination, &own, &path.host} {
 		if a.flow != nil {
 			a.flow.offer(t.withheld, a.algorithm)
-			if t.priority <= protect.Urgent {
+			if t.priority <= limiter.Urgent {
 				a.flow.urgent.Add(1)
 			}
 		}
@@ -198,7 +198,7 @@ func (t *Transaction) passGate(now time.Duration, to *Peer) bool {
 		return true
 	}
 	lane := to.lane(t.app)
-	if !lane.gate.Admit(now, protect.Class{Priority: uint8(t.priority), Modest: t.modest, OverShare: t.overShare}) {
+	if !lane.gate.Admit(now, limiter.Class{Priority: uint8(t.priority), Modest: t.modest, OverShare: t.overShare}) {
 		t.limited = true
 		if t.node.protection == ProtectionAuto {
 			return false

@@ -2,7 +2,7 @@ package sdk
 
 import (
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // A Candidate is a peer that a request could be sent to.

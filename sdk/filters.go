@@ -3,7 +3,7 @@ package sdk
 import (
 	"math"
 
-	"github.com/ocsd-project/ocsd/internal/creditcontrol"
+	"github.com/ocsd-project/ocsd/internal/diameter/creditcontrol"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 

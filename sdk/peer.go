@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/protect"
+	"github.com/ocsd-project/ocsd/internal/overload/limiter"
 )
 
 // Accept says which reports of a peer are trusted (RFC 7683 section 10.4).
@@ -135,7 +135,7 @@ const maxLanes = 64
 // A lane is the way to one peer for one application.
 type lane struct {
 	app    doic.Application
-	gate   protect.Gate
+	gate   limiter.Gate
 	direct atomic.Bool // the latest answer bore the peer's own Origin-Host
 }
 

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/version"
-	"github.com/ocsd-project/ocsd/internal/wait"
+	"github.com/ocsd-project/ocsd/internal/process/version"
+	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 

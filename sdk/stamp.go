@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 const algorithms = doic.FeatureLoss | doic.FeatureRate

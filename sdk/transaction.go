@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/protect"
+	"github.com/ocsd-project/ocsd/internal/overload/limiter"
 )
 
 // A Request is what overload control needs to know of a Diameter request. Its
@@ -106,15 +106,15 @@ func (t *Transaction) AppendRequestAVPs(dst []byte, request *Request) []byte {
 // Abandon ends a request that was sent and will get no answer: it timed out, or
 // its link closed. It does nothing if no request is in flight.
 func (t *Transaction) Abandon(now time.Time, timedOut bool) {
-	outcome := protect.Lost
+	outcome := limiter.Lost
 	if timedOut {
-		outcome = protect.TimedOut
+		outcome = limiter.TimedOut
 	}
 	t.land(t.node.clock(now), outcome)
 }
 
 // land frees the request's place at the gate.
-func (t *Transaction) land(now time.Duration, outcome protect.Outcome) {
+func (t *Transaction) land(now time.Duration, outcome limiter.Outcome) {
 	if t.lane != nil {
 		t.lane.gate.Done(now, t.sentAt, outcome)
 		t.lane = nil

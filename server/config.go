@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/internal/api"
-	"github.com/ocsd-project/ocsd/internal/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
 	"github.com/ocsd-project/ocsd/store"
 )
 

@@ -16,7 +16,7 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/congestion"
-	"github.com/ocsd-project/ocsd/internal/ocsdtest"
+	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server"

@@ -8,7 +8,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/ocsd-project/ocsd/internal/daemon"
+	"github.com/ocsd-project/ocsd/internal/process/daemon"
 	"github.com/ocsd-project/ocsd/server/internal/auth"
 	"github.com/ocsd-project/ocsd/server/internal/page"
 )

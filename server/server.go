@@ -12,10 +12,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/ocsd-project/ocsd/internal/daemon"
-	"github.com/ocsd-project/ocsd/internal/tlsfiles"
-	"github.com/ocsd-project/ocsd/internal/version"
-	"github.com/ocsd-project/ocsd/internal/wait"
+	"github.com/ocsd-project/ocsd/internal/process/daemon"
+	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/process/version"
+	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/exchange"
 	"github.com/ocsd-project/ocsd/server/internal/fleet"

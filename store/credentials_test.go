@@ -12,9 +12,9 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
-	"github.com/ocsd-project/ocsd/internal/ocsdtest"
-	"github.com/ocsd-project/ocsd/internal/tlsfiles"
-	"github.com/ocsd-project/ocsd/internal/tlsfiles/tlstest"
+	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
+	"github.com/ocsd-project/ocsd/internal/testkit/tlstest"
 	"github.com/ocsd-project/ocsd/store"
 	"github.com/ocsd-project/ocsd/test/rig"
 )

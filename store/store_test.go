@@ -17,7 +17,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/ocsd-project/ocsd/internal/api"
-	"github.com/ocsd-project/ocsd/internal/ocsdtest"
+	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
 	"github.com/ocsd-project/ocsd/test/rig"

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ocsd-project/ocsd/diameterbridge"
-	"github.com/ocsd-project/ocsd/internal/daemon"
+	"github.com/ocsd-project/ocsd/internal/process/daemon"
 )
 
 func main() {

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/ocsd-project/ocsd/internal/ctl"
+	"github.com/ocsd-project/ocsd/cmd/ocsctl/internal/command"
 )
 
-func main() { os.Exit(ctl.Main()) }
+func main() { os.Exit(command.Main()) }

@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/ocsd-project/ocsd/internal/daemon"
-	"github.com/ocsd-project/ocsd/internal/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/process/daemon"
+	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
 	"github.com/ocsd-project/ocsd/server"
 	"github.com/ocsd-project/ocsd/store"
 )

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/ocssim"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 )
 
 var doicModes = map[string]doic.Feature{
@@ -19,7 +19,7 @@ var doicModes = map[string]doic.Feature{
 
 type clientFlags struct {
 	commonFlags
-	config            ocssim.ClientConfig
+	config            live.ClientConfig
 	application, doic string
 	priority          uint8
 }
@@ -52,7 +52,7 @@ Goodput is the successful answers that arrive within the deadline.`,
 	flags.StringVar(&c.DestinationRealm, "destination-realm", "", "Destination-Realm (default: --realm)")
 	flags.StringVar(&c.DestinationHost, "destination-host", "", "Destination-Host (default: route by realm)")
 	flags.Uint8Var(&f.priority, "priority", 0, "DRMP, from 0 (shed last) to 15 (default: none)")
-	flags.StringVar(&c.IMSI, "imsi", ocssim.TestIMSI, "IMSI of the first subscriber")
+	flags.StringVar(&c.IMSI, "imsi", live.TestIMSI, "IMSI of the first subscriber")
 	flags.IntVar(&c.Subscribers, "subscribers", 1, "subscribers with consecutive IMSIs")
 	flags.StringVar(&c.PLMN, "plmn", "", "MCC and MNC of the visited network (default: the first 5 digits of --imsi)")
 	flags.StringVar(&c.APN, "apn", "internet", "access point name, for Gx")
@@ -63,11 +63,11 @@ func (f *clientFlags) run(cmd *cobra.Command, _ []string) error {
 	if err := f.parse(cmd); err != nil {
 		return err
 	}
-	client, err := ocssim.NewClient(f.config)
+	client, err := live.NewClient(f.config)
 	if err != nil {
 		return err
 	}
-	show := printer[ocssim.ClientSample](cmd, &f.commonFlags)
+	show := printer[live.ClientSample](cmd, &f.commonFlags)
 	total, err := client.Run(cmd.Context(), show)
 	if err == nil {
 		show(total)

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ocsd-project/ocsd/internal/daemon"
-	"github.com/ocsd-project/ocsd/internal/ocssim"
-	"github.com/ocsd-project/ocsd/internal/tlsfiles"
-	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/diameter/transport"
+	"github.com/ocsd-project/ocsd/internal/process/daemon"
+	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 )
 
 func main() {
@@ -53,8 +53,8 @@ func (f *commonFlags) register(cmd *cobra.Command, identity string) {
 	f.log.Register(flags)
 }
 
-func (f *commonFlags) node(cmd *cobra.Command) (node ocssim.Node, err error) {
-	node = ocssim.Node{Identity: f.identity, Realm: f.realm}
+func (f *commonFlags) node(cmd *cobra.Command) (node live.Node, err error) {
+	node = live.Node{Identity: f.identity, Realm: f.realm}
 	if f.output = strings.ToLower(f.output); f.output != "table" && f.output != "json" {
 		return node, fmt.Errorf("--output %q: use table or json", f.output)
 	}

@@ -6,13 +6,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/ocssim"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 )
 
 func serverCommand() *cobra.Command {
 	var (
 		common       commonFlags
-		config       ocssim.ServerConfig
+		config       live.ServerConfig
 		applications []string
 	)
 	cmd := &cobra.Command{
@@ -48,11 +48,11 @@ A request waits in a FIFO queue, takes a worker, and leaves after a fixed delay.
 			config.Applications = append(config.Applications, application)
 		}
 		config.Seed = common.seed
-		server, err := ocssim.NewServer(config)
+		server, err := live.NewServer(config)
 		if err != nil {
 			return err
 		}
-		show := printer[ocssim.ServerSample](cmd, &common)
+		show := printer[live.ServerSample](cmd, &common)
 		show(server.Run(cmd.Context(), show))
 		return nil
 	}

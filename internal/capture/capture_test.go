@@ -16,9 +16,9 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 	"pgregory.net/rapid"
 
-	"github.com/ocsd-project/ocsd/internal/capture/capturetest"
-	"github.com/ocsd-project/ocsd/internal/packet"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/capture/packet"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/capturetest"
 )
 
 // message returns a request of about the size, known by its id.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
-	"github.com/ocsd-project/ocsd/internal/packet"
+	"github.com/ocsd-project/ocsd/internal/capture/packet"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
-	"github.com/ocsd-project/ocsd/internal/packet"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/capture/packet"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // A Path is one direction of a TCP connection, or of one path of an SCTP

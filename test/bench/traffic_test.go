@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/endpoint"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 

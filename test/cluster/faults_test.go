@@ -10,7 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/ocsd-project/ocsd/internal/ocsdtest"
+	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/test/rig"
 )

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/ocsdtest"
+	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/test/rig"

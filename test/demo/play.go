@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/model"
-	"github.com/ocsd-project/ocsd/internal/ocssim"
-	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/diameter/transport"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
+	"github.com/ocsd-project/ocsd/internal/simulation/model"
 )
 
 const realm = "example.net"
@@ -58,7 +58,7 @@ func (a act) play(ctx context.Context, s *stage) error {
 }
 
 // show prints a row for each second of the clients.
-func (p *performance) show(scenes []scene, clients ...<-chan ocssim.ClientSample) error {
+func (p *performance) show(scenes []scene, clients ...<-chan live.ClientSample) error {
 	for _, s := range scenes {
 		if err := p.begin(s); err != nil {
 			return err
@@ -90,9 +90,9 @@ func (p *performance) begin(s scene) error {
 }
 
 func (p *performance) startServer(identity string, capacity float64) (url string, err error) {
-	server, err := ocssim.NewServer(ocssim.ServerConfig{
-		Node:     ocssim.Node{Identity: identity, Realm: realm, Listen: []transport.Address{{Scheme: transport.TCP, Host: "127.0.0.1"}}},
-		Capacity: ocssim.Steady(capacity),
+	server, err := live.NewServer(live.ServerConfig{
+		Node:     live.Node{Identity: identity, Realm: realm, Listen: []transport.Address{{Scheme: transport.TCP, Host: "127.0.0.1"}}},
+		Capacity: live.Steady(capacity),
 		Queueing: model.Config{Latency: 20 * time.Millisecond},
 	})
 	if err != nil {
@@ -102,18 +102,18 @@ func (p *performance) startServer(identity string, capacity float64) (url string
 	return server.URL(), nil
 }
 
-func (p *performance) startClient(name string, features doic.Feature, bridges []transport.Address, rate ocssim.Schedule, length time.Duration) (<-chan ocssim.ClientSample, error) {
-	client, err := ocssim.NewClient(ocssim.ClientConfig{
-		Node: ocssim.Node{Identity: name + ".mme." + realm, Realm: realm, Connect: bridges},
+func (p *performance) startClient(name string, features doic.Feature, bridges []transport.Address, rate live.Schedule, length time.Duration) (<-chan live.ClientSample, error) {
+	client, err := live.NewClient(live.ClientConfig{
+		Node: live.Node{Identity: name + ".mme." + realm, Realm: realm, Connect: bridges},
 		Rate: rate, Duration: length, DOIC: features,
 	})
 	if err != nil {
 		return nil, err
 	}
 	// The room keeps a slow ocsctl or terminal from holding up the traffic.
-	samples := make(chan ocssim.ClientSample, 60)
+	samples := make(chan live.ClientSample, 60)
 	p.running.Go(func() {
-		_, err := client.Run(p.ctx, func(s ocssim.ClientSample) {
+		_, err := client.Run(p.ctx, func(s live.ClientSample) {
 			select {
 			case samples <- s:
 			case <-p.ctx.Done():

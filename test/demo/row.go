@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/ocsd-project/ocsd/internal/ocssim"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 )
 
 const heading = `                   shed by  shed by      too                   served of
@@ -12,12 +12,12 @@ second  offered    clients  bridges     late   served  p99 ms  capacity      rep
 
 // A row is one second of all clients.
 type row struct {
-	ocssim.ClientCounts
+	live.ClientCounts
 	second, p99 float64
 	report      string
 }
 
-func (r *row) add(s ocssim.ClientSample) {
+func (r *row) add(s live.ClientSample) {
 	r.Add(s.ClientCounts)
 	r.second, r.p99 = s.Time, max(r.p99, s.P99)
 }

@@ -3,7 +3,7 @@ package main
 import (
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/ocssim"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 )
 
 // In requests a second, over all servers or clients.
@@ -41,9 +41,9 @@ func script(protectedStorm time.Duration) []act {
 }
 
 // schedule returns the load of one of so many clients, and its length.
-func (a act) schedule(clients int) (steps ocssim.Schedule, length time.Duration) {
+func (a act) schedule(clients int) (steps live.Schedule, length time.Duration) {
 	for _, s := range a.scenes {
-		steps = append(steps, ocssim.Step{From: length, Rate: s.rate / float64(clients)})
+		steps = append(steps, live.Step{From: length, Rate: s.rate / float64(clients)})
 		length += time.Duration(s.seconds) * time.Second
 	}
 	return steps, length

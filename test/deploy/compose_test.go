@@ -15,7 +15,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/view"
+	"github.com/ocsd-project/ocsd/internal/api/view"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 

@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/model"
-	"github.com/ocsd-project/ocsd/internal/ocssim"
-	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/diameter/transport"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
+	"github.com/ocsd-project/ocsd/internal/simulation/model"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/test/rig"
@@ -17,9 +17,9 @@ import (
 
 // modelServer starts a server that knows nothing of DOIC, and queues without bound.
 func (n *network) modelServer(host string, capacity float64) link {
-	server, err := ocssim.NewServer(ocssim.ServerConfig{
-		Node:     ocssim.Node{Identity: host, Realm: rig.Realm, Listen: []transport.Address{{Scheme: transport.TCP, Host: "127.0.0.1"}}},
-		Capacity: ocssim.Steady(capacity),
+	server, err := live.NewServer(live.ServerConfig{
+		Node:     live.Node{Identity: host, Realm: rig.Realm, Listen: []transport.Address{{Scheme: transport.TCP, Host: "127.0.0.1"}}},
+		Capacity: live.Steady(capacity),
 		Queueing: model.Config{Latency: 20 * time.Millisecond},
 	})
 	rig.Check(n.t, err)

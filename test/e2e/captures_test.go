@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/capture"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 

@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/ocssim"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -58,7 +58,7 @@ func TestDrainingOneOfTwoRedundantAgents(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.server(hss1), n.server(hss2) // Each server shows the traffic of its bridge.
 	first, second := n.bridge(dra1, to(a)), n.bridge(dra2, to(b))
-	load := n.load(ocssim.ClientConfig{Rate: ocssim.Steady(500), DOIC: doic.FeatureLoss}, first, second)
+	load := n.load(live.ClientConfig{Rate: live.Steady(500), DOIC: doic.FeatureLoss}, first, second)
 	awaitShare := func(want, within float64) {
 		t.Helper()
 		rig.Eventually(t, func() error {

@@ -7,15 +7,15 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/ocssim"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
 const obeysRate = doic.FeatureLoss | doic.FeatureRate
 
-func forHSS1(rate float64, features doic.Feature) ocssim.ClientConfig {
-	return ocssim.ClientConfig{Rate: ocssim.Steady(rate), DOIC: features, Traffic: ocssim.Traffic{DestinationHost: hss1}}
+func forHSS1(rate float64, features doic.Feature) live.ClientConfig {
+	return live.ClientConfig{Rate: live.Steady(rate), DOIC: features, Traffic: live.Traffic{DestinationHost: hss1}}
 }
 
 // askFor relays a request of another Origin-Host, to see what that one is told.
@@ -73,8 +73,8 @@ func TestRealmAndPeerRates(t *testing.T) {
 		t.Run(key, func(t *testing.T) {
 			n := newNetwork(t)
 			b := n.bridge(dra1, to(n.server(hss1)))
-			byRate := n.load(ocssim.ClientConfig{Rate: ocssim.Steady(400), DOIC: obeysRate}, b)
-			legacy := n.load(ocssim.ClientConfig{Rate: ocssim.Steady(400)}, b)
+			byRate := n.load(live.ClientConfig{Rate: live.Steady(400), DOIC: obeysRate}, b)
+			legacy := n.load(live.ClientConfig{Rate: live.Steady(400)}, b)
 			n.set("%s --app s6a --rate 200", key)
 			n.awaitGoodput(map[*load]float64{byRate: 100, legacy: 100})
 			rig.Await(t, "the rate client to do its own shedding", func() bool {

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/ocsdtest"
+	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
 	"github.com/ocsd-project/ocsd/server"
 	"github.com/ocsd-project/ocsd/test/rig"
 )

@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/ocssim"
-	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/diameter/transport"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -16,36 +16,36 @@ import (
 // speaks DOIC.
 type load struct {
 	identity string
-	latest   atomic.Pointer[ocssim.ClientSample]
+	latest   atomic.Pointer[live.ClientSample]
 	// stop ends it, and returns the totals.
-	stop func() ocssim.ClientSample
+	stop func() live.ClientSample
 }
 
 // load starts a client with a link to each of the bridges.
-func (n *network) load(config ocssim.ClientConfig, bridges ...*rig.Bridge) *load {
+func (n *network) load(config live.ClientConfig, bridges ...*rig.Bridge) *load {
 	n.t.Helper()
 	n.clients++
 	l := &load{identity: fmt.Sprintf("c%d.mme.example.net", n.clients)}
-	l.latest.Store(new(ocssim.ClientSample))
+	l.latest.Store(new(live.ClientSample))
 	config.Identity, config.Realm, config.Deadline = l.identity, rig.Realm, 5*time.Second
 	for _, b := range bridges {
 		address, err := transport.Parse(b.URL)
 		rig.Check(n.t, err)
 		config.Connect = append(config.Connect, address)
 	}
-	client, err := ocssim.NewClient(config)
+	client, err := live.NewClient(config)
 	rig.Check(n.t, err)
 
 	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan ocssim.ClientSample)
+	done := make(chan live.ClientSample)
 	go func() {
-		total, err := client.Run(ctx, func(s ocssim.ClientSample) { l.latest.Store(&s) })
+		total, err := client.Run(ctx, func(s live.ClientSample) { l.latest.Store(&s) })
 		if err != nil {
 			n.t.Error(err)
 		}
 		done <- total
 	}()
-	l.stop = sync.OnceValue(func() ocssim.ClientSample {
+	l.stop = sync.OnceValue(func() live.ClientSample {
 		cancel()
 		return <-done
 	})

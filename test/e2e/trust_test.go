@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/endpoint"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 

@@ -12,9 +12,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/capture/capturetest"
-	"github.com/ocsd-project/ocsd/internal/packet"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/capture/packet"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/capturetest"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 

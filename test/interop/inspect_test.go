@@ -11,9 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/capture/capturetest"
-	"github.com/ocsd-project/ocsd/internal/inspect"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/capturetest"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -25,7 +24,24 @@ func publicCaptures(t *testing.T) []string {
 	return files
 }
 
-func inspectWithOcsctl(t *testing.T, file string) (result inspect.Result) {
+// An inspection is the part of the JSON of "ocsctl inspect" that these tests read.
+type inspection struct {
+	Frames, Messages, Requests, Answers int
+	Truncated                           bool
+	Warnings                            []string
+	Reports, Violations                 []json.RawMessage
+	Commands                            []struct {
+		ApplicationID     uint32 `json:"application_id"`
+		Code              uint32
+		Requests, Answers int
+	}
+	Nodes []struct {
+		Host string
+		DOIC bool
+	}
+}
+
+func inspectWithOcsctl(t *testing.T, file string) (result inspection) {
 	rig.Check(t, json.Unmarshal([]byte(rig.Output(t, rig.Binary(t, "ocsctl"), "inspect", file, "-o", "json")), &result))
 	return result
 }
@@ -33,7 +49,7 @@ func inspectWithOcsctl(t *testing.T, file string) (result inspect.Result) {
 // commandCounts are keyed by application, command code and R flag.
 type commandCounts map[string]int
 
-func commandsOf(result inspect.Result) commandCounts {
+func commandsOf(result inspection) commandCounts {
 	counts := commandCounts{}
 	for _, c := range result.Commands {
 		counts[fmt.Sprint(c.ApplicationID, c.Code, 1)], counts[fmt.Sprint(c.ApplicationID, c.Code, 0)] = c.Requests, c.Answers
@@ -42,7 +58,7 @@ func commandsOf(result inspect.Result) commandCounts {
 	return counts
 }
 
-func expectMessagesOfTshark(t *testing.T, file string) inspect.Result {
+func expectMessagesOfTshark(t *testing.T, file string) inspection {
 	const application, command, request = "diameter.applicationId", "diameter.cmd.code", "diameter.flags.request"
 	bit := strings.NewReplacer("True", "1", "False", "0") // as tshark 4.2 and later print it
 	want, total := commandCounts{}, 0

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/tlsfiles/tlstest"
+	"github.com/ocsd-project/ocsd/internal/testkit/tlstest"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 

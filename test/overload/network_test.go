@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/ocssim"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -85,7 +85,7 @@ func (n *network) client(seconds int, format string, args ...any) client {
 }
 
 // samples returns what an ocssim has printed so far, one for each second.
-func samples[T ocssim.ClientSample | ocssim.ServerSample](t *testing.T, p *rig.Process) (all []T) {
+func samples[T live.ClientSample | live.ServerSample](t *testing.T, p *rig.Process) (all []T) {
 	for line := range strings.Lines(p.Output()) {
 		if strings.HasPrefix(line, `{"time"`) && strings.HasSuffix(line, "\n") {
 			var sample T
@@ -97,9 +97,9 @@ func samples[T ocssim.ClientSample | ocssim.ServerSample](t *testing.T, p *rig.P
 }
 
 // await waits until the client has run for some seconds, and returns their samples.
-func (c client) await(seconds int) (all []ocssim.ClientSample) {
+func (c client) await(seconds int) (all []live.ClientSample) {
 	rig.Await(c.t, fmt.Sprintf("second %d of %s", seconds, c.name), func() bool {
-		all = samples[ocssim.ClientSample](c.t, c.Process)
+		all = samples[live.ClientSample](c.t, c.Process)
 		return len(all) >= seconds
 	})
 	return all[:seconds]
@@ -107,7 +107,7 @@ func (c client) await(seconds int) (all []ocssim.ClientSample) {
 
 // A stretch is what some clients saw between two of their seconds.
 type stretch struct {
-	ocssim.ClientCounts
+	live.ClientCounts
 	seconds float64
 	p99     float64 // in the worst second of the worst client, in ms
 }

@@ -7,4 +7,4 @@ bench-overload:
 # The same targets in virtual time, for every kind of server. Needs only Go.
 SEED ?= 1
 bench-sim:
-	cd internal/sim && go test -timeout 0 -sweep -seed $(SEED)
+	cd internal/simulation/virtual && go test -timeout 0 -sweep -seed $(SEED)

@@ -7,17 +7,17 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/ocssim"
-	"github.com/ocsd-project/ocsd/internal/sim"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
+	"github.com/ocsd-project/ocsd/internal/simulation/virtual"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
 func TestRate(t *testing.T) {
-	const phase, rate = 8, sim.CrowdRate
+	const phase, rate = 8, virtual.CrowdRate
 	rig.Binary(t, "ocssim")
 	tb, n := newTable(t), newNetwork(t, 3, "auto", "")
 	n.ocsd.Ctl("report", "set", "realm", rig.Realm, "--app", "s6a", "--rate", fmt.Sprint(rate))
-	demands := sim.Crowd()
+	demands := virtual.Crowd()
 	var clients []client
 	for i := range demands[0] {
 		schedule := fmt.Sprint(demands[0][i])
@@ -28,10 +28,10 @@ func TestRate(t *testing.T) {
 	}
 	// The server's seconds from the clients' third to their last.
 	clients[len(clients)-1].await(2)
-	from := len(samples[ocssim.ServerSample](t, n.servers[0].Process)) + 1
+	from := len(samples[live.ServerSample](t, n.servers[0].Process)) + 1
 	clients[0].await(len(demands)*phase - 1)
 	var arrived, windows []float64
-	for _, s := range samples[ocssim.ServerSample](t, n.servers[0].Process)[from:] {
+	for _, s := range samples[live.ServerSample](t, n.servers[0].Process)[from:] {
 		if arrived = append(arrived, 100*float64(s.Arrived)/rate); len(arrived) >= 5 {
 			windows = append(windows, mean(arrived[len(arrived)-5:]))
 		}
@@ -47,9 +47,9 @@ func TestRate(t *testing.T) {
 		for _, c := range clients {
 			goodputs = append(goodputs, between(p*phase+2, p*phase+5, c).goodput())
 		}
-		worst = max(worst, sim.Misplaced(demand, goodputs))
+		worst = max(worst, virtual.Misplaced(demand, goodputs))
 	}
-	tb.atMost(t, "With the wrong client, 2 s after a shift", worst, sim.Rebalanced, "%")
+	tb.atMost(t, "With the wrong client, 2 s after a shift", worst, virtual.Rebalanced, "%")
 }
 
 func mean(values []float64) (mean float64) {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/ocssim"
+	"github.com/ocsd-project/ocsd/internal/simulation/live"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -62,7 +62,7 @@ func TestProtection(t *testing.T) {
 	t.Run("capacity", func(t *testing.T) {
 		n := newNetwork(t, 3, "auto", "--capacity 500,8s:250,16s:500 --latency 10ms")
 		// The server's seconds began before the clients' did, and by less than one more.
-		early := len(samples[ocssim.ServerSample](t, n.servers[0].Process))
+		early := len(samples[live.ServerSample](t, n.servers[0].Process))
 		clients := n.mixed(23-early, "--rate 333")
 		tb.served(t, "Capacity halves, after 3 s", between(11-early, 15-early, clients...), capacity/2, 2*latencyMS)
 		tb.served(t, "Capacity returns, after 3 s", between(19-early, 23-early, clients...), capacity, latencyMS)

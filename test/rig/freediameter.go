@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/tlsfiles"
-	"github.com/ocsd-project/ocsd/internal/tlsfiles/tlstest"
+	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/testkit/tlstest"
 )
 
 // FreeDiameterAddress is the address that freeDiameter announces. It discards a

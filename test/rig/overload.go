@@ -1,6 +1,6 @@
 package rig
 
-import "github.com/ocsd-project/ocsd/internal/wire"
+import "github.com/ocsd-project/ocsd/internal/diameter/wire"
 
 // The codes and values of RFC 7683, 8581, 8582 and 8583. They, and the codec
 // below, are kept apart from package doic so that tests can catch it out.

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/endpoint"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // The applications that scripted peers announce.

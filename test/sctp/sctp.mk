@@ -2,4 +2,4 @@
 # Debian on amd64 with qemu-system-x86, busybox-static, cpio and freediameterd.
 .PHONY: test-sctp
 test-sctp:
-	test/sctp/in-guest ./internal/transport ./test/sctp
+	test/sctp/in-guest ./internal/diameter/transport ./test/sctp

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/tlsfiles"
-	"github.com/ocsd-project/ocsd/internal/transport"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/transport"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
 )
 
 // check returns the first mistake that decoding alone does not find.

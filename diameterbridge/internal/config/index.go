@@ -5,7 +5,7 @@ import (
 	"iter"
 	"strings"
 
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // longestName is above any valid name with its trailing dot.

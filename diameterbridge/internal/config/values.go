@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 )
 
 // A Name is a canonical host or realm name.

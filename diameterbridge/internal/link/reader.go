@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // ErrFraming means that the start of the next message cannot be found.

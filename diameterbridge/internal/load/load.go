@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/transport"
+	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 )
 
 // Overloaded is the value while the bridge does not keep up, and only then.

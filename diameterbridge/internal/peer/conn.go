@@ -15,8 +15,8 @@ import (
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/link"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/watchdog"
-	"github.com/ocsd-project/ocsd/internal/transport"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/transport"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // A stranger cannot make us hold more than this.

@@ -2,8 +2,8 @@ package relay
 
 import (
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/creditcontrol"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/creditcontrol"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
 // applyRuleSet serves a route's congestion filter rules (RFC 7660 section 5.2):

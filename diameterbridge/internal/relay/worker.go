@@ -6,7 +6,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/link"
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/wire"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 

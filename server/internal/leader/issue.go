@@ -9,7 +9,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
-	"github.com/ocsd-project/ocsd/internal/control"
+	"github.com/ocsd-project/ocsd/internal/overload/controller"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -26,18 +26,18 @@ func (b *batch) issue(key doic.Key, edit func(*ocsv1.Report)) {
 	if before == nil && len(after.GetClaims()) == 0 {
 		return
 	}
-	control.Issue(after, b.NextSequence(b.now), b.now)
+	controller.Issue(after, b.NextSequence(b.now), b.now)
 	b.SetReport(key, after)
 	if before == nil {
 		b.added++
 	}
 	for _, claim := range after.GetClaims() {
-		if control.ClaimOf(before, claim.GetSource()) == nil {
+		if controller.ClaimOf(before, claim.GetSource()) == nil {
 			b.tell(key, "set", claim)
 		}
 	}
 	for _, claim := range before.GetClaims() {
-		if control.ClaimOf(after, claim.GetSource()) == nil {
+		if controller.ClaimOf(after, claim.GetSource()) == nil {
 			b.tell(key, "end", claim)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/ocsd-project/ocsd/internal/control"
+	"github.com/ocsd-project/ocsd/internal/overload/controller"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
 )
@@ -29,7 +29,7 @@ type Leader struct {
 	failing    atomic.Bool
 
 	mu         sync.Mutex
-	controller *control.Controller // nil on a follower
+	controller *controller.Controller // nil on a follower
 }
 
 // New returns a Leader that stores times from now, and makes no report beyond maxReports.

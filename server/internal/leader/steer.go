@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/internal/api"
-	"github.com/ocsd-project/ocsd/internal/control"
+	"github.com/ocsd-project/ocsd/internal/overload/controller"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
 )
@@ -29,7 +29,7 @@ func (l *Leader) steer(ctx context.Context) {
 	for tick := time.Tick(upkeepInterval); ; {
 		if term, leading := l.store.Term(); leading {
 			l.log.Info("this replica is the leader")
-			l.setController(control.NewController())
+			l.setController(controller.NewController())
 			l.steerTerm(ctx, term)
 			l.setController(nil)
 			l.log.Info("this replica is no longer the leader")
@@ -44,7 +44,7 @@ func (l *Leader) steer(ctx context.Context) {
 	}
 }
 
-func (l *Leader) setController(c *control.Controller) {
+func (l *Leader) setController(c *controller.Controller) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.controller = c
@@ -53,7 +53,7 @@ func (l *Leader) setController(c *control.Controller) {
 func (l *Leader) steerTerm(ctx context.Context, term store.Term) {
 	var state store.State // a copy, so that a step holds no lock of the store
 	began, inherited := time.Now(), l.inheritsEstimates()
-	for cursor, tick := l.store.Follow(), time.Tick(control.StepInterval); ; {
+	for cursor, tick := l.store.Follow(), time.Tick(controller.StepInterval); ; {
 		select {
 		case <-tick:
 		case <-ctx.Done():
@@ -67,7 +67,7 @@ func (l *Leader) steerTerm(ctx context.Context, term store.Term) {
 		}
 		plan := l.step(&state)
 		if inherited && time.Since(began) < apprenticeship {
-			plan.Changes = slices.DeleteFunc(plan.Changes, func(c *control.Change) bool { return estimated(state.Reports[c.Key]) })
+			plan.Changes = slices.DeleteFunc(plan.Changes, func(c *controller.Change) bool { return estimated(state.Reports[c.Key]) })
 			plan.Learned = nil
 		}
 		l.carryOut(ctx, term, plan)
@@ -76,7 +76,7 @@ func (l *Leader) steerTerm(ctx context.Context, term store.Term) {
 
 // estimated reports whether a report depends on a leader's knowledge of the load.
 func estimated(r *ocsv1.Report) bool {
-	return r.GetDivision() != nil || control.ClaimOf(r, ocsv1.Source_SOURCE_AUTOMATIC) != nil
+	return r.GetDivision() != nil || controller.ClaimOf(r, ocsv1.Source_SOURCE_AUTOMATIC) != nil
 }
 
 func (l *Leader) inheritsEstimates() (found bool) {
@@ -91,14 +91,14 @@ func (l *Leader) inheritsEstimates() (found bool) {
 	return found
 }
 
-func (l *Leader) step(state *store.State) control.Plan {
+func (l *Leader) step(state *store.State) controller.Plan {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.controller.Step(l.now(), control.State{Reports: state.Reports, Learned: state.Learned, Policies: state.Policies})
+	return l.controller.Step(l.now(), controller.State{Reports: state.Reports, Learned: state.Learned, Policies: state.Policies})
 }
 
 // carryOut leaves what fails to the next step, which asks again.
-func (l *Leader) carryOut(ctx context.Context, term store.Term, plan control.Plan) {
+func (l *Leader) carryOut(ctx context.Context, term store.Term, plan controller.Plan) {
 	err := l.write(ctx, term, len(plan.Changes), func(b *batch, i int) {
 		if change := plan.Changes[i]; b.Reports[change.Key] != nil || len(b.Reports)+b.added < l.maxReports {
 			b.issue(change.Key, change.Apply)

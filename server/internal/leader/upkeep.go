@@ -7,7 +7,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
-	"github.com/ocsd-project/ocsd/internal/control"
+	"github.com/ocsd-project/ocsd/internal/overload/controller"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
 )
@@ -68,7 +68,7 @@ func (a *agenda) note(delta *store.Delta, now time.Time) {
 		if held := earlier[key]; held.sequence == r.GetSequence() {
 			seen = held.seen
 		}
-		a.reports[key] = appointment{r.GetSequence(), seen, schedule(control.Due(r, now.Add(seen.Sub(here))))}
+		a.reports[key] = appointment{r.GetSequence(), seen, schedule(controller.Due(r, now.Add(seen.Sub(here))))}
 	}
 	for id, l := range delta.Learned {
 		if l == nil {
@@ -112,10 +112,10 @@ func (l *Leader) settle(ctx context.Context, term store.Term, a *agenda) {
 		if r.GetSequence() != held.sequence {
 			return
 		}
-		switch control.Settle(r, b.now.Add(-time.Since(held.seen)), b.now) {
-		case control.Reissue:
+		switch controller.Settle(r, b.now.Add(-time.Since(held.seen)), b.now) {
+		case controller.Reissue:
 			b.issue(key, func(*ocsv1.Report) {})
-		case control.Remove:
+		case controller.Remove:
 			b.SetReport(key, nil)
 		}
 	})

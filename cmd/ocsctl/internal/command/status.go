@@ -1,0 +1,107 @@
+package command
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ocsd-project/ocsd/internal/api/view"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "status",
+		Short:   "Show the replicas of ocsd and their leader",
+		Example: "  ocsctl status\n  ocsctl --endpoints ocsd1:7683,ocsd2:7683 status -o json",
+		Args:    arguments(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			resp, err := a.operator().GetStatus(cmd.Context(), &ocsv1.GetStatusRequest{})
+			if err != nil {
+				return err
+			}
+			s := view.StatusOf(resp)
+			return a.print(s, func(p *printer) {
+				p.table("REPLICA ROLE ADDRESS VERSION", view.List(s.Replicas, replicaRow))
+				p.linef("")
+				p.linef("%s, %s connected, revision %d, leader %s (asked %s)",
+					count(s.Reports, "report"), count(s.Nodes, "node"), s.Revision, cmp.Or(s.Leader, "none"), s.Replica)
+			})
+		},
+	}
+}
+
+func replicaRow(r view.Replica) []string {
+	role := "follower"
+	if r.Leader {
+		role = "leader"
+	}
+	return []string{r.Name, role, r.Address, r.Version}
+}
+
+func (a *app) nodeCommand() *cobra.Command {
+	return group("node", "Show the bridges and other users of the SDK", &cobra.Command{
+		Use:     "list",
+		Aliases: []string{"ls"},
+		Short:   "List the nodes, and how current each one's copy is",
+		Long: `List the nodes, and how current each one's copy of the state is.
+
+Traffic is in requests a second. A node that left stays listed for five minutes.`,
+		Example: "  ocsctl node list\n  ocsctl node list -o json | jq '.nodes[] | select(.connected | not)'",
+		Args:    arguments(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			resp, err := a.fleet().ListNodes(cmd.Context(), &ocsv1.ListNodesRequest{})
+			if err != nil {
+				return err
+			}
+			nodes := view.List(resp.GetNodes(), view.NodeOf)
+			return a.print(map[string][]view.Node{"nodes": nodes}, func(p *printer) {
+				p.table("NODE STATE REVISION PEERS PROTECTION LOAD OFFERED SHED SERVED REPLICA VERSION", view.List(nodes, nodeRow))
+			})
+		},
+	})
+}
+
+func nodeRow(n view.Node) []string {
+	state := "current"
+	switch {
+	case !n.Connected:
+		state = "gone for " + duration(max(0, time.Since(n.SeenTime)).Round(time.Second))
+	case n.Lag > 0:
+		state = latency(&n.Lag) + " behind"
+	}
+	return []string{
+		n.Name, state, fmt.Sprint(n.Revision), fmt.Sprintf("%d/%d", n.OpenPeers, n.Peers), n.Protection, load(n.Load),
+		perSecond(n.Offered), perSecond(n.Shed), perSecond(n.Served), n.Replica, n.Version,
+	}
+}
+
+func (a *app) peerCommand() *cobra.Command {
+	return group("peer", "Show the Diameter links of the nodes", &cobra.Command{
+		Use:     "list",
+		Aliases: []string{"ls"},
+		Short:   "List each node's peers with their state and load",
+		Long: `List each node's peers with their state and load.
+
+RECEIVED and SENT are requests a second, from and to the peer. LOAD is what the
+peer tells of itself (RFC 8583).`,
+		Example: "  ocsctl peer list\n  ocsctl peer list -o json | jq '.peers[] | select(.state != \"open\")'",
+		Args:    arguments(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			resp, err := a.fleet().ListNodes(cmd.Context(), &ocsv1.ListNodesRequest{})
+			if err != nil {
+				return err
+			}
+			peers := view.PeersOf(resp.GetNodes())
+			return a.print(map[string][]view.Peer{"peers": peers}, func(p *printer) {
+				p.table("NODE PEER REALM STATE RECEIVED SENT LATENCY LOAD ADDRESS", view.List(peers, peerRow))
+			})
+		},
+	})
+}
+
+func peerRow(p view.Peer) []string {
+	return []string{p.Node, p.Name, p.Realm, p.State, perSecond(p.Received), perSecond(p.Sent), latency(p.Latency), load(p.Load), p.Address}
+}

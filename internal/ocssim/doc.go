@@ -1,3 +1,0 @@
-// Package ocssim puts Diameter networks under load: a model server with a known
-// capacity, and a client that sends at a set rate whatever comes back.
-package ocssim

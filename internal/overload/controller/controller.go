@@ -1,0 +1,188 @@
+package controller
+
+import (
+	"bytes"
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// StepInterval is how often Step is meant to be called.
+const StepInterval = 250 * time.Millisecond
+
+// State is what is stored. Step does not change it.
+type State struct {
+	Reports  map[doic.Key]*ocsv1.Report
+	Learned  map[api.LearnedID]*ocsv1.LearnedReport
+	Policies map[doic.Key]*ocsv1.Policy
+}
+
+// A Plan is what the leader should write.
+type Plan struct {
+	// Changes are sorted by key, and hold each key at most once.
+	Changes []*Change
+	// Learned are rates of servers with new allotments. Each replaces the stored
+	// one if that still has the same sequence number.
+	Learned []*ocsv1.LearnedReport
+}
+
+// A Change edits one report, which may not exist yet.
+type Change struct {
+	Key doic.Key
+	// claims are set by source; a nil one is withdrawn.
+	claims map[ocsv1.Source]*ocsv1.Claim
+	// division is of rate, for which demand is the fleet's estimate.
+	division *ocsv1.Division
+	rate     uint32
+	demand   float64
+}
+
+// Apply edits a copy of the stored report, or an empty one, for Issue to finish.
+// An operator may have changed the report since Step saw it; that is kept.
+func (c *Change) Apply(r *ocsv1.Report) {
+	r.Key = api.ProtoKey(c.Key)
+	for source, claim := range c.claims {
+		if Withdraw(r, source); claim != nil {
+			SetClaim(r, proto.CloneOf(claim))
+		}
+	}
+	if c.division == nil {
+		return
+	}
+	r.Rate, r.Division = wrapperspb.UInt32(c.rate), proto.CloneOf(c.division)
+	if claim := ClaimOf(r, ocsv1.Source_SOURCE_OPERATOR); claim != nil && claim.Rate != nil {
+		claim.Reduction = reductionFor(float64(claim.GetRate().GetValue()), c.demand)
+	}
+}
+
+// A Controller turns the fleet's measurements into changes of reports. It is not
+// safe for concurrent use.
+type Controller struct {
+	meter     meter
+	detectors map[doic.Key]*detector
+	dividers  map[doic.Key]*divider
+	// informed is when measurements began to arrive.
+	informed time.Time
+}
+
+// NewController returns a controller that knows nothing of the load.
+func NewController() *Controller {
+	return &Controller{meter: newMeter(), detectors: map[doic.Key]*detector{}}
+}
+
+// Observe takes in a node's measurement, which it does not change.
+func (c *Controller) Observe(now time.Time, node string, m *ocsv1.Measurement) {
+	if m.GetInterval().AsDuration() <= 0 {
+		return
+	}
+	if len(c.meter.nodes) == 0 {
+		c.informed = now
+	}
+	c.meter.add(now, node, m)
+}
+
+// learning reports whether some nodes may not have been heard yet. Until they are,
+// a new leader leaves what the old one decided.
+func (c *Controller) learning(now time.Time) bool { return now.Sub(c.informed) < window }
+
+// Step returns what should change. If a write fails, a later step asks again.
+func (c *Controller) Step(now time.Time, state State) Plan {
+	c.meter.expire(now)
+	load, pending := &traffic{meter: &c.meter}, changes{}
+	claimForServers(now, state, pending)
+	c.detect(now, state, load, pending)
+	c.divideRates(now, state, load, pending)
+	return Plan{
+		Changes: slices.SortedFunc(maps.Values(pending), func(a, b *Change) int {
+			return bytes.Compare(a.Key.Append(nil), b.Key.Append(nil))
+		}),
+		Learned: allotLearned(now, state, load),
+	}
+}
+
+// changes gathers the work of one step.
+type changes map[doic.Key]*Change
+
+func (cs changes) of(key doic.Key) *Change {
+	if cs[key] == nil {
+		cs[key] = &Change{Key: key, claims: map[ocsv1.Source]*ocsv1.Claim{}}
+	}
+	return cs[key]
+}
+
+// claims returns the claims that a key will have after this step.
+func (cs changes) claims(key doic.Key, stored *ocsv1.Report) []*ocsv1.Claim {
+	if cs[key] == nil {
+		return stored.GetClaims()
+	}
+	r := &ocsv1.Report{Claims: slices.Clone(stored.GetClaims())}
+	(&Change{Key: key, claims: cs[key].claims}).Apply(r)
+	return r.GetClaims()
+}
+
+func (c *Controller) detect(now time.Time, state State, load *traffic, pending changes) {
+	watch := func(key doic.Key) {
+		if c.detectors[key] == nil {
+			c.detectors[key] = newDetector(now, ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC))
+		}
+	}
+	for key, r := range state.Reports {
+		if ClaimOf(r, ocsv1.Source_SOURCE_AUTOMATIC) != nil {
+			watch(key)
+		}
+	}
+	for key := range c.meter.flows {
+		if c.meter.troubled(key) || api.PolicyFor(state.Policies, key).GetCapacity().GetValue() > 0 {
+			watch(key)
+		}
+	}
+	for key, d := range c.detectors {
+		held := ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC)
+		if held != nil && c.learning(now) {
+			continue
+		}
+		wanted := d.step(now, load.usage(key), api.PolicyFor(state.Policies, key))
+		if worthWriting(held, wanted) || held != nil && nearRenewal(now, state.Reports[key]) {
+			pending.of(key).claims[ocsv1.Source_SOURCE_AUTOMATIC] = wanted
+		}
+		if held == nil && d.idle() {
+			delete(c.detectors, key)
+		}
+	}
+}
+
+func (c *Controller) divideRates(now time.Time, state State, load *traffic, pending changes) {
+	dividers := map[doic.Key]*divider{}
+	// A rate without traffic keeps its last division.
+	for key := range c.meter.flows {
+		stored := state.Reports[key]
+		claim := strongest(pending.claims(key, stored))
+		if claim.GetRate().GetValue() == 0 || claim.GetObserved() {
+			continue
+		}
+		d := cmp.Or(c.dividers[key], &divider{})
+		dividers[key] = d
+		d.remember(now, stored)
+		if stored.GetDivision() != nil && c.learning(now) {
+			continue
+		}
+		clients := load.clients(key)
+		division := d.divide(now, claim, clients, stored)
+		if pending[key] != nil || divisionDiffers(stored.GetDivision(), division, claim) {
+			change := pending.of(key)
+			change.division, change.rate = division, claim.GetRate().GetValue()
+			for _, client := range clients {
+				change.demand += client.demand()
+			}
+		}
+	}
+	c.dividers = dividers
+}

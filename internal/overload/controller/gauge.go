@@ -1,0 +1,57 @@
+package controller
+
+import "math"
+
+const (
+	// gaugeReadings is the most that a gauge averages: four seconds' worth.
+	gaugeReadings = 16
+	// A rate has moved when it is off by this many standard deviations, and by
+	// this part of itself.
+	significance = 3
+	leastMove    = 0.03
+)
+
+// A gauge estimates a rate from counts. It averages for as long as the rate has
+// held still, so it is steady at low rates and yet follows a step at once.
+type gauge struct {
+	readings [gaugeReadings]reading // the newest first
+	n        int
+}
+
+// A reading is a count of events that come at random. Its variance is the count
+// itself, or more if each event stands for several.
+type reading struct{ count, variance, seconds float64 }
+
+func (r reading) rate() float64 {
+	if r.seconds == 0 {
+		return 0
+	}
+	return r.count / r.seconds
+}
+
+func (g *gauge) sum(from, to int) (sum reading) {
+	for _, r := range g.readings[from:to] {
+		sum = reading{sum.count + r.count, sum.variance + r.variance, sum.seconds + r.seconds}
+	}
+	return sum
+}
+
+func (g *gauge) add(r reading) {
+	copy(g.readings[1:], g.readings[:])
+	g.readings[0], g.n = r, min(g.n+1, gaugeReadings)
+	for recent := 1; recent < g.n; recent *= 2 {
+		if moved(g.sum(recent, g.n), g.sum(0, recent)) {
+			g.n = recent
+		}
+	}
+}
+
+// forget keeps only the last second.
+func (g *gauge) forget() { g.n = min(g.n, gaugeReadings/4) }
+
+func moved(old, recent reading) bool {
+	variance := (old.variance + recent.variance) / (old.seconds * recent.seconds)
+	return math.Abs(recent.rate()-old.rate()) > significance*math.Sqrt(variance)+leastMove*old.rate()
+}
+
+func (g *gauge) rate() float64 { return g.sum(0, g.n).rate() }

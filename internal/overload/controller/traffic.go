@@ -1,0 +1,113 @@
+package controller
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// A client is the traffic of one client under one key, in requests a second.
+type client struct {
+	name, realm string
+	algorithm   ocsv1.Algorithm
+	// Where nodes of the fleet are chained, a request is counted twice: by the one
+	// that it meets first, in tier 0, and by those behind that, in tier 1.
+	tiers [2]tier
+}
+
+type tier struct {
+	offered, demand, urgent float64
+	latest                  rates
+	nodes                   []nodeDemand // sorted by node
+}
+
+type nodeDemand struct {
+	node   string
+	demand float64
+}
+
+// offered is what reaches the fleet.
+func (c *client) offered() float64 { return max(c.tiers[0].offered, c.tiers[1].offered) }
+
+// demand adds what the client is reckoned to hold back under loss reports.
+func (c *client) demand() float64 { return max(c.tiers[0].demand, c.tiers[1].demand) }
+
+func (c *client) urgent() float64 { return max(c.tiers[0].urgent, c.tiers[1].urgent) }
+
+// latest is as seen next to the server. A node further out cannot tell the
+// server's answers from the refusals of the nodes between.
+func (c *client) latest() rates {
+	if len(c.tiers[1].nodes) > 0 {
+		return c.tiers[1].latest
+	}
+	return c.tiers[0].latest
+}
+
+func (c *client) add(f *flowMeter, chained bool) {
+	t := &c.tiers[0]
+	if chained {
+		t = &c.tiers[1]
+	} else {
+		c.algorithm = max(c.algorithm, f.algorithm)
+	}
+	t.latest.add(f.latest)
+	if demand := f.demand.rate(); demand > 0 {
+		t.offered, t.demand, t.urgent = t.offered+f.offered.rate(), t.demand+demand, t.urgent+f.urgent.rate()
+		t.nodes = append(t.nodes, nodeDemand{f.node.name, demand})
+	}
+}
+
+// traffic sums a meter over the fleet, for the keys that one step asks about.
+type traffic struct {
+	meter *meter
+	known map[doic.Key][]*client
+}
+
+// clients returns a key's clients, sorted by name.
+func (t *traffic) clients(key doic.Key) []*client {
+	if clients, ok := t.known[key]; ok {
+		return clients
+	}
+	var clients []*client
+	for _, f := range slices.SortedFunc(maps.Keys(t.meter.flows[key]), func(a, b *flowMeter) int {
+		return cmp.Or(cmp.Compare(a.client, b.client), cmp.Compare(a.node.name, b.node.name))
+	}) {
+		if len(clients) == 0 || clients[len(clients)-1].name != f.client {
+			clients = append(clients, &client{name: f.client, realm: f.realm})
+		}
+		clients[len(clients)-1].add(f, t.meter.nodes[f.from] != nil)
+	}
+	if t.known == nil {
+		t.known = map[doic.Key][]*client{}
+	}
+	t.known[key] = clients
+	return clients
+}
+
+// usage is all the traffic under one key.
+type usage struct {
+	rates
+	demand float64
+	// hidden is set if some clients keep to rates, and may want more than shows.
+	hidden bool
+	// busy is that of the node whose own peer report the key is.
+	busy float64
+	// protection is the most that any of the nodes does.
+	protection ocsv1.Protection
+}
+
+func (t *traffic) usage(key doic.Key) usage {
+	u := usage{protection: ocsv1.Protection_PROTECTION_OFF}
+	for _, c := range t.clients(key) {
+		u.add(c.latest())
+		u.demand += c.demand()
+		u.hidden = u.hidden || c.algorithm == ocsv1.Algorithm_ALGORITHM_RATE
+	}
+	for f := range t.meter.flows[key] {
+		u.busy, u.protection = max(u.busy, f.ownLoad(key)), min(u.protection, f.node.protection)
+	}
+	return u
+}

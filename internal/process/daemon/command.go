@@ -1,0 +1,59 @@
+// Package daemon holds what the commands share: flags from the environment,
+// logging, listening, and the HTTP endpoints for monitoring.
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/ocsd-project/ocsd/internal/process/version"
+)
+
+// Main runs root and exits, with status 1 and one line on standard error if it
+// fails. It adds --version and the environment twins of all flags, and takes
+// over root's PersistentPreRunE to do so.
+func Main(root *cobra.Command) {
+	root.Version = version.String()
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		return FlagsFromEnv(root.Name(), cmd.Flags())
+	}
+	if err := root.ExecuteContext(SignalContext()); err != nil {
+		fmt.Fprintf(os.Stderr, "%s: %v\n", root.Name(), err)
+		os.Exit(1)
+	}
+}
+
+// SignalContext returns a context that ends with the first SIGINT or SIGTERM.
+// A second signal ends the process.
+func SignalContext() context.Context {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx
+}
+
+// FlagsFromEnv sets each flag that the command line left out from its twin in
+// the environment: OCSD_DATA_DIR for --data-dir of the program ocsd. An empty
+// variable counts as unset.
+func FlagsFromEnv(program string, flags *pflag.FlagSet) error {
+	var first error
+	flags.VisitAll(func(f *pflag.Flag) {
+		if first != nil || f.Changed || f.Name == "help" || f.Name == "version" {
+			return
+		}
+		twin := strings.ToUpper(strings.ReplaceAll(program+"_"+f.Name, "-", "_"))
+		if value := os.Getenv(twin); value != "" {
+			if err := flags.Set(f.Name, value); err != nil {
+				first = fmt.Errorf("%s: %w", twin, err)
+			}
+		}
+	})
+	return first
+}

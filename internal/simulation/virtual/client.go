@@ -1,0 +1,168 @@
+package virtual
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/sdk"
+)
+
+// A Kind says what a client knows of DOIC.
+type Kind int
+
+// The kinds of client.
+const (
+	Legacy Kind = iota
+	Loss        // obeys percentages
+	Rate        // obeys percentages and rates
+	Cheat       // announces both, and obeys nothing
+)
+
+func (k Kind) String() string { return [...]string{"legacy", "loss", "rate", "cheat"}[k] }
+
+// A Client sends requests at random, whatever comes back.
+type Client struct {
+	Name     string
+	Priority doic.Priority
+	// Host is the Destination-Host. With nil, requests are realm-routed.
+	Host *Server
+	// Tally is of the latest Run.
+	Tally Tally
+
+	network  *Network
+	identity []byte
+	features []byte
+	node     *sdk.Node // nil unless it obeys reports
+	links    []link
+	schedule int // changes with the rate, which voids the request that was due
+}
+
+// A link is a client's connection to a bridge, and each end's view of the other.
+type link struct {
+	bridge   *Bridge
+	atBridge *sdk.Peer
+	atClient []sdk.Candidate
+}
+
+// AddClient adds a client that spreads its requests over some bridges, or all.
+func (n *Network) AddClient(kind Kind, rate float64, bridges ...*Bridge) *Client {
+	c := &Client{Name: fmt.Sprintf("mme%02d.%s", len(n.clients)+1, Realm), Priority: doic.PriorityNewSession, network: n}
+	c.identity = []byte(c.Name)
+	if kind != Legacy {
+		features := doic.Features{Vector: doic.FeatureLoss | doic.FeaturePeerReport, SourceID: c.identity}
+		if kind != Loss {
+			features.Vector |= doic.FeatureRate
+		}
+		c.features = features.Append(nil, nil)
+	}
+	if kind == Loss || kind == Rate {
+		c.node = n.newNode(c.Name, sdk.ProtectionOff)
+	}
+	if len(bridges) == 0 {
+		bridges = n.bridges
+	}
+	for _, b := range bridges {
+		l := link{bridge: b, atBridge: b.node.NewPeer(sdk.PeerConfig{Identity: c.Name, Realm: Realm})}
+		if c.node != nil {
+			peer := c.node.NewPeer(sdk.PeerConfig{Identity: b.Name, Realm: Realm, AcceptReports: sdk.AcceptForwarded})
+			l.atClient = []sdk.Candidate{{Peer: peer}}
+		}
+		c.links = append(c.links, l)
+	}
+	n.clients = append(n.clients, c)
+	c.SetRate(rate)
+	return c
+}
+
+// SetRate sets the requests a second that the client would like to send.
+func (c *Client) SetRate(rate float64) {
+	c.schedule++
+	if rate == 0 {
+		return
+	}
+	n, schedule, due := c.network, c.schedule, c.network.now
+	var next func()
+	wait := func() {
+		due += time.Duration(n.random.ExpFloat64() / rate * float64(time.Second))
+		n.agenda.Add(due, next)
+	}
+	next = func() {
+		if c.schedule == schedule {
+			c.send()
+			wait()
+		}
+	}
+	wait()
+}
+
+// A call is one request on its way.
+type call struct {
+	client             *Client
+	bridge             *Bridge
+	sent               time.Duration
+	atClient, atBridge sdk.Transaction
+	serial             uint64 // counts its uses
+}
+
+func (c *Client) send() {
+	n := c.network
+	c.Tally.Offered++
+	c.links = slices.DeleteFunc(c.links, func(l link) bool { return l.bridge.dead })
+	if len(c.links) == 0 {
+		return
+	}
+	l := &c.links[n.random.IntN(len(c.links))]
+	request := sdk.Request{Application: App, OriginHost: c.identity, OriginRealm: realm, DestinationRealm: realm, Priority: c.Priority}
+	if c.Host != nil {
+		request.DestinationHost = c.Host.identity
+	}
+	k := n.newCall()
+	k.client, k.bridge, k.sent = c, l.bridge, n.now
+	if c.node != nil {
+		if k.atClient.Begin(c.node, &request); k.atClient.Decide(n.time(), &request, l.atClient).Refused() {
+			c.Tally.Withheld++
+			n.endCall(k)
+			return
+		}
+	}
+	request.From, request.Features = l.atBridge, c.features
+	l.bridge.relay(k, &request)
+}
+
+func (c *Client) receive(k *call, answer *sdk.Answer) {
+	n := c.network
+	if answer.ResultCode == wire.ResultSuccess {
+		c.Tally.answered(n.now - k.sent)
+	} else {
+		c.Tally.Refused++
+	}
+	if c.node != nil {
+		k.atClient.Answered(n.time(), answer)
+	}
+	n.endCall(k)
+}
+
+func (n *Network) newCall() *call {
+	if last := len(n.spare) - 1; last >= 0 {
+		k := n.spare[last]
+		n.spare = n.spare[:last]
+		return k
+	}
+	return &call{}
+}
+
+func (n *Network) endCall(k *call) {
+	k.serial++
+	n.spare = append(n.spare, k)
+}
+
+// A ticket refers to a call, which may since have ended and been used again.
+type ticket struct {
+	*call
+	serial uint64
+}
+
+func (t ticket) open() bool { return t.serial == t.call.serial }
