@@ -22,7 +22,7 @@ const (
 // Options adjust a Matcher.
 type Options struct {
 	// Terminals are the addresses of the managed terminals. Rules need them for
-	// AssignedAddress, and for a Direction that their own addresses do not settle.
+	// AssignedAddress, and for a Direction that their own addresses do not decide.
 	Terminals []netip.Prefix
 	// MaxFlows bounds the flows that are remembered, by default to about a million.
 	// Beyond it the one idle longest is forgotten, and counts as new if it returns.

@@ -164,7 +164,7 @@ func (b *Bridge) ready() error {
 	switch {
 	case b.stopping.Load():
 		return errors.New("shutting down")
-	case !b.started.Load() && !b.peers.Settled():
+	case !b.started.Load() && !b.peers.AllDialled():
 		return errors.New("dialling peers for the first time")
 	}
 	b.started.Store(true)

@@ -179,13 +179,13 @@ func FuzzParse(f *testing.F) {
 	f.Add(Features{FeaturePeerReport, []byte("dra"), FeatureRate}.Append(nil, nil))
 	f.Add(Load{SourceID: []byte("dra")}.Append(nil))
 	f.Fuzz(func(t *testing.T, avp []byte) {
-		settles(t, avp, ParseReport, func(r Report) []byte { return r.Append(nil) })
-		settles(t, avp, ParseFeatures, func(f Features) []byte { return f.Append(nil, avp) })
-		settles(t, avp, ParseLoad, func(l Load) []byte { return l.Append(nil) })
+		checkRoundTrip(t, avp, ParseReport, func(r Report) []byte { return r.Append(nil) })
+		checkRoundTrip(t, avp, ParseFeatures, func(f Features) []byte { return f.Append(nil, avp) })
+		checkRoundTrip(t, avp, ParseLoad, func(l Load) []byte { return l.Append(nil) })
 	})
 }
 
-func settles[T Report | Features | Load](t *testing.T, avp []byte, parse func([]byte) (T, error), encode func(T) []byte) {
+func checkRoundTrip[T Report | Features | Load](t *testing.T, avp []byte, parse func([]byte) (T, error), encode func(T) []byte) {
 	first, err := parse(avp)
 	if err != nil {
 		return

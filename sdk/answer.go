@@ -15,7 +15,7 @@ const maxOverloadAVPs = 32
 
 // A reply is what Answered found, for AppendAnswerAVPs.
 type reply struct {
-	host, realm *slot         // whose issued reports go in the answer
+	host, realm *keyReports   // whose issued reports go in the answer
 	forward     uint32        // a bit for each of the answer's AVPs that goes on
 	features    int8          // 1 + the index of the server's OC-Supported-Features
 	ignored     ignoredReason // 1 + the reason for the last report that was ignored
@@ -70,8 +70,8 @@ func (t *Transaction) measure(now time.Duration, result uint32, direct bool) {
 	if !wire.IsProtocolError(result) {
 		t.hostFlow.serve(now - t.sentAt)
 		t.realmFlow.serve(now - t.sentAt)
-		if t.lane != nil && t.lane.direct.Load() != direct {
-			t.lane.direct.Store(direct)
+		if t.limiter != nil && t.limiter.direct.Load() != direct {
+			t.limiter.direct.Store(direct)
 		}
 	}
 	t.land(now, outcome)
@@ -222,10 +222,10 @@ func (t *Transaction) readLoad(now time.Time, avp []byte) bool {
 	return !load.Peer && trusted && t.features != 0
 }
 
-// findSources settles, for the answer's host and realm, whether the server's
+// findSources decides, for the answer's host and realm, whether the server's
 // report or ocsd's is the one on the wire.
 func (t *Transaction) findSources(now time.Time, o *origin) {
-	if host := t.node.slot(&o.host); host != nil {
+	if host := t.node.findReports(&o.host); host != nil {
 		if speaks := t.reply.features != 0 || o.forwarded[doic.Host]; speaks && !o.ours[doic.Host] {
 			host.setSource(sourceServer)
 		} else {
@@ -233,7 +233,7 @@ func (t *Transaction) findSources(now time.Time, o *origin) {
 			t.reply.host = host
 		}
 	}
-	if realm := t.node.slot(&o.realm); realm != nil {
+	if realm := t.node.findReports(&o.realm); realm != nil {
 		far := realm.findLearned("", "")
 		if o.forwarded[doic.Realm] || o.trusted && !o.direct && far != nil && far.Active(now) {
 			realm.setSource(sourceServer)

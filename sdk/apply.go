@@ -32,7 +32,7 @@ func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
 			highest = max(highest, report.GetSequence())
 		}
 		for _, key := range part.GetRemovedReports() {
-			n.slotOf(api.Key(key)).withdraw(now)
+			n.reportsOf(api.Key(key)).withdraw(now)
 		}
 		for _, report := range part.GetLearned() {
 			n.applyLearned(report, part.GetTime(), now)
@@ -58,7 +58,7 @@ func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
 // node does not hold must be above all that it has seen.
 func (n *Node) applyReport(report *ocsv1.Report, sent *timestamppb.Timestamp, now time.Time) {
 	key, sequence := api.Key(report.GetKey()), report.GetSequence()
-	s := n.makeSlot(key)
+	s := n.ensureReports(key)
 	held, floor := s.issued.Load(), n.highest
 	if held != nil {
 		floor = held.Report.Sequence
@@ -80,12 +80,12 @@ func (n *Node) applyReport(report *ocsv1.Report, sent *timestamppb.Timestamp, no
 
 // withdraw ends a report that ocsd no longer has. There is no new sequence number
 // to end it with on the wire, so clients' copies run out by themselves.
-func (s *slot) withdraw(now time.Time) {
-	if s == nil {
+func (k *keyReports) withdraw(now time.Time) {
+	if k == nil {
 		return
 	}
-	if r := s.issued.Load(); r != nil {
-		s.issued.Store(r.end(now, now))
+	if r := k.issued.Load(); r != nil {
+		k.issued.Store(r.end(now, now))
 	}
 }
 
@@ -96,7 +96,7 @@ func (n *Node) dropAllBut(snapshot []*ocsv1.SyncResponse, now time.Time) {
 			kept[api.Key(report.GetKey())] = true
 		}
 	}
-	for s := range n.slots.All() {
+	for s := range n.reports.All() {
 		if !kept[s.key] {
 			s.withdraw(now)
 		}

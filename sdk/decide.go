@@ -25,8 +25,8 @@ func (t *Transaction) Decide(now time.Time, request *Request, candidates []Candi
 	r.client, r.clientRealm = t.origin(request)
 	t.serving = candidates[0].Peer == t.node.self
 	first := r.pick(t.node.random)
-	var path pathAsks
-	t.askPath(&r, first, &path)
+	var path pathAbatements
+	t.findPathAbatements(&r, first, &path)
 
 	if !t.decided {
 		t.decided = true
@@ -74,59 +74,60 @@ func (r *routing) realmRouted() bool { return len(r.request.DestinationHost) == 
 
 func (r *routing) allLimiting(app doic.Application) bool {
 	for _, c := range r.candidates {
-		if !c.Peer.lane(app).gate.Limiting() {
+		if !c.Peer.limiterFor(app).gate.Limiting() {
 			return false
 		}
 	}
 	return true
 }
 
-// pathAsks are the reports that depend on the next hop: its peer report, and for
-// a realm-routed request its host report.
-type pathAsks struct{ host, peer ask }
+// pathAbatements come from the reports that depend on the next hop: its peer report,
+// and for a realm-routed request its host report.
+type pathAbatements struct{ host, peer abatement }
 
-func (p *pathAsks) loss() float64 { return max(p.host.loss, p.peer.loss) }
+func (p *pathAbatements) loss() float64 { return max(p.host.loss, p.peer.loss) }
 
-func (t *Transaction) askPath(r *routing, candidate int, path *pathAsks) {
+func (t *Transaction) findPathAbatements(r *routing, candidate int, path *pathAbatements) {
 	n, to := t.node, r.candidates[candidate].Peer
 	if r.realmRouted() {
 		// The client cannot know which host it will be.
-		t.ask(r.now, &path.host, &subject{doic.Host, t.app, to.name}, r.client, r.clientRealm, 0)
+		t.findAbatement(r.now, &path.host, &subject{doic.Host, t.app, to.name}, r.client, r.clientRealm, 0)
 	}
-	if about := (&subject{doic.Peer, t.app, to.name}); to != n.self && n.slot(about) != nil {
-		t.ask(r.now, &path.peer, about, n.identity, n.realm.bytes, 0)
+	if about := (&subject{doic.Peer, t.app, to.name}); to != n.self && n.findReports(about) != nil {
+		t.findAbatement(r.now, &path.peer, about, n.identity, n.realm.bytes, 0)
 	}
 }
 
-func (t *Transaction) ask(now time.Time, a *ask, about *subject, client name, clientRealm []byte, features doic.Feature) {
-	a.slot, a.flow = t.node.slot(about), t.flow(now, about, client, clientRealm)
-	a.weigh(now, features)
+func (t *Transaction) findAbatement(now time.Time, a *abatement, about *subject, client name, clientRealm []byte, features doic.Feature) {
+	a.reports, a.flow = t.node.findReports(about), t.flow(now, about, client, clientRealm)
+	a.compute(now, features)
 }
 
-// askEnds returns the reports that hold whatever the path.
-func (t *Transaction) askEnds(r *routing, destination, own *ask) {
+// findEndAbatements fills in the abatements that hold whatever the path: that of
+// the destination, and that of this node's own peer report.
+func (t *Transaction) findEndAbatements(r *routing, destination, own *abatement) {
 	about := subject{doic.Realm, t.app, name{}}
 	if r.realmRouted() {
 		about.name = t.node.name(r.request.DestinationRealm)
 	} else {
 		about.kind, about.name = doic.Host, t.node.name(r.request.DestinationHost)
 	}
-	t.ask(r.now, destination, &about, r.client, r.clientRealm, t.features)
+	t.findAbatement(r.now, destination, &about, r.client, r.clientRealm, t.features)
 	if t.from != nil {
 		features := t.features
 		if features&doic.FeaturePeerReport == 0 {
 			features = 0
 		}
-		t.ask(r.now, own, &subject{doic.Peer, t.app, t.node.identity}, t.from.name, nil, features)
+		t.findAbatement(r.now, own, &subject{doic.Peer, t.app, t.node.identity}, t.from.name, nil, features)
 	}
 }
 
 // admit counts a new request, and applies the reports that hold whatever the path.
 // It returns the one that refuses the request, or nil.
-func (t *Transaction) admit(r *routing, path *pathAsks) *slot {
-	var destination, own ask
-	t.askEnds(r, &destination, &own)
-	ends := [...]*ask{&destination, &own}
+func (t *Transaction) admit(r *routing, path *pathAbatements) *keyReports {
+	var destination, own abatement
+	t.findEndAbatements(r, &destination, &own)
+	ends := [...]*abatement{&destination, &own}
 	for _, a := range ends {
 		t.abated = max(t.abated, a.handed)
 		if !a.byRate {
@@ -134,7 +135,7 @@ func (t *Transaction) admit(r *routing, path *pathAsks) *slot {
 		}
 	}
 	t.keepFlows(r, &destination, &own, path)
-	for _, a := range [...]*ask{&destination, &own, &path.host} {
+	for _, a := range [...]*abatement{&destination, &own, &path.host} {
 		if a.flow != nil {
 			a.flow.offer(t.withheld, a.algorithm)
 			if t.priority <= limiter.Urgent {
@@ -146,14 +147,14 @@ func (t *Transaction) admit(r *routing, path *pathAsks) *slot {
 
 	for _, a := range ends {
 		if t.abates(r.now, a, t.abated) {
-			return a.slot
+			return a.reports
 		}
 		t.abated = max(t.abated, a.loss)
 	}
 	return nil
 }
 
-func (t *Transaction) keepFlows(r *routing, destination, own *ask, path *pathAsks) {
+func (t *Transaction) keepFlows(r *routing, destination, own *abatement, path *pathAbatements) {
 	t.hostFlow, t.peerFlow = destination.flow, own.flow
 	if r.realmRouted() {
 		t.hostFlow, t.realmFlow = path.host.flow, destination.flow
@@ -163,7 +164,7 @@ func (t *Transaction) keepFlows(r *routing, destination, own *ask, path *pathAsk
 // realmReportsLoss reports whether the answer will carry a realm report of ocsd
 // that exists only as a percentage. An answer has one algorithm for host and realm.
 func (t *Transaction) realmReportsLoss(r *routing) bool {
-	s := t.node.slot(&subject{doic.Realm, t.app, t.node.name(r.request.DestinationRealm)})
+	s := t.node.findReports(&subject{doic.Realm, t.app, t.node.name(r.request.DestinationRealm)})
 	if s == nil {
 		return false
 	}
@@ -178,14 +179,14 @@ func (t *Transaction) servesItself(r *routing) bool {
 }
 
 // enter sends the request down its first path, unless a report or the gate is against it.
-func (t *Transaction) enter(r *routing, candidate int, path *pathAsks) (report *slot, sent bool) {
+func (t *Transaction) enter(r *routing, candidate int, path *pathAbatements) (report *keyReports, sent bool) {
 	if path.peer.flow != nil {
 		path.peer.flow.offer(t.withheld, path.peer.algorithm)
 	}
 	earlier := t.abated
-	for _, a := range [...]*ask{&path.host, &path.peer} {
+	for _, a := range [...]*abatement{&path.host, &path.peer} {
 		if t.abates(r.now, a, earlier) {
-			return a.slot, false
+			return a.reports, false
 		}
 		earlier = max(earlier, a.loss)
 	}
@@ -197,15 +198,17 @@ func (t *Transaction) passGate(now time.Duration, to *Peer) bool {
 		t.to, t.sentAt = to, now
 		return true
 	}
-	lane := to.lane(t.app)
-	if !lane.gate.Admit(now, limiter.Class{Priority: uint8(t.priority), Modest: t.modest, OverShare: t.overShare}) {
+	l := to.limiterFor(t.app)
+	if !l.gate.Admit(now, limiter.Class{Priority: uint8(t.priority), Modest: t.modest, OverShare: t.overShare}) {
 		t.limited = true
 		if t.node.protection == ProtectionAuto {
 			return false
 		}
-		lane.gate.Force(now)
+		l.gate.Force(now)
 	}
-	t.to, t.lane, t.sentAt = to, lane, now
+	t.to = to
+	t.limiter = l
+	t.sentAt = now
 	return true
 }
 

@@ -52,8 +52,8 @@ func (t *Transaction) divert(r *routing, first int) int {
 	paths := make([]doic.Path, 0, usualCandidates)
 	standby := r.onlyStandby()
 	for i := range r.candidates {
-		var path pathAsks
-		t.askPath(r, i, &path)
+		var path pathAbatements
+		t.findPathAbatements(r, i, &path)
 		paths = append(paths, doic.Path{Weight: r.weight(i, standby), Share: path.loss(), Closed: i == first})
 	}
 	for {
@@ -61,8 +61,8 @@ func (t *Transaction) divert(r *routing, first int) int {
 		if i < 0 {
 			return -1
 		}
-		var path pathAsks
-		t.askPath(r, i, &path)
+		var path pathAbatements
+		t.findPathAbatements(r, i, &path)
 		if !t.exceedsRate(r.now, &path.host) && !t.exceedsRate(r.now, &path.peer) && t.passGate(r.clock, r.candidates[i].Peer) {
 			if path.host.flow != nil {
 				t.moveTo(path.host.flow)

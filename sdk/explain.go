@@ -35,26 +35,26 @@ func (n *Node) Explain(now time.Time, request *Request, candidates []Candidate) 
 	r.client, r.clientRealm = t.origin(request)
 
 	var effects []Effect
-	add := func(a *ask, candidate int, earlier float64) float64 {
-		if a.slot != nil {
+	add := func(a *abatement, candidate int, earlier float64) float64 {
+		if a.reports != nil {
 			effects = append(effects, a.effect(candidate, earlier))
 		}
 		return max(earlier, a.loss)
 	}
-	var destination, own ask
-	t.askEnds(&r, &destination, &own)
+	var destination, own abatement
+	t.findEndAbatements(&r, &destination, &own)
 	abated := add(&own, -1, add(&destination, -1, max(destination.handed, own.handed)))
 	for i := range candidates {
-		var path pathAsks
-		t.askPath(&r, i, &path)
+		var path pathAbatements
+		t.findPathAbatements(&r, i, &path)
 		add(&path.peer, i, add(&path.host, i, abated))
 	}
 	return effects
 }
 
-func (a *ask) effect(candidate int, earlier float64) Effect {
-	e := Effect{Key: a.slot.key, Candidate: candidate, Client: a.handed, Node: doic.Residual(earlier, a.loss)}
-	if r := a.slot.issued.Load(); r != nil {
+func (a *abatement) effect(candidate int, earlier float64) Effect {
+	e := Effect{Key: a.reports.key, Candidate: candidate, Client: a.handed, Node: doic.Residual(earlier, a.loss)}
+	if r := a.reports.issued.Load(); r != nil {
 		e.Automatic = r.advisory
 	}
 	if r := a.issuedRate; r != nil {

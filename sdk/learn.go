@@ -25,7 +25,7 @@ const (
 // learn takes in a trusted report. target is whom a rate would be addressed to.
 // Nearly every report is a repeat, which takes no lock.
 func (t *Transaction) learn(now time.Time, about *subject, reporter, target string, report *doic.Report) provenance {
-	s := t.node.slot(about)
+	s := t.node.findReports(about)
 	if s != nil && s.issued.Load().numbered(report.Sequence) {
 		return fromOcsd
 	}
@@ -51,7 +51,7 @@ func (t *Transaction) learn(now time.Time, about *subject, reporter, target stri
 	return fromServer
 }
 
-func (t *Transaction) receive(now time.Time, s *slot, about *subject, reporter, target string, report *doic.Report) {
+func (t *Transaction) receive(now time.Time, s *keyReports, about *subject, reporter, target string, report *doic.Report) {
 	if s != nil {
 		if held := s.findLearned(reporter, target); held != nil && !held.Accepts(report.Sequence, now) {
 			return
@@ -81,7 +81,7 @@ func (t *Transaction) receive(now time.Time, s *slot, about *subject, reporter, 
 	} else if held.Report.Rate > 0 {
 		next.rate *= held.rate / float64(held.Report.Rate)
 	}
-	n.makeSlot(key).putLearned(&next)
+	n.ensureReports(key).putLearned(&next)
 	if held == nil || held.Active(now) != next.Active(now) {
 		n.logLearned(id, &next, now)
 	}
@@ -103,7 +103,7 @@ func (n *Node) logLearned(id api.LearnedID, l *learned, now time.Time) {
 }
 
 func (n *Node) learnedReport(id api.LearnedID) *learned {
-	if s := n.slotOf(id.Key); s != nil {
+	if s := n.reportsOf(id.Key); s != nil {
 		return s.findLearned(id.Reporter, id.Target)
 	}
 	return nil
@@ -128,7 +128,7 @@ func (n *Node) applyLearned(report *ocsv1.LearnedReport, sent *timestamppb.Times
 	}
 	delete(n.outbox.unconfirmed, id)
 	next.rate = n.allotment(report.GetAllotments(), float64(next.Report.Rate))
-	if s := n.makeSlot(id.Key); !s.issued.Load().numbered(next.Report.Sequence) {
+	if s := n.ensureReports(id.Key); !s.issued.Load().numbered(next.Report.Sequence) {
 		s.putLearned(&next)
 	}
 }

@@ -70,7 +70,7 @@ type Node struct {
 	news            chan struct{} // wakes Run
 
 	// Read without a lock on a message's path; written under mu.
-	slots     table.Table[slot]
+	reports   table.Table[keyReports]
 	flows     table.Table[flow]
 	peers     table.Table[Peer]
 	ruleSets  atomic.Pointer[map[string]ruleSet]
@@ -177,7 +177,7 @@ func (n *Node) sweep(now time.Time) {
 		return
 	}
 	n.nextSweep.Store(int64(n.clock(now) + sweepInterval))
-	n.slots.DeleteFunc(func(s *slot) bool { return s.prune(now) })
+	n.reports.DeleteFunc(func(s *keyReports) bool { return s.prune(now) })
 	n.flows.DeleteFunc((*flow).idle)
 	for id := range n.outbox.unconfirmed {
 		if n.learnedReport(id) == nil {

@@ -55,12 +55,12 @@ type Peer struct {
 	canonical string
 	realm     string
 
-	config  atomic.Pointer[PeerConfig]
-	lanes   atomic.Pointer[[]*lane]
-	load    atomic.Int32 // Load-Value, or unknownLoad
-	loadAt  atomic.Int64
-	learned atomic.Int32 // entries that it has put in the node's table
-	relays  atomic.Bool  // it has passed on another node's answer
+	config   atomic.Pointer[PeerConfig]
+	limiters atomic.Pointer[[]*appLimiter]
+	load     atomic.Int32 // Load-Value, or unknownLoad
+	loadAt   atomic.Int64
+	learned  atomic.Int32 // entries that it has put in the node's table
+	relays   atomic.Bool  // it has passed on another node's answer
 }
 
 // NewPeer adds an adjacent node. Close it when the link is gone for good.
@@ -70,7 +70,7 @@ func (n *Node) NewPeer(config PeerConfig) *Peer {
 	p.canonical, _ = doic.ParseName(config.Identity)
 	p.realm, _ = doic.ParseName(config.Realm)
 	p.config.Store(&config)
-	p.lanes.Store(new([]*lane))
+	p.limiters.Store(new([]*appLimiter))
 	p.load.Store(unknownLoad)
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -128,26 +128,26 @@ func (p *Peer) spare(now time.Duration) float64 {
 	return 1
 }
 
-// maxLanes bounds the applications that are told apart for one peer. Further
-// ones share the last lane.
-const maxLanes = 64
+// maxAppLimiters bounds the applications that are told apart for one peer. Further
+// ones share the last limiter.
+const maxAppLimiters = 64
 
-// A lane is the way to one peer for one application.
-type lane struct {
+// An appLimiter limits and measures the requests of one application to one peer.
+type appLimiter struct {
 	app    doic.Application
 	gate   limiter.Gate
 	direct atomic.Bool // the latest answer bore the peer's own Origin-Host
 }
 
-func (p *Peer) lane(app doic.Application) *lane {
+func (p *Peer) limiterFor(app doic.Application) *appLimiter {
 	for {
-		held := p.lanes.Load()
+		held := p.limiters.Load()
 		for i, l := range *held {
-			if l.app == app || i == maxLanes-1 {
+			if l.app == app || i == maxAppLimiters-1 {
 				return l
 			}
 		}
-		grown := append(slices.Clip(*held), &lane{app: app})
-		p.lanes.CompareAndSwap(held, &grown)
+		grown := append(slices.Clip(*held), &appLimiter{app: app})
+		p.limiters.CompareAndSwap(held, &grown)
 	}
 }

@@ -106,8 +106,8 @@ func (n *Node) measure(now time.Time) *ocsv1.Measurement {
 		m.Flows = busiest(m.GetFlows())
 	}
 	for p := range n.peers.All() {
-		for _, l := range *p.lanes.Load() {
-			if load := n.measureLane(now, p, l); load != nil {
+		for _, l := range *p.limiters.Load() {
+			if load := n.measureServer(now, p, l); load != nil {
 				m.Servers = append(m.Servers, load)
 			}
 		}
@@ -125,7 +125,7 @@ func busiest(flows []*ocsv1.Flow) []*ocsv1.Flow {
 	})
 }
 
-func (n *Node) measureLane(now time.Time, p *Peer, l *lane) *ocsv1.ServerLoad {
+func (n *Node) measureServer(now time.Time, p *Peer, l *appLimiter) *ocsv1.ServerLoad {
 	key := doic.Key{Type: doic.Host, Application: l.app, Name: p.canonical}
 	l.gate.Advise(api.PolicyFor(n.policies, key).GetLatencyTarget().AsDuration(), n.automaticRate(now, key))
 	load := &ocsv1.ServerLoad{
@@ -144,7 +144,7 @@ func (n *Node) measureLane(now time.Time, p *Peer, l *lane) *ocsv1.ServerLoad {
 }
 
 func (n *Node) automaticRate(now time.Time, key doic.Key) float64 {
-	if s := n.slotOf(key); s != nil {
+	if s := n.reportsOf(key); s != nil {
 		if r := s.issued.Load(); r != nil && r.advisory && r.Active(now) {
 			return float64(r.Report.Rate)
 		}

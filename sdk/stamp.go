@@ -20,8 +20,8 @@ func (t *Transaction) AppendAnswerAVPs(dst []byte, now time.Time, answer *Answer
 	n, r := t.node, &t.reply
 	if answer == nil {
 		r = &reply{
-			host:  n.slot(&subject{doic.Host, t.app, n.identity}),
-			realm: n.slot(&subject{doic.Realm, t.app, n.realm}),
+			host:  n.findReports(&subject{doic.Host, t.app, n.identity}),
+			realm: n.findReports(&subject{doic.Realm, t.app, n.realm}),
 		}
 	}
 	host, realm := r.host.toSend(now), r.realm.toSend(now)
@@ -39,7 +39,7 @@ func (t *Transaction) AppendAnswerAVPs(dst []byte, now time.Time, answer *Answer
 
 	var own *issued
 	if t.features&doic.FeaturePeerReport != 0 {
-		own = n.slot(&subject{doic.Peer, t.app, n.identity}).toSend(now)
+		own = n.findReports(&subject{doic.Peer, t.app, n.identity}).toSend(now)
 		features.Vector |= doic.FeaturePeerReport
 		features.SourceID = n.identity.bytes
 		features.PeerAlgorithm = t.algorithm(0, doic.FeatureLoss, own, nil)
@@ -65,12 +65,12 @@ func (t *Transaction) AppendAnswerAVPs(dst []byte, now time.Time, answer *Answer
 	return dst
 }
 
-// toSend returns ocsd's report for the slot, if that belongs on the wire.
-func (s *slot) toSend(now time.Time) *issued {
-	if s == nil || s.source.Load() == sourceServer {
+// toSend returns ocsd's report for the key, if that belongs on the wire.
+func (k *keyReports) toSend(now time.Time) *issued {
+	if k == nil || k.source.Load() == sourceServer {
 		return nil
 	}
-	if r := s.issued.Load(); r.onWire(now) {
+	if r := k.issued.Load(); r.onWire(now) {
 		return r
 	}
 	return nil

@@ -68,7 +68,7 @@ func (n *Node) Stats(now time.Time) Stats {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	stats.Revision = n.revision
-	for s := range n.slots.All() {
+	for s := range n.reports.All() {
 		if r := s.issued.Load(); r != nil && r.Active(now) {
 			stats.Issued++
 		}

@@ -55,7 +55,7 @@ type Transaction struct {
 	realmFlow *flow
 	peerFlow  *flow
 	to        *Peer
-	lane      *lane // while the request is in flight
+	limiter   *appLimiter // while the request is in flight
 	sentAt    time.Duration
 
 	reply reply // set by Answered
@@ -81,10 +81,10 @@ func (t *Transaction) Begin(n *Node, request *Request) {
 func (t *Transaction) Resume(sentAt time.Time, request *Request, to *Peer) {
 	r := routing{now: sentAt, request: request, candidates: []Candidate{{Peer: to}}}
 	r.client, r.clientRealm = t.origin(request)
-	var destination, own ask
-	var path pathAsks
-	t.askEnds(&r, &destination, &own)
-	t.askPath(&r, 0, &path)
+	var destination, own abatement
+	var path pathAbatements
+	t.findEndAbatements(&r, &destination, &own)
+	t.findPathAbatements(&r, 0, &path)
 	t.keepFlows(&r, &destination, &own, &path)
 	t.decided, t.to, t.sentAt = true, to, t.node.clock(sentAt)
 }
@@ -115,9 +115,9 @@ func (t *Transaction) Abandon(now time.Time, timedOut bool) {
 
 // land frees the request's place at the gate.
 func (t *Transaction) land(now time.Duration, outcome limiter.Outcome) {
-	if t.lane != nil {
-		t.lane.gate.Done(now, t.sentAt, outcome)
-		t.lane = nil
+	if t.limiter != nil {
+		t.limiter.gate.Done(now, t.sentAt, outcome)
+		t.limiter = nil
 	}
 }
 

@@ -39,7 +39,7 @@ func TestAnyReplicaServesAnyCall(t *testing.T) {
 func TestWithoutQuorumAReplicaRefusesAndIsLeft(t *testing.T) {
 	t.Parallel()
 	etcd := ocsdtest.StartEtcd(t)
-	toEtcd := ocsdtest.NewLink(t, etcd.Address)
+	toEtcd := ocsdtest.NewProxy(t, etcd.Address)
 	cutOff, other := ocsdtest.Start(t, ocsdtest.WithEtcd(toEtcd.Address)), ocsdtest.Start(t, ocsdtest.WithEtcd(etcd.Address))
 	other.Stop()
 	node := runNode(t, dra1, cutOff.Address, other.Address)
@@ -73,14 +73,14 @@ func TestWithoutQuorumAReplicaRefusesAndIsLeft(t *testing.T) {
 func TestANodeLeavesASilentConnection(t *testing.T) {
 	t.Parallel()
 	o := ocsdtest.Start(t)
-	links := []*ocsdtest.Link{ocsdtest.NewLink(t, o.Address), ocsdtest.NewLink(t, o.Address)}
-	node := runNode(t, dra1, links[0].Address, links[1].Address)
-	for i, link := range links { // It is on the link that is cut at least once.
+	proxies := []*ocsdtest.Proxy{ocsdtest.NewProxy(t, o.Address), ocsdtest.NewProxy(t, o.Address)}
+	node := runNode(t, dra1, proxies[0].Address, proxies[1].Address)
+	for i, proxy := range proxies { // The node uses the proxy that is cut at least once.
 		rig.Await(t, "a connection", func() bool { return node.Stats(time.Now()).Connected })
-		link.Cut()
+		proxy.Cut()
 		call(t, o.Operator().SetReport, reduce(fmt.Sprint("hss", i), 40))
 		awaitIssued(t, node, i+1)
-		link.Heal()
+		proxy.Heal()
 	}
 }
 

@@ -42,18 +42,18 @@ func TestNumbersRiseAcrossAWipeAndAClockSteppedBack(t *testing.T) {
 func TestANodeRestoresTheNumbersAfterAWipeWithTheClockBack(t *testing.T) {
 	t.Parallel()
 	o := ocsdtest.Start(t)
-	operator, link := o.Operator(), ocsdtest.NewLink(t, o.Address)
-	node := runNode(t, dra1, link.Address)
+	operator, proxy := o.Operator(), ocsdtest.NewProxy(t, o.Address)
+	node := runNode(t, dra1, proxy.Address)
 	last := call(t, operator.SetReport, reduce(hss1, 40)).GetReport().GetSequence()
 	awaitIssued(t, node, 1)
 
-	link.Cut()
+	proxy.Cut()
 	wipe(t, o)
 	withClockAhead(-24 * time.Hour)(&o.Config)
 	o.Restart()
 	call(t, operator.SetReport, reduce(hss1, 50))
 	call(t, operator.SetReport, reduce(hss2, 50))
-	link.Heal()
+	proxy.Heal()
 	awaitReport(t, operator, "a higher number", func(r *ocsv1.Report) bool { return r.GetSequence() > last && r.GetReduction() == 50 })
 	awaitIssued(t, node, 2)
 }

@@ -75,14 +75,14 @@ func TestAFailedChangeWritesNothing(t *testing.T) {
 func TestACutOffLeaderIsReplacedAndFenced(t *testing.T) {
 	t.Parallel()
 	etcd := ocsdtest.StartEtcd(t)
-	link := ocsdtest.NewLink(t, etcd.Address)
-	a, b := join(t, "a", link.Address), join(t, "b", etcd.Address)
+	proxy := ocsdtest.NewProxy(t, etcd.Address)
+	a, b := join(t, "a", proxy.Address), join(t, "b", etcd.Address)
 	term, leading := a.Term()
 	if _, also := b.Term(); !leading || also {
 		t.Fatalf("a leads: %t, b leads: %t", leading, also)
 	}
 
-	link.Cut()
+	proxy.Cut()
 	rig.Await(t, "b to lead", func() bool { _, leading := b.Term(); return leading })
 	rig.Await(t, "a to be unready", func() bool { return errors.Is(a.Ready(), store.ErrUnavailable) })
 	if _, leading := a.Term(); leading {
@@ -92,7 +92,7 @@ func TestACutOffLeaderIsReplacedAndFenced(t *testing.T) {
 		t.Errorf("a write without etcd: %v", err)
 	}
 
-	link.Heal()
+	proxy.Heal()
 	rig.Eventually(t, a.Ready)
 	_, err := a.UpdateAsLeader(t.Context(), term, func(tx *store.Tx) error {
 		tx.SetReport(host("late"), &ocsv1.Report{Key: api.ProtoKey(host("late"))})
@@ -116,14 +116,14 @@ func TestAStoppedLeaderHandsOverAtOnce(t *testing.T) {
 func TestASilentMemberIsLeftForAnother(t *testing.T) {
 	t.Parallel()
 	etcd := ocsdtest.StartEtcd(t)
-	links := []*ocsdtest.Link{ocsdtest.NewLink(t, etcd.Address), ocsdtest.NewLink(t, etcd.Address)}
-	s, _ := run(t, "a", store.Config{Endpoints: []string{links[0].Address, links[1].Address}})
-	for i, link := range links {
-		link.Cut()
+	proxies := []*ocsdtest.Proxy{ocsdtest.NewProxy(t, etcd.Address), ocsdtest.NewProxy(t, etcd.Address)}
+	s, _ := run(t, "a", store.Config{Endpoints: []string{proxies[0].Address, proxies[1].Address}})
+	for i, proxy := range proxies {
+		proxy.Cut()
 		put(t, s, strconv.Itoa(i), time.Now())
-		link.Heal()
+		proxy.Heal()
 	}
-	if reports := current(t, s).Reports; len(reports) != len(links) {
+	if reports := current(t, s).Reports; len(reports) != len(proxies) {
 		t.Errorf("got %v", reports)
 	}
 }
@@ -131,8 +131,8 @@ func TestASilentMemberIsLeftForAnother(t *testing.T) {
 func TestAMirrorSurvivesCompaction(t *testing.T) {
 	t.Parallel()
 	etcd := ocsdtest.StartEtcd(t)
-	link := ocsdtest.NewLink(t, etcd.Address)
-	writer, reader := join(t, "writer", etcd.Address), join(t, "reader", link.Address)
+	proxy := ocsdtest.NewProxy(t, etcd.Address)
+	writer, reader := join(t, "writer", etcd.Address), join(t, "reader", proxy.Address)
 	put(t, writer, "gone", time.Now())
 	current(t, reader)
 	var followed store.State
@@ -140,12 +140,12 @@ func TestAMirrorSurvivesCompaction(t *testing.T) {
 	delta, _ := cursor.Next()
 	followed.Apply(delta)
 
-	link.Cut()
+	proxy.Cut()
 	rig.Await(t, "the watch to end", func() bool { return reader.Ready() != nil })
 	put(t, writer, "new", time.Now())
 	_, err := etcd.Client.Compact(t.Context(), remove(t, writer, "gone"), clientv3.WithCompactPhysical())
 	rig.Check(t, err)
-	link.Heal()
+	proxy.Heal()
 
 	current(t, reader)
 	delta, _ = cursor.Next()

@@ -25,7 +25,7 @@ type member struct {
 	*rig.Process
 	address, dir string
 	// peers is the way by which the other members reach it.
-	peers *ocsdtest.Link
+	peers *ocsdtest.Proxy
 	// identity are the flags that etcd and a restore share.
 	identity []string
 }
@@ -40,7 +40,7 @@ func startEtcd(t *testing.T) etcd {
 	var listen, initial []string
 	for i := range size {
 		listen = append(listen, rig.FreeAddress(t))
-		m := &member{address: rig.FreeAddress(t), dir: filepath.Join(t.TempDir(), "data"), peers: ocsdtest.NewLink(t, listen[i])}
+		m := &member{address: rig.FreeAddress(t), dir: filepath.Join(t.TempDir(), "data"), peers: ocsdtest.NewProxy(t, listen[i])}
 		e.members, initial = append(e.members, m), append(initial, fmt.Sprintf("etcd%d=http://%s", i, m.peers.Address))
 	}
 	for i, m := range e.members {

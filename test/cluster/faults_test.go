@@ -56,13 +56,13 @@ func pause(p *rig.Process) (undo func()) {
 	return func() { p.Signal(syscall.SIGCONT) }
 }
 
-func cut(links ...*ocsdtest.Link) (undo func()) {
-	for _, link := range links {
-		link.Cut()
+func cut(proxies ...*ocsdtest.Proxy) (undo func()) {
+	for _, proxy := range proxies {
+		proxy.Cut()
 	}
 	return func() {
-		for _, link := range links {
-			link.Heal()
+		for _, proxy := range proxies {
+			proxy.Heal()
 		}
 	}
 }

@@ -14,12 +14,12 @@ import (
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
-// A replica is one process of ocsd, with a link on every way in and out.
+// A replica is one process of ocsd, with a proxy on every way in and out.
 type replica struct {
 	*rig.OCSD
 	// front is the way by which bridges, operators and the other replicas reach it.
-	front    *ocsdtest.Link
-	toEtcd   []*ocsdtest.Link
+	front    *ocsdtest.Proxy
+	toEtcd   []*ocsdtest.Proxy
 	operator ocsv1.OperatorServiceClient
 }
 
@@ -27,11 +27,11 @@ func startReplica(t *testing.T, name string, e etcd) *replica {
 	r := new(replica)
 	var endpoints []string
 	for _, m := range e.members {
-		link := ocsdtest.NewLink(t, m.address)
-		r.toEtcd, endpoints = append(r.toEtcd, link), append(endpoints, link.Address)
+		proxy := ocsdtest.NewProxy(t, m.address)
+		r.toEtcd, endpoints = append(r.toEtcd, proxy), append(endpoints, proxy.Address)
 	}
 	r.OCSD = rig.NewOCSD(t, "--name", name, "--etcd-endpoints", strings.Join(endpoints, ","), "--etcd-compact-after", "1s")
-	r.front = ocsdtest.NewLink(t, r.Address)
+	r.front = ocsdtest.NewProxy(t, r.Address)
 	r.Args = append(r.Args, "--advertise", r.front.Address)
 	r.Start()
 	conn, err := sdk.Dial(sdk.Connection{Endpoints: []string{r.front.Address}})

@@ -212,7 +212,7 @@ func (w *Writer) fail(err error) {
 	}
 }
 
-// closeSocket goes beneath TLS, whose farewell would wait for the peer.
+// closeSocket goes beneath TLS, whose closing alert would wait for the peer.
 func (w *Writer) closeSocket() {
 	if secure, ok := w.conn.(*tls.Conn); ok {
 		secure.NetConn().Close()

@@ -52,9 +52,9 @@ type Conn struct {
 	state   atomic.Uint32
 	done    chan struct{}
 
-	mu       sync.Mutex
-	watchdog watchdog.Watchdog
-	farewell *farewell
+	mu         sync.Mutex
+	watchdog   watchdog.Watchdog
+	disconnect *disconnect
 }
 
 func (t *Table) newConn(socket net.Conn, address transport.Address) *Conn {
@@ -102,7 +102,7 @@ func (c *Conn) open(e *entry) {
 	defer c.mu.Unlock()
 	var probe bool
 	c.watchdog, probe = watchdog.Start(now, current.WatchdogInterval, e.failed, rand.Float64)
-	c.settle(now, probe)
+	c.followWatchdog(now, probe)
 }
 
 // serve reads the link until it ends.
@@ -141,7 +141,7 @@ func (c *Conn) receiveBatch(view *wire.View) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.watchdog.Received(now)
-	c.settle(now, false)
+	c.followWatchdog(now, false)
 	return err
 }
 
@@ -153,16 +153,16 @@ func (c *Conn) receiveBase(m *wire.View, now time.Time) {
 	result := base.Check(m)
 	switch command := m.Command(); {
 	case !m.IsRequest() && command == wire.CmdDeviceWatchdog:
-		c.settle(now, c.watchdog.Answered(now))
-	case !m.IsRequest() && command == wire.CmdDisconnectPeer && c.farewell != nil:
-		c.farewell.closeFrom = now
+		c.followWatchdog(now, c.watchdog.Answered(now))
+	case !m.IsRequest() && command == wire.CmdDisconnectPeer && c.disconnect != nil:
+		c.disconnect.closeFrom = now
 	case !m.IsRequest():
 		c.Metrics.Dropped[metrics.Unsolicited].Add(1)
 	case command == wire.CmdCapabilitiesExchange: // RFC 3588 let a peer repeat it. It changes nothing.
 		c.Writer.Send(local.CEA(m, transport.LocalIPs(c.socket), result))
 	case command == wire.CmdDisconnectPeer && result.Code == wire.ResultSuccess:
 		cause, _ := wire.Find(m.Body(), wire.AVPDisconnectCause).Uint32()
-		c.beginFarewell(now, metrics.PeerAsked, cause)
+		c.beginDisconnect(now, metrics.PeerAsked, cause)
 		fallthrough
 	default:
 		c.Writer.Send(local.Answer(m, result))
@@ -176,9 +176,9 @@ func (c *Conn) tick(now time.Time, idle bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch {
-	case c.farewell == nil:
-		c.settle(now, c.watchdog.Tick(now))
-	case c.farewell.due(now, idle):
+	case c.disconnect == nil:
+		c.followWatchdog(now, c.watchdog.Tick(now))
+	case c.disconnect.due(now, idle):
 		c.Writer.Close()
 	}
 	c.Writer.Trim()
@@ -189,18 +189,18 @@ func (c *Conn) close(err error) {
 	t, now := c.table, time.Now()
 	c.mu.Lock()
 	reason := c.reason(err)
-	farewell := c.farewell
+	disconnect := c.disconnect
 	c.setState(Closed, now)
 	c.mu.Unlock()
 	c.Metrics.Disconnected[reason].Add(1)
-	c.logClosed(reason, farewell, err)
+	c.logClosed(reason, disconnect, err)
 
 	t.mu.Lock()
 	e := c.entry
-	e.conn, e.failed = nil, farewell == nil
+	e.conn, e.failed = nil, disconnect == nil
 	t.links = slices.DeleteFunc(slices.Clone(t.links), func(other *Conn) bool { return other == c })
 	if reason == metrics.PeerAsked {
-		e.unwelcome = now.Add(stayAway[farewell.cause])
+		e.unwelcome = now.Add(stayAway[disconnect.cause])
 	}
 	e.step(peerDisc)
 	t.forgetIfIdle(e)
@@ -215,8 +215,8 @@ func (c *Conn) reason(readErr error) metrics.Disconnect {
 	switch {
 	case errors.Is(c.Writer.Err(), link.ErrSlowReader):
 		return metrics.SlowReader
-	case c.farewell != nil:
-		return c.farewell.reason
+	case c.disconnect != nil:
+		return c.disconnect.reason
 	case c.watchdog.State == watchdog.Down:
 		return metrics.Watchdog
 	case errors.Is(readErr, link.ErrFraming):
@@ -225,11 +225,11 @@ func (c *Conn) reason(readErr error) metrics.Disconnect {
 	return metrics.TransportClosed
 }
 
-func (c *Conn) logClosed(reason metrics.Disconnect, farewell *farewell, err error) {
+func (c *Conn) logClosed(reason metrics.Disconnect, disconnect *disconnect, err error) {
 	log := c.table.log.With("peer", c.Name, "reason", reason.String())
 	switch reason {
 	case metrics.PeerAsked, metrics.WeAsked:
-		log.Info("link closed", "disconnect_cause", farewell.cause)
+		log.Info("link closed", "disconnect_cause", disconnect.cause)
 	case metrics.TransportClosed, metrics.LostFraming:
 		log.Warn("link closed", "error", err)
 	default:

@@ -32,15 +32,17 @@ var watchdogStates = [...]State{watchdog.Okay: Open, watchdog.Suspect: Suspect, 
 // State returns the link's state.
 func (c *Conn) State() State { return State(c.state.Load()) }
 
-// settle acts on the watchdog after an event. The caller holds c.mu.
-func (c *Conn) settle(now time.Time, sendDWR bool) {
+// followWatchdog gives the link the watchdog's state after an event, and sends the
+// DWR that the watchdog asked for. The caller holds c.mu.
+func (c *Conn) followWatchdog(now time.Time, sendDWR bool) {
 	if c.State() >= Closing {
 		return
 	}
 	if sendDWR {
 		c.probe()
 	}
-	if c.setState(watchdogStates[c.watchdog.State], now); c.State() == Closed {
+	c.setState(watchdogStates[c.watchdog.State], now)
+	if c.State() == Closed {
 		c.Writer.Close()
 	}
 }
@@ -67,21 +69,21 @@ func (c *Conn) setState(state State, now time.Time) {
 	}
 }
 
-// farewellPatience is how long we wait for a DPA, or for the sender of a DPR to close.
-const farewellPatience = 2 * time.Second
+// disconnectWait is how long we wait for a DPA, or for the sender of a DPR to close.
+const disconnectWait = 2 * time.Second
 
-// A farewell is a DPR exchange in progress (section 5.4).
-type farewell struct {
+// A disconnect is a DPR exchange in progress (section 5.4).
+type disconnect struct {
 	reason metrics.Disconnect
 	cause  uint32
 	// The link is closed from closeFrom on, once it is idle, and at closeBy anyway.
 	closeFrom, closeBy time.Time
-	// Later requests are refused, or the link might never be idle.
-	heedBy time.Time
+	// Requests that arrive after refuseFrom are refused, or the link might never be idle.
+	refuseFrom time.Time
 }
 
-func (f *farewell) due(now time.Time, idle bool) bool {
-	return idle && !now.Before(f.closeFrom) || now.After(f.closeBy)
+func (d *disconnect) due(now time.Time, idle bool) bool {
+	return idle && !now.Before(d.closeFrom) || now.After(d.closeBy)
 }
 
 // Dismissed reports whether the peer has had its time to heed a DPR.
@@ -91,25 +93,31 @@ func (c *Conn) Dismissed(now time.Time) bool {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return now.After(c.farewell.heedBy)
+	return now.After(c.disconnect.refuseFrom)
 }
 
-// beginFarewell reports false if the link is ending already. The caller holds c.mu.
-func (c *Conn) beginFarewell(now time.Time, reason metrics.Disconnect, cause uint32) bool {
+// beginDisconnect reports false if the link is ending already. The caller holds c.mu.
+func (c *Conn) beginDisconnect(now time.Time, reason metrics.Disconnect, cause uint32) bool {
 	if c.State() >= Closing {
 		return false
 	}
-	closeFrom := now.Add(farewellPatience)
-	c.farewell = &farewell{reason, cause, closeFrom, closeFrom.Add(c.table.config.Load().RequestTimeout), closeFrom}
+	closeFrom := now.Add(disconnectWait)
+	c.disconnect = &disconnect{
+		reason:     reason,
+		cause:      cause,
+		closeFrom:  closeFrom,
+		closeBy:    closeFrom.Add(c.table.config.Load().RequestTimeout),
+		refuseFrom: closeFrom,
+	}
 	c.setState(Closing, now)
 	return true
 }
 
-// disconnect sends a DPR. The link lives until the requests under way are answered.
-func (c *Conn) disconnect(cause uint32) {
+// sendDPR begins to end the link. The link lives until the requests under way are answered.
+func (c *Conn) sendDPR(cause uint32) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.beginFarewell(time.Now(), metrics.WeAsked, cause) {
+	if c.beginDisconnect(time.Now(), metrics.WeAsked, cause) {
 		c.Writer.Send(c.table.local().DPR(cause))
 	}
 }
@@ -119,9 +127,9 @@ func (c *Conn) reconsider(current *config.Config) {
 	rule := current.Peer(c.Name)
 	switch {
 	case rule == nil:
-		c.disconnect(wire.DisconnectDoNotWantToTalk)
+		c.sendDPR(wire.DisconnectDoNotWantToTalk)
 	case c.dialled && (rule.Connect == nil || rule.Connect.Address != c.address),
 		!c.dialled && c.admissible(current) != nil:
-		c.disconnect(wire.DisconnectRebooting)
+		c.sendDPR(wire.DisconnectRebooting)
 	}
 }

@@ -110,23 +110,23 @@ func (t *Table) Shutdown() {
 	t.cancel()
 	t.mu.Unlock()
 	c := t.config.Load()
-	t.disconnect(slices.DeleteFunc(slices.Clone(t.conns()), func(conn *Conn) bool { return conn.dialled || c.Routed(conn.Name) }))
-	t.disconnect(t.conns())
+	t.sendDPR(slices.DeleteFunc(slices.Clone(t.conns()), func(conn *Conn) bool { return conn.dialled || c.Routed(conn.Name) }))
+	t.sendDPR(t.conns())
 	t.running.Wait()
 	close(t.stopped)
 }
 
-func (t *Table) disconnect(conns []*Conn) {
+func (t *Table) sendDPR(conns []*Conn) {
 	for _, conn := range conns {
-		conn.disconnect(wire.DisconnectRebooting)
+		conn.sendDPR(wire.DisconnectRebooting)
 	}
 	for _, conn := range conns {
 		<-conn.done
 	}
 }
 
-// A Link describes a peer for people.
-type Link struct {
+// A LinkStatus describes the link to a peer, for operators.
+type LinkStatus struct {
 	Name, Realm, State string
 	Address            transport.Address
 }
@@ -135,20 +135,20 @@ type Link struct {
 func (t *Table) Changed() <-chan struct{} { return t.changed }
 
 // Links lists the peers that are connected or being dialled, by name.
-func (t *Table) Links() (links []Link) {
+func (t *Table) Links() (links []LinkStatus) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, e := range t.entries {
 		switch {
 		case e.conn != nil:
-			links = append(links, Link{e.name, e.conn.Realm, e.conn.State().String(), e.conn.address})
+			links = append(links, LinkStatus{e.name, e.conn.Realm, e.conn.State().String(), e.conn.address})
 		case e.dialer != nil && time.Now().Before(e.unwelcome):
-			links = append(links, Link{e.name, "", Closed.String(), e.dialer.address})
+			links = append(links, LinkStatus{e.name, "", Closed.String(), e.dialer.address})
 		case e.dialer != nil:
-			links = append(links, Link{e.name, "", "connecting", e.dialer.address})
+			links = append(links, LinkStatus{e.name, "", "connecting", e.dialer.address})
 		}
 	}
-	slices.SortFunc(links, func(a, b Link) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(links, func(a, b LinkStatus) int { return cmp.Compare(a.Name, b.Name) })
 	return links
 }
 
@@ -160,8 +160,8 @@ func (t *Table) Sockets() (sockets []net.Conn) {
 	return sockets
 }
 
-// Settled reports whether every peer with an address has been dialled once.
-func (t *Table) Settled() bool {
+// AllDialled reports whether every peer with an address has been dialled once.
+func (t *Table) AllDialled() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, e := range t.entries {

@@ -16,9 +16,9 @@ func (w *worker) findHops(q *request, avoid *neighbour) *refusal {
 		}
 	}
 
-	route, known := w.plan.route(realm, q.Application())
+	route, known := w.table.route(realm, q.Application())
 	// No other server can stand in for a peer of ours, but an agent may reach it.
-	agentsOnly := len(host) > 0 && (w.plan.Declares(host) || avoid != nil && doic.SameName(host, avoid.Name))
+	agentsOnly := len(host) > 0 && (w.table.Declares(host) || avoid != nil && doic.SameName(host, avoid.Name))
 	switch {
 	case route != nil:
 	case agentsOnly, len(host) > 0 && len(realm) == 0:
@@ -53,7 +53,7 @@ func (w *worker) offer(q *request, to *neighbour, candidate sdk.Candidate) *refu
 	switch {
 	case to == q.from, !to.Supports(q.Application()), recorded(&q.View, to.Name):
 		return noPeer
-	case to.full(&w.plan.Limits):
+	case to.full(&w.table.Limits):
 		return queueFull
 	}
 	w.hops, w.candidates = append(w.hops, to), append(w.candidates, candidate)

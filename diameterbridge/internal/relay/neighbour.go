@@ -33,7 +33,7 @@ func (r *Relay) Attach(conn *peer.Conn) peer.Session {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	n.overload = r.node.NewPeer(r.trust(r.plan.Load().Config, n))
+	n.overload = r.node.NewPeer(r.trust(r.table.Load().Config, n))
 	r.neighbours[n] = struct{}{}
 	return n
 }
@@ -53,7 +53,7 @@ func (r *Relay) trust(c *config.Config, n *neighbour) sdk.PeerConfig {
 	}
 	n.hidden.Store(trust.HideReports)
 	trust.Serves = func(app doic.Application, realm []byte) bool {
-		route, _ := r.plan.Load().route(realm, uint32(app))
+		route, _ := r.table.Load().route(realm, uint32(app))
 		return route != nil && route.has(n.Name)
 	}
 	return trust

@@ -43,7 +43,7 @@ func (w *worker) check(from *neighbour, m *wire.View) *refusal {
 		}
 		return &w.malformed
 	}
-	switch self := string(w.plan.Identity); {
+	switch self := string(w.table.Identity); {
 	case m.Flags()&wire.FlagProxiable == 0:
 		return notProxiable
 	case recorded(m, self):

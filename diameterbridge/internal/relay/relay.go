@@ -1,5 +1,5 @@
 // Package relay carries requests and their answers between links, as raw bytes
-// (RFC 6733 section 6). way.go is a request's whole way through the bridge.
+// (RFC 6733 section 6). forward.go follows a request from its arrival to its answer.
 package relay
 
 import (
@@ -15,9 +15,9 @@ import (
 type Relay struct {
 	node    *sdk.Node
 	metrics *metrics.Set
-	plan    atomic.Pointer[plan]
+	table   atomic.Pointer[routeTable]
 
-	// mu also orders the changes to the plan and to its routes' hops.
+	// mu also orders the changes to the route table and to its routes' hops.
 	mu         sync.RWMutex
 	neighbours map[*neighbour]struct{}
 	open       config.Index[*neighbour] // by name
@@ -34,12 +34,12 @@ func New(c *config.Config, node *sdk.Node, counts *metrics.Set) *Relay {
 func (r *Relay) Reload(c *config.Config) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	p := newPlan(c)
+	t := newRouteTable(c)
 	for n := range r.neighbours {
 		n.overload.Update(r.trust(c, n))
-		p.place(n, r.open.Get(config.Pattern(n.Name)) == n)
+		t.place(n, r.open.Get(config.Pattern(n.Name)) == n)
 	}
-	r.plan.Store(p)
+	r.table.Store(t)
 }
 
 // update makes routing follow a link's state.
@@ -51,7 +51,7 @@ func (r *Relay) update(n *neighbour, open bool) {
 	} else {
 		r.open.Delete(name)
 	}
-	r.plan.Load().place(n, open)
+	r.table.Load().place(n, open)
 }
 
 // host returns the open link to a host, or nil.

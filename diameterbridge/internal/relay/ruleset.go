@@ -14,7 +14,7 @@ func (w *worker) applyRuleSet(q *request, answer *wire.View) {
 		return
 	}
 	// Updates name their host, and so have taken no route.
-	route, _ := w.plan.route(q.DestinationRealm(), q.Application())
+	route, _ := w.table.route(q.DestinationRealm(), q.Application())
 	if route == nil || route.RuleSet == "" {
 		return
 	}

@@ -16,8 +16,8 @@ const keptBufferSize = 16 << 10
 // A worker is one goroutine's means to relay without allocating.
 type worker struct {
 	*Relay
-	plan *plan
-	now  time.Time
+	table *routeTable
+	now   time.Time
 
 	batch      link.Batch
 	out, text  []byte
@@ -27,7 +27,7 @@ type worker struct {
 	candidates []sdk.Candidate // one for each of hops
 }
 
-func (w *worker) begin(now time.Time) { w.plan, w.now = w.Relay.plan.Load(), now }
+func (w *worker) begin(now time.Time) { w.table, w.now = w.Relay.table.Load(), now }
 
 // flush sends all that is queued, and lets go of what may be large.
 func (w *worker) flush() {
@@ -77,6 +77,6 @@ func (w *worker) describe(q *request) sdk.Request {
 		OriginHost:  q.OriginHost(), OriginRealm: q.OriginRealm(),
 		DestinationHost: q.DestinationHost(), DestinationRealm: q.DestinationRealm(),
 		Features: q.Overload(wire.AVPOCSupportedFeatures),
-		Priority: w.plan.priority(&q.View),
+		Priority: w.table.priority(&q.View),
 	}
 }

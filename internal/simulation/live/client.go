@@ -111,7 +111,7 @@ func (c *ClientConfig) identity(i int) string {
 }
 
 // URL returns the address of its first listener.
-func (c *Client) URL() string { return c.senders[0].links.addresses()[0].String() }
+func (c *Client) URL() string { return c.senders[0].connector.addresses()[0].String() }
 
 // Run waits for the links, sends until Duration is over or ctx ends, waits for
 // the last answers, and returns the totals. It passes each second's counts to
@@ -120,13 +120,13 @@ func (c *Client) Run(ctx context.Context, each func(ClientSample)) (ClientSample
 	linked, unlink := context.WithCancel(context.WithoutCancel(ctx))
 	failures := make(chan error, 1)
 	for _, s := range c.senders {
-		s.links.open(linked, func(err error) {
+		s.connector.open(linked, func(err error) {
 			select {
 			case failures <- err:
 			default:
 			}
 		})
-		defer s.links.close()
+		defer s.connector.close()
 	}
 	defer unlink()
 	if err := c.awaitLinks(ctx, failures); err != nil {

@@ -14,11 +14,11 @@ import (
 
 // A sender is one of a Client's Diameter nodes.
 type sender struct {
-	config *ClientConfig
-	script *script
-	links  *links
-	host   []byte // Destination-Host, or nil
-	due    int    // requests for the next step; only the Client's goroutine uses it
+	config    *ClientConfig
+	script    *script
+	connector *connector
+	host      []byte // Destination-Host, or nil
+	due       int    // requests for the next step; only the Client's goroutine uses it
 
 	mu       sync.Mutex
 	reactor  *reactor
@@ -50,7 +50,7 @@ func newSender(config *ClientConfig, script *script, index int) (s *sender, err 
 	if s.reactor, err = newReactor(node, config, script); err != nil {
 		return nil, err
 	}
-	s.links, err = newLinks(node, []uint32{uint32(script.Application)}, s.serve)
+	s.connector, err = newConnector(node, []uint32{uint32(script.Application)}, s.serve)
 	return s, err
 }
 
@@ -107,7 +107,7 @@ func (s *sender) offer(now time.Time) {
 	s.counts.Sent++
 	s.endToEnd++
 	start := len(r.link.out)
-	out := s.script.appendRequest(r.link.out, s.links.identity, r.call, s.pending.next, s.endToEnd)
+	out := s.script.appendRequest(r.link.out, s.connector.identity, r.call, s.pending.next, s.endToEnd)
 	r.link.out = s.reactor.appendAVPs(out)
 	wire.Message(r.link.out[start:]).Seal()
 	s.pending.add(&r)
@@ -149,7 +149,7 @@ func (s *sender) serve(conn *endpoint.Conn) error {
 		case err != nil:
 			return err
 		case m.IsRequest(): // such as Cancel-Location or Re-Auth
-			answer := wire.Message(appendAnswer(nil, s.links.identity, m, wire.ResultSuccess))
+			answer := wire.Message(appendAnswer(nil, s.connector.identity, m, wire.ResultSuccess))
 			answer.Seal()
 			_ = conn.Write(answer) // the next read fails too
 		default:

@@ -56,10 +56,10 @@ func (c *ServerConfig) validate() error {
 
 // A Server answers every request with 2001, as fast as its model allows.
 type Server struct {
-	config ServerConfig
-	links  *links
-	wake   chan struct{}
-	start  time.Time
+	config    ServerConfig
+	connector *connector
+	wake      chan struct{}
+	start     time.Time
 
 	mu       sync.Mutex
 	queue    *model.Server[job] // nil without a capacity
@@ -100,19 +100,19 @@ func NewServer(config ServerConfig) (*Server, error) {
 		ids = append(ids, uint32(application))
 	}
 	var err error
-	s.links, err = newLinks(config.Node, ids, s.serve)
+	s.connector, err = newConnector(config.Node, ids, s.serve)
 	return s, err
 }
 
 // URL returns the address of its first listener.
-func (s *Server) URL() string { return s.links.addresses()[0].String() }
+func (s *Server) URL() string { return s.connector.addresses()[0].String() }
 
 // Run serves until ctx ends, and returns the totals. It passes each second's
 // counts to each, if that is not nil.
 func (s *Server) Run(ctx context.Context, each func(ServerSample)) ServerSample {
 	s.start = time.Now()
-	s.links.open(ctx, func(error) {})
-	defer s.links.close()
+	s.connector.open(ctx, func(error) {})
+	defer s.connector.close()
 	var total ServerCounts
 	timer := time.NewTimer(0)
 	for last := time.Duration(0); ; {
@@ -199,7 +199,7 @@ func (s *Server) arrive(out []byte, conn *endpoint.Conn, request wire.Message) [
 	defer s.mu.Unlock()
 	s.counts.Arrived++
 	start := len(out)
-	out = appendAnswer(out, s.links.identity, request, wire.ResultSuccess)
+	out = appendAnswer(out, s.connector.identity, request, wire.ResultSuccess)
 	if s.queue == nil {
 		s.counts.Served++
 		return s.finish(out, start, false)
@@ -214,7 +214,7 @@ func (s *Server) arrive(out []byte, conn *endpoint.Conn, request wire.Message) [
 		s.wakeIfSooner()
 	case s.config.Busy:
 		s.counts.Busy++
-		out = s.finish(appendAnswer(out, s.links.identity, request, wire.ResultTooBusy), start, j.doic)
+		out = s.finish(appendAnswer(out, s.connector.identity, request, wire.ResultTooBusy), start, j.doic)
 	default:
 		s.counts.Dropped++
 	}

@@ -58,7 +58,7 @@ func (c *Clock) observe(replica string, theirs time.Time) bool {
 		by = max(by, last.by-now.Sub(last.seen)/10)
 	}
 	c.leads[replica] = lead{by, now}
-	c.settle(now)
+	c.updateOffset(now)
 	return true
 }
 
@@ -66,10 +66,11 @@ func (c *Clock) observe(replica string, theirs time.Time) bool {
 func (c *Clock) forget(now time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.settle(now)
+	c.updateOffset(now)
 }
 
-func (c *Clock) settle(now time.Time) {
+// updateOffset drops old leads, and follows the greatest of the rest. The caller holds c.mu.
+func (c *Clock) updateOffset(now time.Time) {
 	var greatest time.Duration
 	for replica, l := range c.leads {
 		if now.Sub(l.seen) > skewMemory {

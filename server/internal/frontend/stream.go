@@ -34,9 +34,9 @@ type stream struct {
 	idle    <-chan time.Time
 
 	// ready is closed once the node has its snapshot, or err says why it gets none.
-	ready   chan struct{}
-	err     error
-	settled sync.Once
+	ready     chan struct{}
+	err       error
+	readyOnce sync.Once
 }
 
 func newStream(ctx context.Context, n *Node) *stream {
@@ -59,7 +59,7 @@ func (s *stream) Send(message *ocsv1.SyncResponse) error {
 	if message.GetMore() || message.GetRevision() == 0 && !message.GetSnapshot() {
 		return nil
 	}
-	s.settle(nil)
+	s.markReady(nil)
 	select {
 	case s.applied <- message.GetRevision():
 	default: // The next poll tells.
@@ -92,11 +92,12 @@ func (s *stream) Recv() (*ocsv1.SyncRequest, error) {
 
 func (s *stream) end(err error) {
 	s.cancel()
-	s.settle(err)
+	s.markReady(err)
 }
 
-func (s *stream) settle(err error) {
-	s.settled.Do(func() {
+// markReady releases those who wait for the snapshot. Only the first call counts.
+func (s *stream) markReady(err error) {
+	s.readyOnce.Do(func() {
 		s.err = err
 		close(s.ready)
 	})

@@ -15,8 +15,8 @@ import (
 func TestASilentReplicaIsPassedOver(t *testing.T) {
 	t.Parallel()
 	ocsd := ocsdtest.Start(t)
-	link := ocsdtest.NewLink(t, ocsd.Address)
-	c := &connection{endpoints: []string{link.Address, ocsd.Address}, timeout: 6 * time.Second}
+	proxy := ocsdtest.NewProxy(t, ocsd.Address)
+	c := &connection{endpoints: []string{proxy.Address, ocsd.Address}, timeout: 6 * time.Second}
 	defer c.close()
 	ask := func() string {
 		var reached peer.Peer
@@ -28,7 +28,7 @@ func TestASilentReplicaIsPassedOver(t *testing.T) {
 		first := ask()
 		return ask() != first
 	})
-	link.Cut()
+	proxy.Cut()
 	for range 2 {
 		if got := ask(); got != ocsd.Address {
 			t.Errorf("the answer is from %s", got)

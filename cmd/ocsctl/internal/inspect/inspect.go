@@ -42,7 +42,7 @@ type commandID struct{ application, code uint32 }
 type inspector struct {
 	result     Result
 	commands   table[commandID, Command]
-	links      links
+	senders    senders
 	speakers   table[speakerID, Node]
 	timeline   table[reportID, Report]
 	violations table[violationID, Violation]
@@ -52,7 +52,7 @@ type inspector struct {
 
 // Read inspects a pcap or pcapng file.
 func Read(r io.Reader) (*Result, error) {
-	in := &inspector{links: newLinks(), pending: newPendingRequests(), held: newHeldReports()}
+	in := &inspector{senders: newSenders(), pending: newPendingRequests(), held: newHeldReports()}
 	summary, err := capture.Messages(r, func(m capture.Message) { in.add(parse(m)) })
 	if err != nil {
 		return nil, err
@@ -65,7 +65,7 @@ func (in *inspector) add(m *message) {
 	if m.malformed {
 		in.violate(m, malformedMessage, "an AVP's length runs past the message or is shorter than its header")
 	}
-	m.sender = in.links.learn(m)
+	m.sender = in.senders.learn(m)
 	in.noteSpeaker(m)
 	if m.Data.IsRequest() {
 		in.checkRequest(m)

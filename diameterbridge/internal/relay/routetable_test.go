@@ -39,7 +39,7 @@ priorities:
 	} {
 		var m wire.View
 		m.Scan(rig.NewPeer(t, "mme").RequestOf(test.application, test.command, test.avp).Message)
-		if got := newPlan(c).priority(&m); got != test.want {
+		if got := newRouteTable(c).priority(&m); got != test.want {
 			t.Errorf("%s: got %d, want %d", name, got, test.want)
 		}
 	}

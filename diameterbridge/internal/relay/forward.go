@@ -8,7 +8,7 @@ import (
 )
 
 // request checks a request, routes it, asks overload control, and sends it on.
-// Whichever way it goes from here, it ends in reply, once.
+// Whatever becomes of the request, reply is called for it exactly once.
 func (w *worker) request(from *neighbour, m *wire.View) {
 	from.Metrics.Received.Add(1)
 	from.awaited.Add(1)
@@ -30,7 +30,7 @@ func (w *worker) request(from *neighbour, m *wire.View) {
 		w.throttle(q, &decision)
 		return
 	}
-	q.deadline = w.now.Add(w.plan.RequestTimeout)
+	q.deadline = w.now.Add(w.table.RequestTimeout)
 	w.forward(q, &about, &decision)
 }
 
@@ -89,7 +89,7 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 	}
 
 	w.out = m.AppendStripped(w.out[:0])
-	if w.plan.hasRuleSets {
+	if w.table.hasRuleSets {
 		w.applyRuleSet(q, m)
 	}
 	w.reply(q, &about)
@@ -162,7 +162,7 @@ func (w *worker) throttle(q *request, decision *sdk.Decision) {
 // refuse answers a request in the bridge's own name.
 func (w *worker) refuse(q *request, r *refusal) {
 	q.from.Metrics.Refused[r.reason].Add(1)
-	w.out = w.plan.local.AppendAnswer(w.out[:0], &q.View, r.Result)
+	w.out = w.table.local.AppendAnswer(w.out[:0], &q.View, r.Result)
 	w.reply(q, nil)
 }
 

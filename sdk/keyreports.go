@@ -9,9 +9,9 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 )
 
-// A slot holds the reports of one key: the one that ocsd issued, and those
+// keyReports holds the reports of one key: the one that ocsd issued, and those
 // learned from servers. Both are replaced whole, so readers need no lock.
-type slot struct {
+type keyReports struct {
 	key     doic.Key
 	issued  atomic.Pointer[issued]
 	learned atomic.Pointer[learnedSet]
@@ -29,15 +29,15 @@ const (
 	sourceServer
 )
 
-func (s *slot) setSource(source uint32) {
-	if s != nil && s.source.Load() != source {
-		s.source.Store(source)
+func (k *keyReports) setSource(source uint32) {
+	if k != nil && k.source.Load() != source {
+		k.source.Store(source)
 	}
 }
 
-func (n *Node) slot(about *subject) *slot {
+func (n *Node) findReports(about *subject) *keyReports {
 	hash := about.hash()
-	for c := n.slots.Chain(hash); c != nil; c = c.Next {
+	for c := n.reports.Chain(hash); c != nil; c = c.Next {
 		if c.Hash == hash && about.is(&c.Value.key) {
 			return c.Value
 		}
@@ -45,29 +45,30 @@ func (n *Node) slot(about *subject) *slot {
 	return nil
 }
 
-func (n *Node) slotOf(key doic.Key) *slot {
+func (n *Node) reportsOf(key doic.Key) *keyReports {
 	about := n.subject(key)
-	return n.slot(&about)
+	return n.findReports(&about)
 }
 
-// makeSlot returns the key's slot, new if need be. mu is held.
-func (n *Node) makeSlot(key doic.Key) *slot {
+// ensureReports returns the key's reports, adding an empty set if there is none.
+// The caller holds mu.
+func (n *Node) ensureReports(key doic.Key) *keyReports {
 	about := n.subject(key)
-	s := n.slot(&about)
-	if s == nil {
-		s = &slot{key: key}
-		n.slots.Insert(about.hash(), s)
+	k := n.findReports(&about)
+	if k == nil {
+		k = &keyReports{key: key}
+		n.reports.Insert(about.hash(), k)
 	}
-	return s
+	return k
 }
 
 // prune drops what is forgotten, and reports whether nothing is left. mu is held.
-func (s *slot) prune(now time.Time) bool {
-	if r := s.issued.Load(); r != nil && r.Forgotten(now) && !r.onWire(now) {
-		s.issued.Store(nil)
+func (k *keyReports) prune(now time.Time) bool {
+	if r := k.issued.Load(); r != nil && r.Forgotten(now) && !r.onWire(now) {
+		k.issued.Store(nil)
 	}
-	s.dropLearned(func(l *learned) bool { return l.Forgotten(now) })
-	return s.issued.Load() == nil && s.learned.Load() == nil
+	k.dropLearned(func(l *learned) bool { return l.Forgotten(now) })
+	return k.issued.Load() == nil && k.learned.Load() == nil
 }
 
 // A learned is a report received from a server, here or by another node.
@@ -83,15 +84,15 @@ type learned struct {
 // A learnedSet holds a key's learned reports by target, and loss reports under "".
 type learnedSet map[string][]*learned
 
-func (s *slot) learnedFor(target string) []*learned {
-	if set := s.learned.Load(); set != nil {
+func (k *keyReports) learnedFor(target string) []*learned {
+	if set := k.learned.Load(); set != nil {
 		return (*set)[target]
 	}
 	return nil
 }
 
-func (s *slot) findLearned(reporter, target string) *learned {
-	for _, l := range s.learnedFor(target) {
+func (k *keyReports) findLearned(reporter, target string) *learned {
+	for _, l := range k.learnedFor(target) {
 		if l.reporter == reporter {
 			return l
 		}
@@ -100,23 +101,23 @@ func (s *slot) findLearned(reporter, target string) *learned {
 }
 
 // putLearned adds l, in place of any report of the same reporter and target. mu is held.
-func (s *slot) putLearned(l *learned) {
+func (k *keyReports) putLearned(l *learned) {
 	set := learnedSet{}
-	if held := s.learned.Load(); held != nil {
+	if held := k.learned.Load(); held != nil {
 		set = maps.Clone(*held)
 	}
 	others := slices.DeleteFunc(slices.Clone(set[l.target]), func(old *learned) bool { return old.reporter == l.reporter })
 	set[l.target] = append(others, l)
-	s.learned.Store(&set)
+	k.learned.Store(&set)
 }
 
 // dropLearned removes reports, and frees their room in their peers' limits. mu is held.
-func (s *slot) dropLearned(drop func(*learned) bool) {
-	if s.learned.Load() == nil {
+func (k *keyReports) dropLearned(drop func(*learned) bool) {
+	if k.learned.Load() == nil {
 		return
 	}
 	set := learnedSet{}
-	for l := range s.allLearned {
+	for l := range k.allLearned {
 		if !drop(l) {
 			set[l.target] = append(set[l.target], l)
 		} else if l.owner != nil {
@@ -124,14 +125,14 @@ func (s *slot) dropLearned(drop func(*learned) bool) {
 		}
 	}
 	if len(set) == 0 {
-		s.learned.Store(nil)
+		k.learned.Store(nil)
 		return
 	}
-	s.learned.Store(&set)
+	k.learned.Store(&set)
 }
 
-func (s *slot) allLearned(yield func(*learned) bool) {
-	if set := s.learned.Load(); set != nil {
+func (k *keyReports) allLearned(yield func(*learned) bool) {
+	if set := k.learned.Load(); set != nil {
 		for _, reports := range *set {
 			for _, l := range reports {
 				if !yield(l) {

@@ -17,10 +17,11 @@ const (
 	inShareBonus = 8
 )
 
-// An ask is what the reports of one key want of one client's request.
-type ask struct {
-	slot *slot // nil without reports
-	flow *flow
+// An abatement is what the reports of one key require for one client's request:
+// the share to abate, who abates it, and the rates to enforce.
+type abatement struct {
+	reports *keyReports // nil without reports
+	flow    *flow
 	// loss is the share that must be abated, by the client or else by the node.
 	loss float64
 	// handed is the share that the client has abated. Under a rate it is ocsd's
@@ -34,12 +35,12 @@ type ask struct {
 	learnedRate *learned
 }
 
-// weigh fills in the ask. features is what the client can act on for this
-// request and key, and 0 if it cannot be handed the report.
-func (a *ask) weigh(now time.Time, features doic.Feature) {
+// compute fills in the abatement from its reports. features is what the client can
+// act on for this request and key, and 0 if it cannot be handed the report.
+func (a *abatement) compute(now time.Time, features doic.Feature) {
 	source := uint32(sourceUnknown)
-	if a.slot != nil {
-		source = a.slot.source.Load()
+	if a.reports != nil {
+		source = a.reports.source.Load()
 	}
 	if features != 0 && source != sourceServer {
 		a.algorithm = ocsv1.Algorithm_ALGORITHM_LOSS
@@ -47,21 +48,21 @@ func (a *ask) weigh(now time.Time, features doic.Feature) {
 			a.algorithm = ocsv1.Algorithm_ALGORITHM_RATE
 		}
 	}
-	if a.slot == nil {
+	if a.reports == nil {
 		return
 	}
-	if r := a.slot.issued.Load(); r != nil {
-		a.weighIssued(now, r)
+	if r := a.reports.issued.Load(); r != nil {
+		a.addIssued(now, r)
 	}
-	if a.slot.learned.Load() != nil {
+	if a.reports.learned.Load() != nil {
 		if source == sourceOcsd {
 			features = 0
 		}
-		a.weighLearned(now, features)
+		a.addLearned(now, features)
 	}
 }
 
-func (a *ask) weighIssued(now time.Time, r *issued) {
+func (a *abatement) addIssued(now time.Time, r *issued) {
 	share := r.Share(now)
 	if !r.advisory {
 		a.loss = share
@@ -80,11 +81,11 @@ func (a *ask) weighIssued(now time.Time, r *issued) {
 	}
 }
 
-func (a *ask) weighLearned(now time.Time, features doic.Feature) {
+func (a *abatement) addLearned(now time.Time, features doic.Feature) {
 	// A server that gives this client a rate means the percentage for others.
 	if target := a.flow.rateTarget(); target != "" {
 		rated := false
-		for _, l := range a.slot.learnedFor(target) {
+		for _, l := range a.reports.learnedFor(target) {
 			rated = rated || l.Active(now)
 			handed := l.reporter == "" && features&doic.FeatureRate != 0
 			// An end that found no report to end has no rate to ease off from.
@@ -96,7 +97,7 @@ func (a *ask) weighLearned(now time.Time, features doic.Feature) {
 			return
 		}
 	}
-	for _, l := range a.slot.learnedFor("") {
+	for _, l := range a.reports.learnedFor("") {
 		share := l.Share(now)
 		a.loss = max(a.loss, share)
 		if l.reporter == "" && features != 0 && share > a.handed {
@@ -114,18 +115,19 @@ func (f *flow) rateTarget() string {
 	return f.client
 }
 
-// abates applies the ask to the request, after the share earlier was abated.
-func (t *Transaction) abates(now time.Time, a *ask, earlier float64) bool {
-	if a.slot == nil {
+// abates reports whether the request is abated, given that the share earlier has
+// been abated already.
+func (t *Transaction) abates(now time.Time, a *abatement, earlier float64) bool {
+	if a.reports == nil {
 		return false
 	}
-	if a.loss > earlier && a.slot.loss.Abate(doic.Residual(earlier, a.loss), t.priority, t.node.random()) {
+	if a.loss > earlier && a.reports.loss.Abate(doic.Residual(earlier, a.loss), t.priority, t.node.random()) {
 		return true
 	}
 	return t.exceedsRate(now, a)
 }
 
-func (t *Transaction) exceedsRate(now time.Time, a *ask) bool {
+func (t *Transaction) exceedsRate(now time.Time, a *abatement) bool {
 	if a.learnedRate == nil && a.issuedRate == nil {
 		return false
 	}
@@ -148,7 +150,7 @@ func (t *Transaction) exceedsRate(now time.Time, a *ask) bool {
 	if inShare {
 		tolerance += inShareBonus
 	}
-	return !a.slot.total.Admit(clock, r.allotment, tolerance) && t.stillHolds(now, &r.Entry)
+	return !a.reports.total.Admit(clock, r.allotment, tolerance) && t.stillHolds(now, &r.Entry)
 }
 
 // stillHolds eases a rate off after its end, as a percentage is.

@@ -8,9 +8,9 @@ import (
 	"time"
 )
 
-// A Link passes TCP connections on to one address. While it is cut it holds
+// A Proxy passes TCP connections on to one address. While it is cut it holds
 // their bytes back and tells neither end, as a partition does.
-type Link struct {
+type Proxy struct {
 	// Address is the HOST:PORT to dial in place of the target.
 	Address string
 
@@ -18,14 +18,14 @@ type Link struct {
 	cut func(opening []byte) bool
 }
 
-// NewLink listens on loopback until the test ends.
-func NewLink(t testing.TB, target string) *Link {
+// NewProxy listens on loopback until the test ends.
+func NewProxy(t testing.TB, target string) *Proxy {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
-	l := &Link{Address: listener.Addr().String()}
+	p := &Proxy{Address: listener.Addr().String()}
 	ctx, cancel := context.WithCancel(context.Background())
 	t.Cleanup(func() { cancel(); listener.Close() })
 	go func() {
@@ -34,32 +34,32 @@ func NewLink(t testing.TB, target string) *Link {
 			if err != nil {
 				return
 			}
-			go l.carry(ctx, near, target)
+			go p.carry(ctx, near, target)
 		}
 	}()
-	return l
+	return p
 }
 
 // Cut stops all connections, old and new.
-func (l *Link) Cut() { l.CutIf(func([]byte) bool { return true }) }
+func (p *Proxy) Cut() { p.CutIf(func([]byte) bool { return true }) }
 
 // CutIf stops the connections whose first bytes match.
-func (l *Link) CutIf(match func(opening []byte) bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.cut = match
+func (p *Proxy) CutIf(match func(opening []byte) bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.cut = match
 }
 
 // Heal delivers what was held back, however late.
-func (l *Link) Heal() { l.CutIf(nil) }
+func (p *Proxy) Heal() { p.CutIf(nil) }
 
-func (l *Link) isCut(opening []byte) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.cut != nil && l.cut(opening)
+func (p *Proxy) isCut(opening []byte) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.cut != nil && p.cut(opening)
 }
 
-func (l *Link) carry(ctx context.Context, near net.Conn, target string) {
+func (p *Proxy) carry(ctx context.Context, near net.Conn, target string) {
 	defer near.Close()
 	far, err := net.Dial("tcp", target)
 	if err != nil {
@@ -74,7 +74,7 @@ func (l *Link) carry(ctx context.Context, near net.Conn, target string) {
 		defer to.Close()
 		var err error
 		for buffer := make([]byte, 16<<10); ; {
-			for l.isCut(opening) && ctx.Err() == nil {
+			for p.isCut(opening) && ctx.Err() == nil {
 				time.Sleep(20 * time.Millisecond)
 			}
 			if _, failed := to.Write(data); failed != nil || err != nil {

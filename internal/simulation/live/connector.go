@@ -48,8 +48,8 @@ func (n *Node) validate() error {
 	return nil
 }
 
-// links keeps the connections of one identity open.
-type links struct {
+// A connector dials and accepts the links of one identity, and keeps them open.
+type connector struct {
 	node      Node
 	identity  endpoint.Identity
 	listeners []net.Listener
@@ -58,12 +58,12 @@ type links struct {
 	running sync.WaitGroup
 }
 
-func newLinks(node Node, applications []uint32, serve func(*endpoint.Conn) error) (*links, error) {
+func newConnector(node Node, applications []uint32, serve func(*endpoint.Conn) error) (*connector, error) {
 	if node.Log == nil {
 		node.Log = slog.New(slog.DiscardHandler)
 	}
-	l := &links{node: node, serve: serve}
-	l.identity = endpoint.Identity{Host: node.Identity, Realm: node.Realm, Applications: applications}
+	c := &connector{node: node, serve: serve}
+	c.identity = endpoint.Identity{Host: node.Identity, Realm: node.Realm, Applications: applications}
 	var config *tls.Config
 	if node.TLS != nil {
 		config = node.TLS.Server(tls.RequireAndVerifyClientCert)
@@ -71,66 +71,66 @@ func newLinks(node Node, applications []uint32, serve func(*endpoint.Conn) error
 	for _, address := range node.Listen {
 		listener, err := transport.Listen(address, config)
 		if err != nil {
-			l.close()
+			c.close()
 			return nil, err
 		}
-		l.listeners = append(l.listeners, listener)
+		c.listeners = append(c.listeners, listener)
 	}
-	return l, nil
+	return c, nil
 }
 
 // addresses returns where it listens, with the ports that the system chose.
-func (l *links) addresses() []transport.Address {
-	addresses := make([]transport.Address, len(l.listeners))
-	for i, listener := range l.listeners {
-		addresses[i] = transport.AddressOf(l.node.Listen[i].Scheme, listener.Addr())
+func (c *connector) addresses() []transport.Address {
+	addresses := make([]transport.Address, len(c.listeners))
+	for i, listener := range c.listeners {
+		addresses[i] = transport.AddressOf(c.node.Listen[i].Scheme, listener.Addr())
 	}
 	return addresses
 }
 
 // open dials and accepts until ctx ends. It tells failed of each failed dial.
-func (l *links) open(ctx context.Context, failed func(error)) {
-	for i, address := range l.addresses() {
-		l.node.Log.Info("listening", "identity", l.identity.Host, "address", address.String())
-		l.running.Go(func() { l.accept(ctx, l.listeners[i]) })
+func (c *connector) open(ctx context.Context, failed func(error)) {
+	for i, address := range c.addresses() {
+		c.node.Log.Info("listening", "identity", c.identity.Host, "address", address.String())
+		c.running.Go(func() { c.accept(ctx, c.listeners[i]) })
 	}
-	for _, address := range l.node.Connect {
-		l.running.Go(func() { l.redial(ctx, address, failed) })
+	for _, address := range c.node.Connect {
+		c.running.Go(func() { c.redial(ctx, address, failed) })
 	}
 }
 
 // close waits for the links to end, once the context of open has.
-func (l *links) close() {
-	for _, listener := range l.listeners {
+func (c *connector) close() {
+	for _, listener := range c.listeners {
 		listener.Close()
 	}
-	l.running.Wait()
+	c.running.Wait()
 }
 
-func (l *links) accept(ctx context.Context, listener net.Listener) {
+func (c *connector) accept(ctx context.Context, listener net.Listener) {
 	for ctx.Err() == nil {
 		socket, err := listener.Accept()
 		if err != nil {
 			wait.For(ctx, redialPause)
 			continue
 		}
-		l.running.Go(func() {
-			if err := l.run(ctx, socket, endpoint.Accept); err != nil && ctx.Err() == nil {
-				l.node.Log.Warn("connection refused", "from", socket.RemoteAddr().String(), "error", err)
+		c.running.Go(func() {
+			if err := c.run(ctx, socket, endpoint.Accept); err != nil && ctx.Err() == nil {
+				c.node.Log.Warn("connection refused", "from", socket.RemoteAddr().String(), "error", err)
 			}
 		})
 	}
 }
 
-func (l *links) redial(ctx context.Context, address transport.Address, failed func(error)) {
+func (c *connector) redial(ctx context.Context, address transport.Address, failed func(error)) {
 	for failing := false; ctx.Err() == nil; wait.For(ctx, redialPause) {
-		socket, err := l.dial(ctx, address)
+		socket, err := c.dial(ctx, address)
 		if err == nil {
-			err = l.run(ctx, socket, endpoint.Connect)
+			err = c.run(ctx, socket, endpoint.Connect)
 		}
 		if err != nil && ctx.Err() == nil {
 			if !failing {
-				l.node.Log.Warn("cannot connect", "identity", l.identity.Host, "address", address.String(), "error", err)
+				c.node.Log.Warn("cannot connect", "identity", c.identity.Host, "address", address.String(), "error", err)
 			}
 			failed(fmt.Errorf("%s: %w", address, err))
 		}
@@ -138,29 +138,29 @@ func (l *links) redial(ctx context.Context, address transport.Address, failed fu
 	}
 }
 
-func (l *links) dial(ctx context.Context, address transport.Address) (net.Conn, error) {
+func (c *connector) dial(ctx context.Context, address transport.Address) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
 	var config *tls.Config
-	if l.node.TLS != nil {
-		config = l.node.TLS.Client("")
+	if c.node.TLS != nil {
+		config = c.node.TLS.Client("")
 	}
 	return transport.Dial(ctx, address, config)
 }
 
 // run serves a socket to its end. It fails only if the handshake does.
-func (l *links) run(ctx context.Context, socket net.Conn, shake func(net.Conn, endpoint.Identity) (*endpoint.Conn, error)) error {
+func (c *connector) run(ctx context.Context, socket net.Conn, shake func(net.Conn, endpoint.Identity) (*endpoint.Conn, error)) error {
 	spare := context.AfterFunc(ctx, func() { socket.Close() })
-	conn, err := shake(socket, l.identity)
+	conn, err := shake(socket, c.identity)
 	spare()
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, conn.Disconnect)()
-	log := l.node.Log.With("identity", l.identity.Host, "peer", conn.Remote.Host)
+	log := c.node.Log.With("identity", c.identity.Host, "peer", conn.Remote.Host)
 	log.Info("link open")
-	switch err := l.serve(conn); {
+	switch err := c.serve(conn); {
 	case ctx.Err() != nil:
 	case conn.Leaving():
 		log.Info("link closed by the peer")

@@ -11,8 +11,9 @@ import (
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
-// A plan is a configuration with its routing table (RFC 6733 section 2.7).
-type plan struct {
+// A routeTable is a configuration with its routes, indexed by realm
+// (RFC 6733 section 2.7).
+type routeTable struct {
 	*config.Config
 	local       *base.Local
 	routes      []*route
@@ -32,25 +33,26 @@ type hop struct {
 	agent     bool // there are hosts behind it
 }
 
-func newPlan(c *config.Config) *plan {
-	p := &plan{Config: c, local: base.NewLocal(c)}
+func newRouteTable(c *config.Config) *routeTable {
+	t := &routeTable{Config: c, local: base.NewLocal(c)}
 	for i := range c.Routes {
 		r := &route{Route: &c.Routes[i]}
 		r.hops.Store(new([]hop))
-		p.routes, p.hasRuleSets = append(p.routes, r), p.hasRuleSets || r.RuleSet != ""
-		if others := p.byRealm.Get(r.Realm); len(r.Applications) == 0 {
-			p.byRealm.Set(r.Realm, append(others, r))
+		t.routes = append(t.routes, r)
+		t.hasRuleSets = t.hasRuleSets || r.RuleSet != ""
+		if others := t.byRealm.Get(r.Realm); len(r.Applications) == 0 {
+			t.byRealm.Set(r.Realm, append(others, r))
 		} else {
-			p.byRealm.Set(r.Realm, slices.Insert(others, 0, r))
+			t.byRealm.Set(r.Realm, slices.Insert(others, 0, r))
 		}
 	}
-	return p
+	return t
 }
 
 // place puts a link in its routes, or takes it out.
-func (p *plan) place(n *neighbour, open bool) {
-	rule := p.Peer(n.Name)
-	for _, r := range p.routes {
+func (t *routeTable) place(n *neighbour, open bool) {
+	rule := t.Peer(n.Name)
+	for _, r := range t.routes {
 		weight, member := r.Weight(n.Name)
 		if !member {
 			continue
@@ -66,8 +68,8 @@ func (p *plan) place(n *neighbour, open bool) {
 
 // route returns the most specific route for a realm and application, and
 // whether the realm has any route at all.
-func (p *plan) route(realm []byte, application uint32) (found *route, known bool) {
-	for routes := range p.byRealm.Matches(realm) {
+func (t *routeTable) route(realm []byte, application uint32) (found *route, known bool) {
+	for routes := range t.byRealm.Matches(realm) {
 		for _, r := range routes {
 			if r.Carries(application) {
 				return r, true
@@ -85,10 +87,10 @@ func (r *route) has(peer string) bool {
 
 // priority is the request's DRMP (RFC 7944), or else that of the first rule
 // that matches, or else the usual one for its kind.
-func (p *plan) priority(m *wire.View) doic.Priority {
+func (t *routeTable) priority(m *wire.View) doic.Priority {
 	drmp, marked := m.DRMP()
-	for i := range p.Priorities {
-		if rule := &p.Priorities[i]; rule.Matches(m.Application(), m.Command()) {
+	for i := range t.Priorities {
+		if rule := &t.Priorities[i]; rule.Matches(m.Application(), m.Command()) {
 			if marked && !rule.IgnoreDRMP {
 				break
 			}

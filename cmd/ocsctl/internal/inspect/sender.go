@@ -18,18 +18,19 @@ type sender struct {
 	relays bool
 }
 
-type links struct {
-	senders *simplelru.LRU[capture.Path, *sender]
+// senders remembers what each direction of a connection has shown of its sender.
+type senders struct {
+	byPath *simplelru.LRU[capture.Path, *sender]
 }
 
-func newLinks() links { return links{newMemory[capture.Path, *sender]()} }
+func newSenders() senders { return senders{newMemory[capture.Path, *sender]()} }
 
 // learn returns the sender of m, with what m tells of it.
-func (l links) learn(m *message) *sender {
-	s, known := l.senders.Get(m.Path)
+func (all senders) learn(m *message) *sender {
+	s, known := all.byPath.Get(m.Path)
 	if !known || m.isLinkLocal() && s.identity != "" && s.identity != m.host {
 		s = &sender{address: m.Path.Source.Addr()}
-		l.senders.Add(m.Path, s)
+		all.byPath.Add(m.Path, s)
 	}
 	if m.isLinkLocal() {
 		s.identity = m.host
