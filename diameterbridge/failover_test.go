@@ -1,7 +1,6 @@
 package diameterbridge_test
 
 import (
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -15,7 +14,7 @@ import (
 func pair(t *testing.T, yaml string) (b *bridge, client, first, second *raw) {
 	t.Helper()
 	one, two := newRawServer(t, hss1), newRawServer(t, hss2)
-	b = start(t, strings.Replace(topology(one.Peer, two.Peer), ", "+hss2+"]", "]\n    standby: "+hss2, 1)+"protection: off\n"+yaml)
+	b = start(t, withStandby(one.Peer, two.Peer)+"protection: off\n"+yaml)
 	first, second = one.open(), two.open()
 	b.awaitMetric(2, "links_open")
 	return b, b.openRaw(mme), first, second
@@ -126,7 +125,7 @@ func TestRetriesCannotFeedAnOverload(t *testing.T) {
 func TestSilentPeerTurnsSuspectAndComesBack(t *testing.T) {
 	t.Parallel()
 	one, two := newRawServer(t, hss1), server(t, hss2)
-	b := start(t, strings.Replace(topology(one.Peer, two), ", "+hss2+"]", "]\n    standby: "+hss2, 1)+"watchdog_interval: 6s\n"+patient)
+	b := start(t, withStandby(one.Peer, two)+"watchdog_interval: 6s\n"+patient)
 	silent := one.open()
 	b.awaitMetric(2, "links_open")
 	client := b.connect(mme)

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/diameterbridge"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -66,15 +67,21 @@ func startOn(t *testing.T, scheme, yaml string) *bridge {
 	return b
 }
 
+var mmes = testnet.From(testnet.Clients)
+
 // topology lets MMEs in, and routes the realm to the servers. Lines that are
 // added after it with four spaces belong to the route.
 func topology(servers ...*rig.Peer) string {
-	peers, names := "peers:\n  - identity: \"*.mme.example.net\"\n", []string{}
+	peers := []testnet.Peer{mmes}
 	for _, s := range servers {
-		peers += fmt.Sprintf("  - {identity: %s, connect: %q}\n", s.Host, s.URL)
-		names = append(names, s.Host)
+		peers = append(peers, testnet.To(s))
 	}
-	return peers + "routes:\n  - realm: example.net\n    peers: [" + strings.Join(names, ", ") + "]\n"
+	return testnet.Topology(peers...)
+}
+
+// withStandby is topology with one server in use, and another on standby.
+func withStandby(primary, standby *rig.Peer) string {
+	return testnet.Topology(mmes, testnet.To(primary), testnet.To(standby).OnStandby())
 }
 
 // network runs a bridge before the servers, and returns it with a client.

@@ -11,6 +11,7 @@ import (
 	"github.com/ocsd-project/ocsd/congestion"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
@@ -56,7 +57,7 @@ func TestTrustFollowsReloads(t *testing.T) {
 	t.Parallel()
 	hss := server(t, hss1)
 	hss.AnswerWith(speaksDOIC, fullStop.AVP())
-	b := start(t, strings.Replace(topology(hss), "connect:", "accept_reports: none, connect:", 1))
+	b := start(t, testnet.Topology(mmes, testnet.To(hss).With("accept_reports: none")))
 	b.awaitMetric(1, "links_open")
 	client := b.connect(mme)
 	if reports := client.Exchange(client.Request(speaksDOIC)).Reports(); len(reports) > 0 {
@@ -65,7 +66,7 @@ func TestTrustFollowsReloads(t *testing.T) {
 	expect(t, client.Exchange(client.Request()), wire.ResultSuccess, hss1)
 	b.awaitMetric(2, "reports_ignored_total", reason("untrusted"))
 
-	rig.Check(t, b.reload(strings.Replace(topology(hss), "mme.example.net\"\n", "mme.example.net\"\n    send_reports: false\n", 1)))
+	rig.Check(t, b.reload(testnet.Topology(mmes.With("send_reports: false"), testnet.To(hss))))
 	if answer := client.Exchange(client.Request(speaksDOIC, rig.ToHost(hss1))); overloadAVPs(answer) > 0 {
 		t.Errorf("send_reports is off, and the client got %x", answer.Message)
 	}
@@ -90,7 +91,7 @@ func TestReportCountsOnlyInTheAnswerToAPendingRequest(t *testing.T) {
 func TestAgentMayReportOnlyOnRealmsThatItIsRoutedFor(t *testing.T) {
 	t.Parallel()
 	agent := server(t, "dra2.example.net")
-	b := start(t, strings.Replace(topology(agent), "connect:", "accept_reports: forwarded, connect:", 1))
+	b := start(t, testnet.Topology(mmes, testnet.To(agent).With("accept_reports: forwarded")))
 	b.awaitMetric(1, "links_open")
 	client := b.connect(mme)
 	for realm, want := range map[string]int{"elsewhere.net": 0, rig.Realm: 1} {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
@@ -160,7 +159,7 @@ func TestWeights(t *testing.T) {
 func TestStandbyServesOnlyWhileThePeerIsDown(t *testing.T) {
 	t.Parallel()
 	primary, standby := newRawServer(t, hss1), server(t, hss2)
-	b := start(t, strings.Replace(topology(primary.Peer, standby), ", "+hss2+"]", "]\n    standby: "+hss2, 1))
+	b := start(t, withStandby(primary.Peer, standby))
 	b.awaitMetric(1, "links_open")
 	client := b.openRaw(mme)
 	expect(t, client.ask(client.Request()), wire.ResultSuccess, hss2)

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -26,19 +27,14 @@ type relay struct {
 
 // startBridge runs a bridge as users do: with protection, metrics and ocsd.
 func startBridge(t *testing.T, ocsd *rig.OCSD, serverAddresses ...string) *rig.Bridge {
-	peers, names := "peers:\n  - identity: \"*."+clientRealm+"\"\n", []string{}
+	n := testnet.Around(t, ocsd)
+	n.Protection = ""
+	n.Clients = "*." + clientRealm
+	var servers []testnet.Peer
 	for i, address := range serverAddresses {
-		peers += fmt.Sprintf("  - {identity: %s, connect: \"tcp://%s\"}\n", serverName(i), address)
-		names = append(names, serverName(i))
+		servers = append(servers, testnet.At(serverName(i), "tcp://"+address))
 	}
-	bridge := rig.StartBridge(t, rig.BridgeConfig{
-		Identity: "dra.example.net",
-		OCSD:     []string{ocsd.Address},
-		YAML:     fmt.Sprintf("%sroutes:\n  - {realm: %s, peers: [%s]}\n", peers, rig.Realm, strings.Join(names, ", ")),
-	})
-	awaitMetric(t, bridge, "ocsbridge_links_open", len(names))
-	awaitMetric(t, bridge, "ocsbridge_ocsd_connected", 1)
-	return bridge
+	return n.Bridge("dra.example.net", servers...)
 }
 
 func awaitMetric(t *testing.T, bridge *rig.Bridge, name string, value int) {

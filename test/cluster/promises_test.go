@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -65,14 +66,13 @@ func startCluster(t *testing.T) *cluster {
 		c.operators.set(application, validity)
 	}
 	c.traffic = &traffic{now: c.now, server: newPeer(t, serverName).Listen(), clients: map[string]*rig.Peer{}, latest: map[viewpoint]rig.Report{}}
+	n := testnet.Around(t, c.replicas[0].OCSD)
+	n.Endpoints = endpoints
+	n.Clients = "mme.example.net"
 	for _, name := range []string{"dra1.example.net", "dra2.example.net"} {
-		// With protection, a stall of the machine could make a bridge shed.
-		bridge := rig.StartBridge(t, rig.BridgeConfig{Identity: name, OCSD: endpoints, YAML: fmt.Sprintf(
-			"protection: off\npeers: [{identity: mme.example.net}, {identity: %s, connect: %q}]\n", serverName, c.traffic.server.URL)})
-		c.replicas[0].AwaitLinks(name, serverName)
+		bridge := n.Bridge(name, testnet.Peer{Identity: serverName, URL: c.traffic.server.URL})
 		c.traffic.clients[name] = newPeer(t, "mme.example.net").Dial(bridge.Address)
 	}
-	c.replicas[0].AwaitCopies()
 	return c
 }
 

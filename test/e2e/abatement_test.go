@@ -5,14 +5,15 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
 func TestHostReportIsHandedOverOrEnforced(t *testing.T) {
 	n := newNetwork(t)
-	n.protection = "" // as users run it
+	n.Protection = "" // as users run it
 	server := n.server(hss1)
-	b := n.bridge(dra1, to(server))
+	b := n.Bridge(dra1, testnet.To(server))
 	n.set("host %s --app s6a --reduction 40", hss1)
 
 	doic, legacy := n.client(b), n.client(b)
@@ -36,7 +37,7 @@ func TestHostReportIsHandedOverOrEnforced(t *testing.T) {
 
 func TestWhoAbates(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1)), to(n.server(hss2))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1)), testnet.To(n.server(hss2))))
 	const realm, hostA, hostB = "realm example.net", "host " + hss1, "host " + hss2
 	var (
 		all     = split{hss1: 100}
@@ -86,7 +87,7 @@ func TestWhoAbates(t *testing.T) {
 
 func TestRefusalComesFromTheBridgeAndNamesTheReport(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	n.set("host %s --app s6a --reduction 100", hss1)
 
 	proxy := rig.Group(wire.AVPProxyInfo, rig.Text(wire.AVPProxyHost, "proxy.example.net"), rig.Text(wire.AVPProxyState, "7"))
@@ -115,7 +116,7 @@ func TestRefusalComesFromTheBridgeAndNamesTheReport(t *testing.T) {
 
 func TestUrgentRequestsAreShedLastAndTheShareStaysExact(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	n.set("realm example.net --app s6a --reduction 40")
 
 	var urgent, all []rig.Message

@@ -10,13 +10,14 @@ import (
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/simulation/live"
 	"github.com/ocsd-project/ocsd/internal/simulation/model"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
 // modelServer starts a server that knows nothing of DOIC, and queues without bound.
-func (n *network) modelServer(host string, capacity float64) link {
+func (n *network) modelServer(host string, capacity float64) testnet.Peer {
 	server, err := live.NewServer(live.ServerConfig{
 		Node:     live.Node{Identity: host, Realm: rig.Realm, Listen: []transport.Address{{Scheme: transport.TCP, Host: "127.0.0.1"}}},
 		Capacity: live.Steady(capacity),
@@ -26,17 +27,17 @@ func (n *network) modelServer(host string, capacity float64) link {
 	ctx, cancel := context.WithCancel(context.Background())
 	n.t.Cleanup(cancel)
 	go server.Run(ctx, nil)
-	return link{identity: host, url: server.URL()}
+	return testnet.At(host, server.URL())
 }
 
 // RFC 7683 section 5.2.3 and RFC 8582 section 8.2. test/overload measures how
 // closely and how fast.
 func TestAutomaticReportFindsTheCapacityAndEasesOff(t *testing.T) {
 	n := newNetwork(t)
-	n.protection = "auto"
+	n.Protection = "auto"
 	const capacity = 200
-	b := n.bridge(dra1, n.modelServer(hss1, capacity))
-	conn, err := sdk.Dial(sdk.Connection{Endpoints: []string{n.ocsd.Address}})
+	b := n.Bridge(dra1, n.modelServer(hss1, capacity))
+	conn, err := sdk.Dial(sdk.Connection{Endpoints: []string{n.OCSD.Address}})
 	rig.Check(t, err)
 	defer conn.Close()
 	rate := func() float64 { // 0 without a report

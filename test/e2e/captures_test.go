@@ -9,6 +9,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/internal/capture"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -50,9 +51,9 @@ func TestCapturedTrafficCrossesUnchanged(t *testing.T) {
 	n := newNetwork(t)
 	server := n.peer(agent)
 	server.Applications = []uint32{wire.ApplicationRelay}
-	everything := to(server.Listen())
-	everything.realm = `"*"`
-	c := n.client(n.bridge(dra1, everything))
+	everything := testnet.To(server.Listen())
+	everything.Realm = "*"
+	c := n.client(n.Bridge(dra1, everything))
 
 	for _, path := range paths {
 		exchanges := exchangesIn(t, path)

@@ -11,6 +11,7 @@ import (
 	"github.com/ocsd-project/ocsd/congestion"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/testkit/capturetest"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -41,23 +42,17 @@ func (c charging) answerWith(result uint32, avps ...[]byte) {
 
 func (c charging) bridge(identity string) *rig.Bridge {
 	c.t.Helper()
-	b := rig.StartBridge(c.t, rig.BridgeConfig{Identity: identity, OCSD: []string{c.ocsd.Address}, YAML: fmt.Sprintf(`protection: "off"
-peers:
-  - {identity: "*.mme.example.net"}
-  - {identity: %[1]s, connect: %[2]q}
-routes:
+	c.Routes = fmt.Sprintf(`routes:
   - {realm: example.net, applications: [gy], peers: [%[1]s], rule_set: video}
   - {realm: example.net, applications: [gx], peers: [%[1]s]}
-`, chargingServer, c.server.URL)})
-	c.ocsd.AwaitLinks(identity, chargingServer)
-	c.ocsd.AwaitCopies()
-	return b
+`, chargingServer)
+	return c.Bridge(identity, testnet.To(c.server))
 }
 
 func (c charging) apply(rules string) {
 	c.t.Helper()
-	c.ocsd.Ctl("filter", "apply", "-f", rig.WriteFile(c.t, "video.yaml", ruleSetHead+rules))
-	c.ocsd.AwaitCopies()
+	c.OCSD.Ctl("filter", "apply", "-f", rig.WriteFile(c.t, "video.yaml", ruleSetHead+rules))
+	c.OCSD.AwaitCopies()
 }
 
 type flowsAndPackets struct{ Flows, Packets uint64 }
@@ -72,7 +67,7 @@ func (c charging) awaitStats(want map[string]flowsAndPackets) {
 				flowsAndPackets
 			}
 		}
-		rig.Check(c.t, json.Unmarshal([]byte(c.ocsd.Ctl("filter", "stats", "video", "-o", "json")), &stats))
+		rig.Check(c.t, json.Unmarshal([]byte(c.OCSD.Ctl("filter", "stats", "video", "-o", "json")), &stats))
 		got := map[string]flowsAndPackets{}
 		for _, count := range stats.Counts {
 			got[count.Rule] = count.flowsAndPackets
@@ -84,7 +79,7 @@ func (c charging) awaitStats(want map[string]flowsAndPackets) {
 	})
 	for rule, count := range want {
 		metric := func(name string) uint64 {
-			return uint64(rig.Metric(c.t, c.ocsd.HTTP, name, `rule_set="video"`, fmt.Sprintf("rule=%q", rule)))
+			return uint64(rig.Metric(c.t, c.OCSD.HTTP, name, `rule_set="video"`, fmt.Sprintf("rule=%q", rule)))
 		}
 		if got := (flowsAndPackets{metric("ocsd_fleet_filter_flows_total"), metric("ocsd_fleet_filter_packets_total")}); got != count {
 			c.t.Errorf("the metrics of rule %q are %v, want %v", rule, got, count)
@@ -257,10 +252,10 @@ func TestWhichAnswersGetRules(t *testing.T) {
 	}
 
 	c.answerWith(wire.ResultSuccess)
-	c.ocsd.Kill()
+	c.OCSD.Kill()
 	rulesIn(t, gateway.creditControl(wire.CCInitial))
-	c.ocsd.Start()
-	c.ocsd.Ctl("filter", "delete", "video")
+	c.OCSD.Start()
+	c.OCSD.Ctl("filter", "delete", "video")
 	rig.Await(t, "answers without rules", func() bool { return gateway.creditControl(wire.CCInitial).All(wire.AVPQoSResources) == nil })
 }
 

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -47,9 +48,9 @@ func TestBadReportsAreRefusedByField(t *testing.T) {
 		"host " + strings.Repeat("a.", 200) + "example.net --app s6a --reduction 40": "name",
 		"server hss1.example.net --app s6a --reduction 40":                           "type",
 	} {
-		expectOneLine(t, "ocsctl", "--endpoints "+n.ocsd.Address+" report set "+args, field)
+		expectOneLine(t, "ocsctl", "--endpoints "+n.OCSD.Address+" report set "+args, field)
 	}
-	empty := rig.Run(t, rig.Binary(t, "ocsctl"), "--endpoints", n.ocsd.Address, "report", "set", "host", "", "--app", "s6a", "--reduction", "40")
+	empty := rig.Run(t, rig.Binary(t, "ocsctl"), "--endpoints", n.OCSD.Address, "report", "set", "host", "", "--app", "s6a", "--reduction", "40")
 	if empty.Status == 0 || !strings.Contains(empty.Stderr, "empty") {
 		t.Errorf("an empty name gave %+v", empty)
 	}
@@ -85,16 +86,16 @@ func TestWhatIsTakenOrAbsentGetsOneLine(t *testing.T) {
 	expectOneLine(t, "ocsctl", "--endpoints "+free+" status", free)
 	expectOneLine(t, "ocsd", "--listen "+taken+" --http "+free+" --data-dir "+t.TempDir(), taken, "in use")
 	expectOneLine(t, "ocsd", "--listen "+free+" --http "+taken+" --data-dir "+t.TempDir(), taken, "in use")
-	expectOneLine(t, "ocsd", "--listen "+free+" --http "+otherFree+" --data-dir "+n.ocsd.DataDir, n.ocsd.DataDir, "in use")
+	expectOneLine(t, "ocsd", "--listen "+free+" --http "+otherFree+" --data-dir "+n.OCSD.DataDir, n.OCSD.DataDir, "in use")
 	expectOneLine(t, "ocssim", "server --listen tcp://"+taken, taken, "in use")
 	expectOneLine(t, "ocssim", "client --connect tcp://"+free+" --rate fast", "rate")
 
-	b := rig.NewBridge(t, rig.BridgeConfig{Identity: dra1, YAML: n.yaml(to(n.server(hss1)))})
+	b := rig.NewBridge(t, rig.BridgeConfig{Identity: dra1, YAML: n.Config(dra1, testnet.To(n.server(hss1))).YAML})
 	config, err := os.ReadFile(b.File)
 	rig.Check(t, err)
 	for _, address := range []string{b.Address, b.HTTP} {
 		file := rig.WriteFile(t, "bridge.yaml", strings.Replace(string(config), address, taken, 1))
 		expectOneLine(t, "ocsbridge", "--config "+file, taken, "in use")
 	}
-	n.ocsd.Ctl("status") // The first ocsd is unharmed.
+	n.OCSD.Ctl("status") // The first ocsd is unharmed.
 }

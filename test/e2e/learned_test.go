@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -24,7 +25,7 @@ func (c client) hear(server *rig.Peer, avps ...[]byte) rig.Message {
 func TestServersReportIsEnforcedByEveryBridge(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	first, second := n.client(n.bridge(dra1, to(server))), n.client(n.bridge(dra2, to(server)))
+	first, second := n.client(n.Bridge(dra1, testnet.To(server))), n.client(n.Bridge(dra2, testnet.To(server)))
 
 	first.hear(server, report(rig.HostReport, 7, 60).AVP())
 	first.expect(split{hss1: 40, throttled: 60}, toHSS1)
@@ -42,7 +43,7 @@ func TestServersReportIsEnforcedByEveryBridge(t *testing.T) {
 func TestServersHostReportPassesByteForByte(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	c := n.client(n.bridge(dra1, to(server)))
+	c := n.client(n.Bridge(dra1, testnet.To(server)))
 	n.set("host %s --app s6a --reduction 90", hss1)
 
 	sent := report(rig.HostReport, 7, 30).AVP(vendorAVP(1320, []byte("odd")), rig.Uint32(99_999, 1))
@@ -59,7 +60,7 @@ func TestServersHostReportPassesByteForByte(t *testing.T) {
 func TestOCSDIsTheOneSourceForTheRealmOfItsServers(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.server(hss1), n.server(hss2)
-	first, second := n.client(n.bridge(dra1, to(a))), n.client(n.bridge(dra2, to(b)))
+	first, second := n.client(n.Bridge(dra1, testnet.To(a))), n.client(n.Bridge(dra2, testnet.To(b)))
 	a.AnswerWith(loss, report(rig.RealmReport, 900, 20).AVP())
 	b.AnswerWith(loss, report(rig.RealmReport, 5, 70).AVP())
 
@@ -88,8 +89,8 @@ func TestOCSDIsTheOneSourceForTheRealmOfItsServers(t *testing.T) {
 func TestReportsFromFurtherAwayPassAndAreObeyed(t *testing.T) {
 	n := newNetwork(t)
 	far := n.farAgent()
-	trusted := to(far).with("accept_reports: forwarded")
-	first, second := n.client(n.bridge(dra1, trusted)), n.client(n.bridge(dra2, trusted))
+	trusted := testnet.To(far).With("accept_reports: forwarded")
+	first, second := n.client(n.Bridge(dra1, trusted)), n.client(n.Bridge(dra2, trusted))
 
 	host, realm := report(rig.HostReport, 3, 25), report(rig.RealmReport, 4, 75)
 	relayWith(far, loss, host.AVP(), realm.AVP())
@@ -104,7 +105,7 @@ func TestReportsFromFurtherAwayPassAndAreObeyed(t *testing.T) {
 func TestSequenceNumbersDecideWhichReportHolds(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	c := n.client(n.bridge(dra1, to(server)))
+	c := n.client(n.Bridge(dra1, testnet.To(server)))
 	const highest, percent = math.MaxUint64, math.MaxUint64 / 100
 	for i, test := range []struct {
 		name         string
@@ -143,7 +144,7 @@ func TestSequenceNumbersDecideWhichReportHolds(t *testing.T) {
 func TestInvalidReportsAreIgnoredWhole(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	c := n.client(n.bridge(dra1, to(server)))
+	c := n.client(n.Bridge(dra1, testnet.To(server)))
 	var (
 		sequence = rig.Uint64(rig.AVPSequence, 9)
 		ofHost   = rig.Uint32(rig.AVPReportType, rig.HostReport)
@@ -177,7 +178,7 @@ func TestInvalidReportsAreIgnoredWhole(t *testing.T) {
 func TestMissingMembersHaveDefaults(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	c := n.client(n.bridge(dra1, to(server)))
+	c := n.client(n.Bridge(dra1, testnet.To(server)))
 	validity := func(seconds uint32) []byte { return rig.Uint32(rig.AVPValidity, seconds) }
 	for i, test := range []struct {
 		members []byte
@@ -197,7 +198,7 @@ func TestMissingMembersHaveDefaults(t *testing.T) {
 func TestRepeatsDoNotKeepAReportAlive(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	c := n.client(n.bridge(dra1, to(server)))
+	c := n.client(n.Bridge(dra1, testnet.To(server)))
 	server.AnswerWith(loss, rig.Report{Sequence: 5, Validity: 2, Amount: 100}.AVP())
 	c.ask(loss, toHSS1)
 	// Every answer repeats it, but its validity counts from the first.
@@ -209,7 +210,7 @@ func TestRepeatsDoNotKeepAReportAlive(t *testing.T) {
 func TestEndedReportStaysEndedAndIsThenForgotten(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	first, second := n.client(n.bridge(dra1, to(server))), n.client(n.bridge(dra2, to(server)))
+	first, second := n.client(n.Bridge(dra1, testnet.To(server))), n.client(n.Bridge(dra2, testnet.To(server)))
 	first.hear(server, report(rig.HostReport, 50, 100).AVP())
 	n.awaitLearned(50)
 	second.expect(split{throttled: 100}, toHSS1)
@@ -229,12 +230,12 @@ func TestEndedReportStaysEndedAndIsThenForgotten(t *testing.T) {
 func TestSharedReportKeepsItsExpiry(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	first := n.client(n.bridge(dra1, to(server)))
+	first := n.client(n.Bridge(dra1, testnet.To(server)))
 	first.hear(server, rig.Report{Sequence: 5, Validity: 8, Amount: 100}.AVP())
 	expires := n.awaitLearned(5).EndTime
 	time.Sleep(time.Until(expires) - 4*time.Second) // Half of it is over when the second bridge joins.
 
-	second := n.client(n.bridge(dra2, to(server)))
+	second := n.client(n.Bridge(dra2, testnet.To(server)))
 	rig.Await(t, "half to be served", func() bool { return splitOf(first.askMany(200, toHSS1))[hss1] >= 50 })
 	// With eight seconds of its own, it would still refuse all.
 	if got := splitOf(second.askMany(200, toHSS1)); got[hss1] < 25 {

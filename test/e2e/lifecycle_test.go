@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -39,7 +40,7 @@ func (c client) expectControlledEnd(avps ...[]byte) {
 
 func TestLastingReportIsRenewedInTime(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	const validity = 6 * time.Second
 	expires := time.Now().Add(validity)
 	n.set("host %s --app s6a --reduction 40 --validity %s", hss1, validity)
@@ -61,7 +62,7 @@ func TestLastingReportIsRenewedInTime(t *testing.T) {
 
 func TestEndIsSentUntilEveryCopyHasExpired(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	// The copy with the longer validity is the one that counts.
 	n.set("host %s --app s6a --reduction 40 --validity 6s", hss1)
 	expires := time.Now().Add(6 * time.Second)
@@ -84,7 +85,7 @@ func TestEndIsSentUntilEveryCopyHasExpired(t *testing.T) {
 
 func TestAbatementWearsOffAfterTheEnd(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	n.set("realm example.net --app s6a --reduction 100")
 	c.expect(split{throttled: 100})
 	n.end("realm example.net --app s6a")
@@ -93,7 +94,7 @@ func TestAbatementWearsOffAfterTheEnd(t *testing.T) {
 
 func TestReportEndsByItself(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	due := time.Now().Add(3 * time.Second)
 	n.set("host %s --app s6a --reduction 100 --for 3s", hss1)
 	rig.Await(t, "validity 0", func() bool {

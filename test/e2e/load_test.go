@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -16,7 +17,7 @@ func loadsOf(answer rig.Message, loadType uint32) []rig.Load {
 func TestLoadShiftsTrafficBeforeAnyOverload(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.server(hss1), n.server(hss2)
-	c := n.client(n.bridge(dra1, to(a), to(b)))
+	c := n.client(n.Bridge(dra1, testnet.To(a), testnet.To(b)))
 	tell := func(loadOfA, loadOfB rig.Load) {
 		a.AnswerWith(loadOfA.AVP())
 		b.AnswerWith(loadOfB.AVP())
@@ -40,8 +41,8 @@ func TestLoadShiftsTrafficBeforeAnyOverload(t *testing.T) {
 func TestBridgeReplacesPeerLoadAndPassesHostLoad(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	core := n.bridge(core1, to(server), from(dra1))
-	c := n.client(n.bridge(dra1, via(core)))
+	core := n.Bridge(core1, testnet.To(server), testnet.From(dra1))
+	c := n.client(n.Bridge(dra1, testnet.Via(core)))
 	ofHost := rig.Load{Value: 1234, Source: hss1}
 	server.AnswerWith(ofHost.AVP(), rig.Load{Type: rig.PeerLoad, Value: 1, Source: hss1}.AVP())
 
@@ -57,9 +58,9 @@ func TestBridgeReplacesPeerLoadAndPassesHostLoad(t *testing.T) {
 func TestLoadOfAHostFurtherAwayOnlyPassesThrough(t *testing.T) {
 	n := newNetwork(t)
 	far, other := n.farAgent(), n.server("hss2."+farRealm)
-	beside := to(other)
-	beside.realm = farRealm
-	c := n.client(n.bridge(dra1, to(far).with("accept_reports: forwarded"), beside))
+	beside := testnet.To(other)
+	beside.Realm = farRealm
+	c := n.client(n.Bridge(dra1, testnet.To(far).With("accept_reports: forwarded"), beside))
 	full := rig.Load{Value: 0, Source: farHost}
 	relayWith(far, full.AVP())
 

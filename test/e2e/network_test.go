@@ -3,17 +3,15 @@
 package e2e
 
 import (
-	"cmp"
 	"encoding/json"
 	"flag"
 	"fmt"
-	"maps"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/api/view"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -36,89 +34,16 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// A network is one ocsd and the nodes around it. Each test has its own.
+// A network adds scripted clients and servers to a testnet.Network. Each test has its own.
 type network struct {
-	t    *testing.T
-	ocsd *rig.OCSD
-	// protection is off unless a test sets it, so that a stall of the machine
-	// cannot add to what reports shed.
-	protection string
-	clients    int
+	*testnet.Network
+	t       *testing.T
+	clients int
 }
 
 func newNetwork(t *testing.T) *network {
 	t.Parallel()
-	return &network{t: t, ocsd: rig.StartOCSD(t), protection: "off"}
-}
-
-// A link is an entry of a bridge's peers. One with a url gets a route too.
-type link struct {
-	identity, url string
-	realm         string
-	// options are further keys, such as "accept_reports: none".
-	options string
-	standby bool
-}
-
-func to(server *rig.Peer) link {
-	return link{identity: server.Host, url: server.URL, realm: server.Realm}
-}
-
-func via(b *rig.Bridge) link {
-	return link{identity: b.Identity, url: b.URL, options: "accept_reports: forwarded"}
-}
-
-func from(identity string) link { return link{identity: identity} }
-
-func (l link) with(options string) link {
-	l.options = options
-	return l
-}
-
-func (l link) onStandby() link {
-	l.standby = true
-	return l
-}
-
-// yaml is the configuration of a bridge that also lets in every client.
-func (n *network) yaml(links ...link) string {
-	text := "peers:\n  - {identity: '*.mme.example.net'}\n"
-	if n.protection != "" {
-		text = "protection: " + n.protection + "\n" + text
-	}
-	routes, standby := map[string][]string{}, map[string][]string{}
-	for _, l := range links {
-		keys := "identity: " + l.identity
-		if l.url != "" {
-			keys += fmt.Sprintf(", connect: %q", l.url)
-			if realm := cmp.Or(l.realm, rig.Realm); l.standby {
-				standby[realm] = append(standby[realm], l.identity)
-			} else {
-				routes[realm] = append(routes[realm], l.identity)
-			}
-		}
-		text += fmt.Sprintf("  - {%s, %s}\n", keys, l.options)
-	}
-	text += "routes:\n"
-	for _, realm := range slices.Sorted(maps.Keys(routes)) {
-		text += fmt.Sprintf("  - {realm: %s, peers: [%s], standby: [%s]}\n", realm, strings.Join(routes[realm], ", "), strings.Join(standby[realm], ", "))
-	}
-	return text
-}
-
-// bridge starts a bridge, and waits for ocsd and for the links that it dials.
-func (n *network) bridge(identity string, links ...link) *rig.Bridge {
-	n.t.Helper()
-	b := rig.StartBridge(n.t, rig.BridgeConfig{Identity: identity, OCSD: []string{n.ocsd.Address}, YAML: n.yaml(links...)})
-	var dialled []string
-	for _, l := range links {
-		if l.url != "" {
-			dialled = append(dialled, l.identity)
-		}
-	}
-	n.ocsd.AwaitLinks(identity, dialled...)
-	n.ocsd.AwaitCopies()
-	return b
+	return &network{Network: testnet.New(t), t: t}
 }
 
 // ownApplications lets the cases of one test share a network. A report holds
@@ -165,19 +90,17 @@ func (n *network) clientNamed(host string, b *rig.Bridge) client {
 // set gives the rest of the line to ocsctl report set, and waits for the bridges.
 func (n *network) set(format string, args ...any) {
 	n.t.Helper()
-	n.ocsd.Ctl(strings.Fields("report set " + fmt.Sprintf(format, args...))...)
-	n.ocsd.AwaitCopies()
+	n.Report("set " + fmt.Sprintf(format, args...))
 }
 
 func (n *network) end(format string, args ...any) {
 	n.t.Helper()
-	n.ocsd.Ctl(strings.Fields("report end " + fmt.Sprintf(format, args...))...)
-	n.ocsd.AwaitCopies()
+	n.Report("end " + fmt.Sprintf(format, args...))
 }
 
 func (n *network) reports() (reports view.Reports) {
 	n.t.Helper()
-	rig.Check(n.t, json.Unmarshal([]byte(n.ocsd.Ctl("report", "list", "-o", "json")), &reports))
+	rig.Check(n.t, json.Unmarshal([]byte(n.OCSD.Ctl("report", "list", "-o", "json")), &reports))
 	return reports
 }
 
@@ -193,6 +116,6 @@ func (n *network) awaitLearned(sequence uint64) (learned view.Report) {
 		learned = all[i]
 		return nil
 	})
-	n.ocsd.AwaitCopies()
+	n.OCSD.AwaitCopies()
 	return learned
 }

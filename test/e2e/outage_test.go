@@ -5,16 +5,17 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
 func TestBridgeCarriesOnWithoutOCSDAndCatchesUp(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.server(hss1), n.server(hss2)
-	first, second := n.client(n.bridge(dra1, to(a), to(b))), n.client(n.bridge(dra2, to(a), to(b)))
+	first, second := n.client(n.Bridge(dra1, testnet.To(a), testnet.To(b))), n.client(n.Bridge(dra2, testnet.To(a), testnet.To(b)))
 	n.set("host %s --app s6a --reduction 40 --validity 1h", hss1)
 
-	n.ocsd.Kill()
+	n.OCSD.Kill()
 	first.expect(split{hss2: 100}, toHSS2)
 	first.expect(split{hss1: 60, throttled: 40}, toHSS1)
 	expectReports(t, first.ask(loss, toHSS1), rig.Report{Validity: 3600, Amount: 40})
@@ -22,9 +23,9 @@ func TestBridgeCarriesOnWithoutOCSDAndCatchesUp(t *testing.T) {
 	first.expect(split{throttled: 100}, toHSS2)
 	second.expect(split{hss2: 100}, toHSS2)
 
-	n.ocsd.Start()
-	n.ocsd.AwaitLinks(dra1, hss1, hss2)
-	n.ocsd.AwaitLinks(dra2, hss1, hss2)
+	n.OCSD.Start()
+	n.OCSD.AwaitLinks(dra1, hss1, hss2)
+	n.OCSD.AwaitLinks(dra2, hss1, hss2)
 	n.awaitLearned(7)
 	second.expect(split{throttled: 100}, toHSS2)
 	n.set("host %s --app s6a --reduction 70", hss1)
@@ -34,9 +35,9 @@ func TestBridgeCarriesOnWithoutOCSDAndCatchesUp(t *testing.T) {
 func TestBridgeStartsWithoutOCSD(t *testing.T) {
 	n := newNetwork(t)
 	n.set("host %s --app s6a --reduction 100", hss1)
-	n.ocsd.Stop()
+	n.OCSD.Stop()
 
-	b := rig.StartBridge(t, rig.BridgeConfig{Identity: dra1, OCSD: []string{n.ocsd.Address}, YAML: n.yaml(to(n.server(hss1)))})
+	b := rig.StartBridge(t, n.Config(dra1, testnet.To(n.server(hss1))))
 	c := n.client(b)
 	c.askUntil(wire.ResultSuccess)
 	c.expect(split{hss1: 100})
@@ -46,20 +47,20 @@ func TestBridgeStartsWithoutOCSD(t *testing.T) {
 		return err
 	})
 
-	n.ocsd.Start()
+	n.OCSD.Start()
 	c.askUntil(wire.ResultUnableToComply)
 	c.expect(split{throttled: 100})
 }
 
 func TestReportRunsOutWhileOCSDIsFrozen(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	n.set("host %s --app s6a --reduction 100 --validity 2s", hss1)
 
-	n.ocsd.Signal(syscall.SIGSTOP)
+	n.OCSD.Signal(syscall.SIGSTOP)
 	c.expectControlledEnd(toHSS1)
 	expectReports(t, c.ask(loss, toHSS1)) // A bridge invents no number, not even for an end.
 
-	n.ocsd.Signal(syscall.SIGCONT)
+	n.OCSD.Signal(syscall.SIGCONT)
 	c.askUntil(wire.ResultUnableToComply, toHSS1)
 }

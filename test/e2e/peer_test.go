@@ -7,6 +7,7 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/simulation/live"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -18,7 +19,7 @@ func ofPeer(source string, r rig.Report) rig.Report {
 // RFC 8581 section 4.1.1.
 func TestSingleAgent(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	n.set("peer %s --app s6a --reduction 50", dra1)
 
 	for _, answer := range c.expect(split{hss1: 100}, c.withPeerReports()) {
@@ -41,7 +42,7 @@ func TestSingleAgent(t *testing.T) {
 // RFC 8581 section 5.
 func TestHostRealmAndPeerReportsDoNotMultiply(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	n.set("host %s --app s6a --reduction 50", hss1)
 	n.set("realm example.net --app s6a --reduction 20")
 	n.set("peer %s --app s6a --reduction 75", dra1)
@@ -57,7 +58,7 @@ func TestHostRealmAndPeerReportsDoNotMultiply(t *testing.T) {
 func TestDrainingOneOfTwoRedundantAgents(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.server(hss1), n.server(hss2) // Each server shows the traffic of its bridge.
-	first, second := n.bridge(dra1, to(a)), n.bridge(dra2, to(b))
+	first, second := n.Bridge(dra1, testnet.To(a)), n.Bridge(dra2, testnet.To(b))
 	load := n.load(live.ClientConfig{Rate: live.Steady(500), DOIC: doic.FeatureLoss}, first, second)
 	awaitShare := func(want, within float64) {
 		t.Helper()
@@ -93,8 +94,8 @@ func TestDrainingOneOfTwoRedundantAgents(t *testing.T) {
 // RFC 8581 section 4.1.2, figure 3. The client of the two agents is a bridge.
 func TestStandbyAgentTakesWhatThePrimaryTurnsAway(t *testing.T) {
 	n := newNetwork(t)
-	primary, standby := n.bridge(core1, to(n.server(hss1)), from(dra1)), n.bridge(core2, to(n.server(hss2)), from(dra1))
-	c := n.client(n.bridge(dra1, via(primary), via(standby).onStandby()))
+	primary, standby := n.Bridge(core1, testnet.To(n.server(hss1)), testnet.From(dra1)), n.Bridge(core2, testnet.To(n.server(hss2)), testnet.From(dra1))
+	c := n.client(n.Bridge(dra1, testnet.Via(primary), testnet.Via(standby).OnStandby()))
 	c.expect(split{hss1: 100})
 
 	n.set("peer %s --app s6a --reduction 30", core1)
@@ -112,11 +113,11 @@ func TestChainOfAgents(t *testing.T) {
 			edge := newNetwork(t)
 			core := edge
 			if !oneFleet {
-				core = &network{t: t, ocsd: rig.StartOCSD(t), protection: "off"}
+				core = &network{Network: testnet.New(t), t: t}
 			}
 			server := core.server(hss1)
-			x, y := core.bridge(core1, to(server), from(dra1)), core.bridge(core2, to(core.server(hss2)), from(dra1))
-			c := edge.client(edge.bridge(dra1, via(x), via(y)))
+			x, y := core.Bridge(core1, testnet.To(server), testnet.From(dra1)), core.Bridge(core2, testnet.To(core.server(hss2)), testnet.From(dra1))
+			c := edge.client(edge.Bridge(dra1, testnet.Via(x), testnet.Via(y)))
 			inform := func() { c.askMany(200, loss) }
 
 			// Each hop speaks for itself.
@@ -158,10 +159,10 @@ func TestChainOfAgents(t *testing.T) {
 func TestChainThroughAnAgentWithoutDOIC(t *testing.T) {
 	n := newNetwork(t)
 	const plain = "plain.example.net"
-	core := n.bridge(core1, to(n.server(hss1)), from(plain))
+	core := n.Bridge(core1, testnet.To(n.server(hss1)), testnet.From(plain))
 	inward, outward := n.clientNamed(plain, core), n.server(plain)
 	outward.Handle(inward.Exchange)
-	c := n.client(n.bridge(dra1, to(outward).with("accept_reports: forwarded")))
+	c := n.client(n.Bridge(dra1, testnet.To(outward).With("accept_reports: forwarded")))
 
 	// Nobody is there to take the report, so the bridge enforces it, once.
 	n.set("peer %s --app s6a --reduction 50", core1)
@@ -179,7 +180,7 @@ func TestChainThroughAnAgentWithoutDOIC(t *testing.T) {
 func TestPeerReportCountsOnlyFromTheNodeThatItNames(t *testing.T) {
 	n := newNetwork(t)
 	far := n.farAgent()
-	b := n.bridge(dra1, to(far).with("accept_reports: forwarded"), to(n.server(hss1)))
+	b := n.Bridge(dra1, testnet.To(far).With("accept_reports: forwarded"), testnet.To(n.server(hss1)))
 	c := n.client(b)
 	for _, source := range []string{farHost, hss1, dra1, ""} {
 		relayWith(far, loss, ofPeer(source, report(0, 1, 100)).AVP())
@@ -201,7 +202,7 @@ func TestPeerReportCountsOnlyFromTheNodeThatItNames(t *testing.T) {
 func TestPeerReportStaysWithTheAdjacentBridgeAndWearsOff(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	first, second := n.client(n.bridge(dra1, to(server))), n.client(n.bridge(dra2, to(server)))
+	first, second := n.client(n.Bridge(dra1, testnet.To(server))), n.client(n.Bridge(dra2, testnet.To(server)))
 
 	// The host report shows that ocsd has had the news of this answer.
 	first.hear(server, ofPeer(hss1, rig.Report{Sequence: 1, Validity: 5, Amount: 100}).AVP(), report(rig.HostReport, 9, 0).AVP())
@@ -214,7 +215,7 @@ func TestPeerReportStaysWithTheAdjacentBridgeAndWearsOff(t *testing.T) {
 func TestPeerEndsItsReport(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	c := n.client(n.bridge(dra1, to(server)))
+	c := n.client(n.Bridge(dra1, testnet.To(server)))
 	c.hear(server, ofPeer(hss1, report(0, 1, 90)).AVP())
 	c.expect(split{hss1: 10, tooBusy: 90})
 	c.hear(server, ofPeer(hss1, rig.Report{Sequence: 2}).AVP())

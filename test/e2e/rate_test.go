@@ -9,6 +9,7 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/simulation/live"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -27,7 +28,7 @@ func (c client) askFor(origin string, avps ...[]byte) rig.Message {
 func TestRateIsDividedAmongClientsAndBridges(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	first, second := n.bridge(dra1, to(server)), n.bridge(dra2, to(server))
+	first, second := n.Bridge(dra1, testnet.To(server)), n.Bridge(dra2, testnet.To(server))
 	var (
 		byRate = n.load(forHSS1(400, obeysRate), first, second)
 		byLoss = n.load(forHSS1(400, doic.FeatureLoss), first, second)
@@ -72,7 +73,7 @@ func TestRealmAndPeerRates(t *testing.T) {
 	for _, key := range []string{"realm example.net", "peer " + dra1} {
 		t.Run(key, func(t *testing.T) {
 			n := newNetwork(t)
-			b := n.bridge(dra1, to(n.server(hss1)))
+			b := n.Bridge(dra1, testnet.To(n.server(hss1)))
 			byRate := n.load(live.ClientConfig{Rate: live.Steady(400), DOIC: obeysRate}, b)
 			legacy := n.load(live.ClientConfig{Rate: live.Steady(400)}, b)
 			n.set("%s --app s6a --rate 200", key)
@@ -87,7 +88,7 @@ func TestRealmAndPeerRates(t *testing.T) {
 
 func TestHostAndPeerReportsEachHaveTheirAlgorithm(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	all := rig.Features{Vector: rig.FeatureLoss | rig.FeatureRate | rig.FeaturePeer, Source: c.Host}.AVP()
 	n.set("host %s --app s6a --reduction 10", hss1)
 	n.set("peer %s --app s6a --rate 1000", dra1)
@@ -111,7 +112,7 @@ func TestHostAndPeerReportsEachHaveTheirAlgorithm(t *testing.T) {
 
 func TestRateOfZeroStopsEverythingUntilItEnds(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	n.set("realm example.net --app s6a --rate 0")
 	expectReports(t, c.ask(lossAndRate), rig.Report{Type: rig.RealmReport, Validity: 30, IsRate: true})
 	expectReports(t, c.ask(loss), issued(rig.RealmReport, 100))
@@ -129,7 +130,7 @@ func TestRateOfZeroStopsEverythingUntilItEnds(t *testing.T) {
 func TestServersRateIsNeverExceeded(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	b := n.bridge(dra1, to(server))
+	b := n.Bridge(dra1, testnet.To(server))
 	const rate, burst = 100, 50
 	for _, limit := range []rig.Report{{Type: rig.HostReport}, {Type: rig.RealmReport}, {Type: rig.PeerReport, Source: hss1}} {
 		c := n.client(b).forCase(t, int(limit.Type))
@@ -153,7 +154,7 @@ func TestServersRateIsNotMultipliedByBridges(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
 	server.AnswerWith(rig.Features{Vector: rig.FeatureRate}.AVP(), rig.Report{Sequence: 1, Validity: 600, Amount: 100, IsRate: true}.AVP())
-	first, second := n.bridge(dra1, to(server)), n.bridge(dra2, to(server))
+	first, second := n.Bridge(dra1, testnet.To(server)), n.Bridge(dra2, testnet.To(server))
 	// The rate is for each Origin-Host.
 	n.awaitGoodput(map[*load]float64{
 		n.load(forHSS1(400, 0), first, second):         100,

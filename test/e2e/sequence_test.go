@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/server"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
@@ -19,7 +20,7 @@ type sequence struct {
 
 func newSequence(t *testing.T) *sequence {
 	n := newNetwork(t)
-	return &sequence{network: n, c: n.client(n.bridge(dra1, to(n.server(hss1))))}
+	return &sequence{network: n, c: n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))}
 }
 
 func (s *sequence) expectNew(reduction, validity uint32) {
@@ -34,15 +35,15 @@ func (s *sequence) expectNew(reduction, validity uint32) {
 // setAgain waits for the bridge, sets the report, and expects a higher number.
 func (s *sequence) setAgain(reduction uint32) {
 	s.t.Helper()
-	s.ocsd.AwaitLinks(dra1)
+	s.OCSD.AwaitLinks(dra1)
 	s.set("host %s --app s6a --reduction %d", hss1, reduction)
 	s.expectNew(reduction, 30)
 }
 
 func (s *sequence) wipe() {
-	s.ocsd.Kill()
-	rig.Check(s.t, os.RemoveAll(s.ocsd.DataDir))
-	s.ocsd.Start()
+	s.OCSD.Kill()
+	rig.Check(s.t, os.RemoveAll(s.OCSD.DataDir))
+	s.OCSD.Start()
 }
 
 func TestEveryChangeGetsAHigherNumber(t *testing.T) {
@@ -59,8 +60,8 @@ func TestEveryChangeGetsAHigherNumber(t *testing.T) {
 func TestNumbersRiseAcrossAKillAndAWipe(t *testing.T) {
 	s := newSequence(t)
 	s.setAgain(10)
-	s.ocsd.Kill()
-	s.ocsd.Start()
+	s.OCSD.Kill()
+	s.OCSD.Start()
 	s.setAgain(20)
 	s.wipe()
 	s.setAgain(30)
@@ -68,10 +69,10 @@ func TestNumbersRiseAcrossAKillAndAWipe(t *testing.T) {
 
 func TestNumbersRiseWhenTheClockStepsBack(t *testing.T) {
 	s := newSequence(t)
-	s.ocsd.Stop()
+	s.OCSD.Stop()
 	// The binary cannot be given another clock, so this ocsd takes its place.
 	ahead := ocsdtest.Start(t, func(c *server.Config) {
-		c.Listen, c.Store.DataDir = s.ocsd.Address, s.ocsd.DataDir
+		c.Listen, c.Store.DataDir = s.OCSD.Address, s.OCSD.DataDir
 		c.Clock = func() time.Time { return time.Now().Add(time.Hour) }
 	})
 	s.setAgain(10)
@@ -80,7 +81,7 @@ func TestNumbersRiseWhenTheClockStepsBack(t *testing.T) {
 	}
 	ahead.Stop()
 
-	s.ocsd.Start()
+	s.OCSD.Start()
 	s.setAgain(20)
 	// Now only the bridge remembers.
 	s.wipe()

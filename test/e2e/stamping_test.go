@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -17,7 +18,7 @@ func vendorAVP(code uint32, data []byte) []byte {
 
 func TestAnswerCarriesEveryReportHoweverItWasRouted(t *testing.T) {
 	n := newNetwork(t)
-	c := n.client(n.bridge(dra1, to(n.server(hss1))))
+	c := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	n.set("host %s --app s6a --reduction 10", hss1)
 	n.set("realm example.net --app s6a --reduction 20")
 	n.set("host %s --app s6a --reduction 30", hss2)
@@ -35,7 +36,7 @@ func TestAnswerCarriesEveryReportHoweverItWasRouted(t *testing.T) {
 func TestOverloadAVPsFollowTheGrammar(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	c := n.client(n.bridge(dra1, to(server)))
+	c := n.client(n.Bridge(dra1, testnet.To(server)))
 	n.set("host %s --app s6a --rate 1000", hss1)
 	n.set("realm example.net --app s6a --rate 1000")
 	n.set("peer %s --app s6a --reduction 1", dra1)
@@ -66,7 +67,7 @@ func TestOverloadAVPsFollowTheGrammar(t *testing.T) {
 func TestCapabilityAnnouncement(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	c := n.client(n.bridge(dra1, to(server)))
+	c := n.client(n.Bridge(dra1, testnet.To(server)))
 	const l, r, p, unknown = rig.FeatureLoss, rig.FeatureRate, rig.FeaturePeer, 1 << 40
 	withPeer := rig.Features{Vector: l | p, Source: dra1, PeerAlgo: l}
 	for _, test := range []struct {
@@ -106,9 +107,9 @@ func TestCapabilityAnnouncement(t *testing.T) {
 
 func TestBridgesEmitTheSameBytes(t *testing.T) {
 	n := newNetwork(t)
-	first := n.client(n.bridge(dra1, to(n.server(hss1))))
+	first := n.client(n.Bridge(dra1, testnet.To(n.server(hss1))))
 	n.set("realm example.net --app s6a --reduction 35 --validity 1h")
-	second := n.client(n.bridge(dra2, to(n.server(hss2)))) // It learns of the report from a snapshot.
+	second := n.client(n.Bridge(dra2, testnet.To(n.server(hss2)))) // It learns of the report from a snapshot.
 
 	a, b := first.ask(loss), second.ask(loss)
 	expectReports(t, a, rig.Report{Type: rig.RealmReport, Validity: 3600, Amount: 35})
@@ -120,7 +121,7 @@ func TestBridgesEmitTheSameBytes(t *testing.T) {
 func TestLookalikesAreNotOverloadAVPs(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	c := n.client(n.bridge(dra1, to(server)))
+	c := n.client(n.Bridge(dra1, testnet.To(server)))
 	stop := report(rig.HostReport, 1, 100).AVP()
 	ofVendor := slices.Concat(vendorAVP(rig.AVPSupportedFeatures, nil), vendorAVP(rig.AVPReport, wire.AVP(stop).Data()), vendorAVP(rig.AVPLoad, nil))
 	nested := rig.Group(wire.AVPFailedAVP, loss, stop)
@@ -139,7 +140,7 @@ func TestLookalikesAreNotOverloadAVPs(t *testing.T) {
 func TestRequestsOfAServerReachItsClient(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	mme := n.client(n.bridge(dra1, to(server)))
+	mme := n.client(n.Bridge(dra1, testnet.To(server)))
 	mme.ask()
 	hss := client{t, server, rig.S6a}
 	hss.expect(split{mme.Host: 100}, rig.ToHost(mme.Host))

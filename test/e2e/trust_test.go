@@ -7,6 +7,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -22,7 +23,7 @@ func awaitIgnored(t *testing.T, b *rig.Bridge) {
 func TestUntrustedPeerIsNeitherObeyedNorForwarded(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
-	b := n.bridge(dra1, to(server).with("accept_reports: none"))
+	b := n.Bridge(dra1, testnet.To(server).With("accept_reports: none"))
 	c := n.client(b)
 	peerReport := report(rig.PeerReport, 1, 100)
 	peerReport.Source = hss1
@@ -48,7 +49,7 @@ func TestNothingOfAnUntrustedClientsAnnouncementPasses(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
 	const outsider = "mme.example.org"
-	c := n.clientNamed(outsider, n.bridge(dra1, to(server), from(outsider).with("accept_reports: none, send_reports: false")))
+	c := n.clientNamed(outsider, n.Bridge(dra1, testnet.To(server), testnet.From(outsider).With("accept_reports: none, send_reports: false")))
 
 	announced := rig.Group(rig.AVPSupportedFeatures, rig.Uint64(rig.AVPFeatureVector, rig.FeatureLoss|1<<40), rig.Uint32(99_999, 1))
 	expectNoOverloadAVPs(t, c.ask(announced, report(rig.HostReport, 1, 100).AVP(), rig.Load{Source: outsider}.AVP()))
@@ -61,7 +62,7 @@ func TestNothingOfAnUntrustedClientsAnnouncementPasses(t *testing.T) {
 func TestForwardedReportsNeedTrustOfTheirOwn(t *testing.T) {
 	n := newNetwork(t)
 	far := n.farAgent()
-	b := n.bridge(dra1, to(far))
+	b := n.Bridge(dra1, testnet.To(far))
 	c := n.client(b)
 	relayWith(far, stopAll)
 
@@ -70,7 +71,7 @@ func TestForwardedReportsNeedTrustOfTheirOwn(t *testing.T) {
 	c.expect(split{farHost: 100}, toFarRealm)
 	awaitIgnored(t, b)
 
-	b.Reload(n.yaml(to(far).with("accept_reports: forwarded")))
+	b.Reload(n.Config(dra1, testnet.To(far).With("accept_reports: forwarded")).YAML)
 	c.askUntil(wire.ResultUnableToComply, toFarHost)
 	c.expect(split{throttled: 100}, toFarRealm)
 }
@@ -78,7 +79,7 @@ func TestForwardedReportsNeedTrustOfTheirOwn(t *testing.T) {
 func TestPeerCannotReportOnWhatItIsNotRoutedFor(t *testing.T) {
 	n := newNetwork(t)
 	far := n.farAgent()
-	b := n.bridge(dra1, to(far).with("accept_reports: forwarded"), to(n.server(hss1)))
+	b := n.Bridge(dra1, testnet.To(far).With("accept_reports: forwarded"), testnet.To(n.server(hss1)))
 	c := n.client(b)
 	for _, origin := range []endpoint.Identity{
 		{Host: hss1, Realm: rig.Realm},
@@ -106,7 +107,7 @@ func TestPeerCannotReportOnWhatItIsNotRoutedFor(t *testing.T) {
 func TestReportCountsOnlyInTheAnswerToAPendingRequest(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.server(hss1), n.server(hss2)
-	c := n.client(n.bridge(dra1, to(a), to(b)))
+	c := n.client(n.Bridge(dra1, testnet.To(a), testnet.To(b)))
 	// Each link is in order, so an exchange on it comes after what was sent before.
 	expectNoEffect := func(t *testing.T) {
 		t.Helper()
@@ -161,7 +162,7 @@ func TestPeerThatMayNotSeeReportsGetsNoneAndIsAbatedFor(t *testing.T) {
 	n := newNetwork(t)
 	server := n.server(hss1)
 	const outsider = "mme.example.org"
-	b := n.bridge(dra1, to(server), from(outsider).with("send_reports: false"))
+	b := n.Bridge(dra1, testnet.To(server), testnet.From(outsider).With("send_reports: false"))
 	c := n.clientNamed(outsider, b)
 	server.AnswerWith(loss, report(rig.HostReport, 1, 30).AVP(), rig.Load{Value: 9, Source: hss1}.AVP())
 	n.set("realm example.net --app s6a --reduction 60")
@@ -178,9 +179,9 @@ func TestPeerThatMayNotSeeReportsGetsNoneAndIsAbatedFor(t *testing.T) {
 func TestOnePeerCannotFillTheTableOfReports(t *testing.T) {
 	n := newNetwork(t)
 	far, server := n.farAgent(), n.server(hss1)
-	b := n.bridge(dra1, to(far).with("accept_reports: forwarded"), to(server))
+	b := n.Bridge(dra1, testnet.To(far).With("accept_reports: forwarded"), testnet.To(server))
 	c := n.client(b)
-	n.ocsd.Kill() // The limit is the bridge's own.
+	n.OCSD.Kill() // The limit is the bridge's own.
 
 	const hosts = 5000
 	name := func(i int) string { return fmt.Sprintf("h%d.%s", i, farRealm) }

@@ -30,7 +30,7 @@ func TestErlangClientDecodesOurReports(t *testing.T) {
 	}
 	sequence := func(reportType string) uint64 {
 		var list view.Reports
-		rig.Check(t, json.Unmarshal([]byte(n.ocsd.Ctl("report", "list", "-o", "json")), &list))
+		rig.Check(t, json.Unmarshal([]byte(n.OCSD.Ctl("report", "list", "-o", "json")), &list))
 		for _, r := range list.Reports {
 			if r.Type == reportType {
 				return r.Sequence
@@ -41,16 +41,16 @@ func TestErlangClientDecodesOurReports(t *testing.T) {
 	const served = "result 2001 from hss1.example.net, features 1, errors []\n"
 
 	// OTP rejects a peer report, and must get none: it does not announce them.
-	n.report("set peer " + coreName + " --app s6a --reduction 0")
-	n.report("set host " + hssName + " --app s6a --reduction 40 --validity 24h")
-	n.report("set realm example.net --app s6a --reduction 20 --validity 1h")
+	n.Report("set peer " + coreName + " --app s6a --reduction 0")
+	n.Report("set host " + hssName + " --app s6a --reduction 40 --validity 24h")
+	n.Report("set realm example.net --app s6a --reduction 20 --validity 1h")
 	const realmReport = "type 1, sequence %d, reduction 20, validity 3600\n"
 	expect(ask(hssName), served+"type 0, sequence %d, reduction 40, validity 86400\n"+realmReport, sequence("host"), sequence("realm"))
 
-	n.report("set host " + hssName + " --app s6a --reduction 100")
+	n.Report("set host " + hssName + " --app s6a --reduction 100")
 	expect(ask(), "result 5012 from %s, features 1, errors []\n"+realmReport, coreName, sequence("realm"))
 
-	n.report("end host " + hssName + " --app s6a")
+	n.Report("end host " + hssName + " --app s6a")
 	expect(ask(hssName), served+"type 0, sequence %d, reduction 0, validity 0\n"+realmReport, sequence("host"), sequence("realm"))
 
 	// The decoder does find fault: here, with a server's M bit, which passes through.

@@ -15,6 +15,7 @@ import (
 	"github.com/ocsd-project/ocsd/internal/capture/packet"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/testkit/capturetest"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -43,22 +44,20 @@ func saveCapture(t *testing.T, file *capturetest.File) string {
 // answerWithRules returns an initial Credit-Control answer as a client gets it
 // from a bridge that delivers the rule file.
 func answerWithRules(t *testing.T, file, name string, application uint32) rig.Message {
-	ocsd, server := rig.StartOCSD(t), rig.NewPeer(t, "ocs.example.net")
+	n := testnet.New(t)
+	server := rig.NewPeer(t, "ocs.example.net")
 	server.Applications = []uint32{application}
 	server.Listen().AnswerWith(rig.Uint32(wire.AVPCCRequestType, wire.CCInitial))
-	ocsd.Ctl("filter", "apply", "-f", file)
-	bridge := rig.StartBridge(t, rig.BridgeConfig{Identity: "dra1.example.net", OCSD: []string{ocsd.Address}, YAML: fmt.Sprintf(`
-peers: [{identity: pgw.example.net}, {identity: %[1]s, connect: %[2]q}]
-routes: [{realm: example.net, peers: [%[1]s], rule_set: %[3]s}]
-`, server.Host, server.URL, name)})
-	ocsd.AwaitLinks(bridge.Identity, server.Host)
-	ocsd.AwaitCopies()
+	n.OCSD.Ctl("filter", "apply", "-f", file)
+	n.Clients = "pgw.example.net"
+	n.Settings = "    rule_set: " + name + "\n"
+	bridge := n.Bridge("dra1.example.net", testnet.To(server))
 	client := rig.NewPeer(t, "pgw.example.net").Dial(bridge.Address)
 	return client.Exchange(client.RequestOf(application, wire.CmdCreditControl, rig.Uint32(wire.AVPCCRequestType, wire.CCInitial)))
 }
 
 func TestTsharkDecodesFilterRules(t *testing.T) {
-	answer := answerWithRules(t, filepath.Join(rig.Root(t), "internal", "ruleset", "testdata", "every-key.yaml"), "every key", 16777999)
+	answer := answerWithRules(t, filepath.Join(rig.Root(t), "internal", "api", "ruleset", "testdata", "every-key.yaml"), "every key", 16777999)
 	file := saveCapture(t, capturetest.Raw(capturetest.NewFlow("192.0.2.1:3868", "192.0.2.2:40000").Segment(answer.Message)))
 	decoded := rig.Output(t, "tshark", "-n", "-r", file, "-O", "diameter")
 	if strings.Contains(decoded, "Malformed") || strings.Contains(decoded, "Expert Info (Error") {

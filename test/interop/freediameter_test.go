@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -21,7 +22,7 @@ const fdName = "fd.transit.example"
 const logMessages = `LoadExtension = "dbg_msg_dumps.fdx" : "0x0020";` + "\n"
 
 func (n *network) freeDiameter(extra string, peers ...rig.FreeDiameterPeer) rig.FreeDiameterConfig {
-	return rig.FreeDiameterConfig{Identity: fdName, Realm: realmOf(fdName), Certificate: n.ca.Issue(fdName), Peers: peers, Extra: extra}
+	return rig.FreeDiameterConfig{Identity: fdName, Realm: testnet.RealmOf(fdName), Certificate: n.CA.Issue(fdName), Peers: peers, Extra: extra}
 }
 
 func dialled(b *rig.Bridge) rig.FreeDiameterPeer {
@@ -31,7 +32,7 @@ func dialled(b *rig.Bridge) rig.FreeDiameterPeer {
 // expectOwnAnswer sends a request to freeDiameter itself, which serves no application.
 func expectOwnAnswer(t *testing.T, client *rig.Peer) {
 	t.Helper()
-	answer := client.Exchange(client.Request(rig.ToHost(fdName), rig.ToRealm(realmOf(fdName))))
+	answer := client.Exchange(client.Request(rig.ToHost(fdName), rig.ToRealm(testnet.RealmOf(fdName))))
 	if answer.Origin() != fdName || answer.Result() != wire.ResultApplicationUnsupported {
 		t.Errorf("%s answered %d %q", answer.Origin(), answer.Result(), answer.Text(wire.AVPErrorMessage))
 	}
@@ -39,9 +40,9 @@ func expectOwnAnswer(t *testing.T, client *rig.Peer) {
 
 func TestFreeDiameterDialsTheBridge(t *testing.T) {
 	overTCPAndTLS(t, func(t *testing.T, n *network) {
-		b := n.bridge(edgeName, "peers: [{identity: %s}, {identity: %s}]\n", mmeName, fdName)
+		b := n.Bridge(edgeName, testnet.From(fdName))
 		fd := rig.StartFreeDiameter(t, n.freeDiameter(logMessages+"TwTimer = 6;\n", dialled(b)))
-		n.ocsd.AwaitLinks(edgeName, fdName)
+		n.OCSD.AwaitLinks(edgeName, fdName)
 		fd.AwaitOutput("RCV from", "/280 f:----") // the answer to its watchdog
 		expectOwnAnswer(t, n.client(b))
 
@@ -56,11 +57,12 @@ func TestBridgeDialsFreeDiameter(t *testing.T) {
 	}
 	overTCPAndTLS(t, func(t *testing.T, n *network) {
 		// It insists on dialling too, where nothing listens.
-		config := n.freeDiameter(logMessages, rig.FreeDiameterPeer{Identity: edgeName, URL: n.scheme + "://" + rig.FreeAddress(t)})
-		config.Listen = n.scheme + "://" + rig.FreeDiameterAddress + map[string]string{"tcp": ":3868", "tls": ":5868"}[n.scheme]
-		b := n.bridge(edgeName, "watchdog_interval: 6s\npeers: [{identity: %s}, {identity: %s, connect: %q}]\n", mmeName, fdName, config.Listen)
+		config := n.freeDiameter(logMessages, rig.FreeDiameterPeer{Identity: edgeName, URL: n.Scheme + "://" + rig.FreeAddress(t)})
+		config.Listen = n.Scheme + "://" + rig.FreeDiameterAddress + map[string]string{"tcp": ":3868", "tls": ":5868"}[n.Scheme]
+		n.Settings = "watchdog_interval: 6s\n"
+		b := rig.StartBridge(t, n.Config(edgeName, testnet.Peer{Identity: fdName, URL: config.Listen}))
 		fd := rig.StartFreeDiameter(t, config)
-		n.ocsd.AwaitLinks(edgeName, fdName)
+		n.OCSD.AwaitLinks(edgeName, fdName)
 		fd.AwaitOutput("SND to", "/280 f:----") // its answer to our watchdog
 		client := n.client(b)
 		expectOwnAnswer(t, client)
@@ -70,7 +72,7 @@ func TestBridgeDialsFreeDiameter(t *testing.T) {
 		fd.Wait()
 		fd.Start()
 		rig.Await(t, "the bridge to use the new link", func() bool {
-			return client.Exchange(client.Request(rig.ToHost(fdName), rig.ToRealm(realmOf(fdName)))).Origin() == fdName
+			return client.Exchange(client.Request(rig.ToHost(fdName), rig.ToRealm(testnet.RealmOf(fdName)))).Origin() == fdName
 		})
 	})
 }
@@ -119,12 +121,13 @@ func expectResults(t *testing.T, client *rig.Peer, application uint32, want map[
 // own, so reports can only travel through freeDiameter.
 func TestChainThroughFreeDiameter(t *testing.T) {
 	overTCPAndTLS(t, func(t *testing.T, far *network) {
-		near := &network{t, rig.StartOCSD(t), far.scheme, far.ca}
+		near := newNetwork(t, far.Scheme)
+		near.CA = far.CA
 		core, server := far.coreBridge(fdName)
-		edge := near.bridge(edgeName, "peers: [{identity: %s}, {identity: %s, accept_reports: forwarded}]\nroutes: [{realm: example.net, peers: [%[2]s]}]\n", mmeName, fdName)
+		edge := near.Bridge(edgeName, testnet.Peer{Identity: fdName, Realm: rig.Realm, Options: "accept_reports: forwarded"})
 		rig.StartFreeDiameter(t, far.freeDiameter("", dialled(edge), dialled(core)))
-		near.ocsd.AwaitLinks(edgeName, fdName)
-		far.ocsd.AwaitLinks(coreName, fdName)
+		near.OCSD.AwaitLinks(edgeName, fdName)
+		far.OCSD.AwaitLinks(coreName, fdName)
 		client := near.client(edge)
 		var (
 			toHost = rig.ToHost(hssName)
@@ -133,7 +136,7 @@ func TestChainThroughFreeDiameter(t *testing.T) {
 		)
 
 		// The first bridge sheds for a legacy client, and the second does not again.
-		far.report("set host " + hssName + " --app s6a --reduction 40")
+		far.Report("set host " + hssName + " --app s6a --reduction 40")
 		answer := expectResults(t, client, rig.S6a, all, doic, toHost)
 		if r, _ := answer.Report(rig.HostReport); r.Amount != 40 || r.Validity != 30 {
 			t.Errorf("the DOIC client got the reports %+v", answer.Reports())
@@ -148,7 +151,7 @@ func TestChainThroughFreeDiameter(t *testing.T) {
 
 		// freeDiameter passes the first bridge's SourceID on, which must not fool
 		// the second: it enforces its peer report (RFC 8581 section 6.1.2).
-		far.report("set peer " + coreName + " --app gx --reduction 50")
+		far.Report("set peer " + coreName + " --app gx --reduction 50")
 		answer = expectResults(t, client, rig.Gx, map[uint32]int{wire.ResultSuccess: 50, wire.ResultTooBusy: 50}, doic)
 		if loads := answer.Loads(); len(answer.Reports()) > 0 || len(loads) > 1 || len(loads) == 1 && loads[0].Source != edgeName {
 			t.Errorf("the client got the reports %+v and the loads %+v", answer.Reports(), loads)

@@ -4,11 +4,10 @@ package interop
 
 import (
 	"crypto/tls"
-	"fmt"
 	"net"
-	"strings"
 	"testing"
 
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/internal/testkit/tlstest"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
@@ -18,16 +17,18 @@ const (
 	edgeName, coreName = "dra1.edge.example", "core1.example.net"
 )
 
-// A network is one ocsd and the nodes around it, whose links all have one scheme.
+// A network is a testnet.Network whose links all have one scheme.
 type network struct {
-	t      *testing.T
-	ocsd   *rig.OCSD
-	scheme string
-	ca     *tlstest.CA
+	*testnet.Network
+	t *testing.T
 }
 
 func newNetwork(t *testing.T, scheme string) *network {
-	return &network{t, rig.StartOCSD(t), scheme, tlstest.NewCA(t)}
+	n := &network{Network: testnet.New(t), t: t}
+	n.Clients = mmeName
+	n.Scheme = scheme
+	n.CA = tlstest.NewCA(t)
+	return n
 }
 
 func overTCPAndTLS(t *testing.T, test func(*testing.T, *network)) {
@@ -40,41 +41,22 @@ func overTCPAndTLS(t *testing.T, test func(*testing.T, *network)) {
 	}
 }
 
-func realmOf(identity string) string {
-	_, realm, _ := strings.Cut(identity, ".")
-	return realm
-}
-
-// bridge starts one without protection, so that a stall of the machine cannot
-// add to what reports shed.
-func (n *network) bridge(identity, format string, args ...any) *rig.Bridge {
-	files := n.ca.Issue(identity)
-	yaml := fmt.Sprintf("protection: off\ntls: {cert: %q, key: %q, ca: %q}\n", files.Cert, files.Key, files.CA) + fmt.Sprintf(format, args...)
-	return rig.StartBridge(n.t, rig.BridgeConfig{Identity: identity, Realm: realmOf(identity), OCSD: []string{n.ocsd.Address}, Scheme: n.scheme, YAML: yaml})
-}
-
-// coreBridge starts a bridge in front of a server, and lets in one more peer.
+// coreBridge starts a bridge in front of a server, and lets in only one other peer.
 func (n *network) coreBridge(peer string) (*rig.Bridge, *rig.Peer) {
 	server := rig.NewPeer(n.t, hssName).Listen()
-	b := n.bridge(coreName, "peers: [{identity: %s}, {identity: %s, connect: %q}]\nroutes: [{realm: example.net, peers: [%[2]s]}]\n", peer, hssName, server.URL)
-	n.ocsd.AwaitLinks(coreName, hssName)
-	return b, server
+	core := *n.Network
+	core.Clients = peer
+	return core.Bridge(coreName, testnet.To(server)), server
 }
 
 func (n *network) client(b *rig.Bridge) *rig.Peer {
 	client := rig.NewPeer(n.t, mmeName)
-	client.Realm = realmOf(mmeName)
+	client.Realm = testnet.RealmOf(mmeName)
 	socket, err := net.Dial("tcp", b.Address)
 	rig.Check(n.t, err)
-	if n.scheme == "tls" {
-		socket = tls.Client(socket, tlstest.Load(n.t, n.ca.Issue(mmeName)).Client(b.Identity))
+	if n.Scheme == "tls" {
+		socket = tls.Client(socket, tlstest.Load(n.t, n.CA.Issue(mmeName)).Client(b.Identity))
 	}
 	rig.Check(n.t, client.Connect(socket))
 	return client
-}
-
-// report gives the line to ocsctl report, and waits for the bridges.
-func (n *network) report(line string) {
-	n.ocsd.Ctl(strings.Fields("report " + line)...)
-	n.ocsd.AwaitCopies()
 }

@@ -19,10 +19,10 @@ func TestTsharkNamesOurAVPs(t *testing.T) {
 	n := newNetwork(t, "tcp")
 	b, server := n.coreBridge(mmeName)
 	client := n.client(b)
-	n.report("set host " + hssName + " --app s6a --reduction 100 --validity 1h")
-	n.report("set realm example.net --app s6a --reduction 20 --validity 2h")
-	n.report("set peer " + coreName + " --app s6a --reduction 10 --validity 3h")
-	n.report("set host " + hssName + " --app gx --rate 1000")
+	n.Report("set host " + hssName + " --app s6a --reduction 100 --validity 1h")
+	n.Report("set realm example.net --app s6a --reduction 20 --validity 2h")
+	n.Report("set peer " + coreName + " --app s6a --reduction 10 --validity 3h")
+	n.Report("set host " + hssName + " --app gx --rate 1000")
 	features := rig.Features{Vector: rig.FeatureLoss | rig.FeatureRate | rig.FeaturePeer, Source: mmeName}.AVP()
 	var stamped rig.Message
 	rig.Await(t, "the bridge to tell its load", func() bool {

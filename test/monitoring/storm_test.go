@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -33,12 +34,9 @@ func startNetwork(t *testing.T) *network {
 	for i := 1; i <= 2; i++ {
 		replica := rig.StartOCSD(t, "--name", fmt.Sprint("ocsd", i), "--etcd-endpoints", "http://"+etcd.Address, "--log-format", "json")
 		n.replicas = append(n.replicas, replica)
-		n.bridges = append(n.bridges, rig.StartBridge(t, rig.BridgeConfig{
-			Identity: fmt.Sprintf("dra%d.example.net", i),
-			OCSD:     []string{replica.Address},
-			YAML: fmt.Sprintf(`peers: [{identity: "*.mme.example.net"}, {identity: %s, connect: %q}]
-routes: [{realm: example.net, peers: [%[1]s]}]`, hss, server),
-		}))
+		site := testnet.Around(t, replica)
+		site.Protection = "" // as users run it
+		n.bridges = append(n.bridges, site.Bridge(fmt.Sprintf("dra%d.example.net", i), testnet.At(hss, server)))
 	}
 	for _, replica := range n.replicas {
 		for _, bridge := range n.bridges {

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/simulation/live"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -17,8 +18,8 @@ const clientRealm = "visited.net"
 
 // A network is model servers behind bridges, each a process.
 type network struct {
+	*testnet.Network
 	t       *testing.T
-	ocsd    *rig.OCSD
 	servers []server
 	bridges []*rig.Bridge
 	clients int
@@ -42,21 +43,17 @@ func startServer(t *testing.T, number int, flags string) server {
 // newNetwork starts a server for each set of flags, and waits until every link is open.
 func newNetwork(t *testing.T, bridges int, protection string, serverFlags ...string) *network {
 	rig.Binary(t, "ocsbridge") // A server's schedule must not wait for a build.
-	n := &network{t: t, ocsd: rig.StartOCSD(t)}
-	yaml := fmt.Sprintf("protection: %s\npeers:\n  - identity: \"*.%s\"\n", protection, clientRealm)
-	var names []string
+	n := &network{Network: testnet.New(t), t: t}
+	n.Protection = protection
+	n.Clients = "*." + clientRealm
+	var peers []testnet.Peer
 	for i, flags := range serverFlags {
 		s := startServer(t, i+1, flags)
-		yaml += fmt.Sprintf("  - {identity: %s, connect: %q}\n", s.name, s.url)
-		n.servers, names = append(n.servers, s), append(names, s.name)
+		n.servers = append(n.servers, s)
+		peers = append(peers, testnet.At(s.name, s.url))
 	}
-	yaml += fmt.Sprintf("routes:\n  - {realm: %s, peers: [%s]}\n", rig.Realm, strings.Join(names, ", "))
 	for i := range bridges {
-		b := rig.StartBridge(t, rig.BridgeConfig{Identity: fmt.Sprintf("dra%d.%s", i+1, rig.Realm), OCSD: []string{n.ocsd.Address}, YAML: yaml})
-		n.bridges = append(n.bridges, b)
-	}
-	for _, b := range n.bridges {
-		n.ocsd.AwaitLinks(b.Identity, names...)
+		n.bridges = append(n.bridges, n.Bridge(fmt.Sprintf("dra%d.%s", i+1, rig.Realm), peers...))
 	}
 	return n
 }

@@ -16,7 +16,7 @@ func TestRate(t *testing.T) {
 	const phase, rate = 8, virtual.CrowdRate
 	rig.Binary(t, "ocssim")
 	tb, n := newTable(t), newNetwork(t, 3, "auto", "")
-	n.ocsd.Ctl("report", "set", "realm", rig.Realm, "--app", "s6a", "--rate", fmt.Sprint(rate))
+	n.OCSD.Ctl("report", "set", "realm", rig.Realm, "--app", "s6a", "--rate", fmt.Sprint(rate))
 	demands := virtual.Crowd()
 	var clients []client
 	for i := range demands[0] {

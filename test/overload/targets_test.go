@@ -22,7 +22,7 @@ func (n *network) mixed(seconds int, flags string) (clients []client) {
 // reportsOn counts the reports of a type that are in force or have lately ended.
 func (n *network) reportsOn(kind string) float64 {
 	var count float64
-	for line := range strings.Lines(n.ocsd.Ctl("report", "list")) {
+	for line := range strings.Lines(n.OCSD.Ctl("report", "list")) {
 		if strings.HasPrefix(line, kind+" ") {
 			count++
 		}
@@ -91,7 +91,7 @@ func TestProtection(t *testing.T) {
 		n := newNetwork(t, 3, "auto", fifoServer)
 		clients := n.mixed(20, step(capacity/3, 10))
 		clients[0].await(4)
-		n.ocsd.Kill()
+		n.OCSD.Kill()
 		tb.atLeast(t, "ocsd down during a storm: goodput", percent(between(4, 20, clients...)), 90)
 	})
 }
