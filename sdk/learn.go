@@ -79,7 +79,7 @@ func (t *Transaction) receive(now time.Time, s *keyReports, about *subject, repo
 	if held == nil {
 		t.to.learned.Add(1)
 	} else if held.Report.Rate > 0 {
-		next.rate *= held.rate / float64(held.Report.Rate)
+		next.rate = api.Rescale(held.rate, held.Report.Rate, next.Report.Rate)
 	}
 	n.ensureReports(key).putLearned(&next)
 	if held == nil || held.Active(now) != next.Active(now) {

@@ -7,17 +7,15 @@ import (
 	"sync"
 	"time"
 
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/process/version"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
 const (
-	pollInterval = 250 * time.Millisecond
-	// heartbeat is the longest that either side of a stream stays quiet.
-	heartbeat = time.Second
 	// silence is how long a quiet replica is waited for.
-	silence = 3 * heartbeat
+	silence = 3 * api.Heartbeat
 	// minNewsGap batches the news, should a server renumber every answer.
 	minNewsGap = 10 * time.Millisecond
 
@@ -111,7 +109,7 @@ func (n *Node) hello(now time.Time) *ocsv1.SyncRequest {
 
 // send feeds the stream until it fails. Recv then tells why.
 func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncRequest) {
-	ticker := time.NewTicker(pollInterval)
+	ticker := time.NewTicker(api.MeasurementInterval)
 	defer ticker.Stop()
 	var measured time.Time
 	news, gap := n.news, (<-chan time.Time)(nil)
@@ -132,7 +130,7 @@ func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncR
 			polled := n.Poll(now)
 			if !idle(polled) {
 				message, measured = polled, time.Time{} // The first idle one after it is sent too.
-			} else if now.Sub(measured) >= heartbeat-pollInterval/2 {
+			} else if now.Sub(measured) >= api.Heartbeat-api.MeasurementInterval/2 {
 				message, measured = polled, now
 			}
 		}

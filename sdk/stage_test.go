@@ -15,7 +15,7 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
-	"github.com/ocsd-project/ocsd/internal/overload/controller"
+	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -74,7 +74,7 @@ func key(kind doic.ReportType, name string) doic.Key {
 func (s *stage) issue(k doic.Key, claims ...*ocsv1.Claim) *ocsv1.Report {
 	s.sequence++
 	r := &ocsv1.Report{Key: api.ProtoKey(k), Claims: claims, CopiesExpireTime: timestamppb.New(s.now.Add(30 * time.Second))}
-	controller.Issue(r, s.sequence, s.now)
+	reports.Issue(r, s.sequence, s.now)
 	return r
 }
 

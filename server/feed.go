@@ -13,11 +13,8 @@ import (
 	"github.com/ocsd-project/ocsd/store"
 )
 
-const (
-	heartbeat = time.Second
-	// A message is closed once it has this size, well below gRPC's usual 4 MiB.
-	chunkBytes = 512 << 10
-)
+// A message is closed once it has this size, well below gRPC's usual 4 MiB.
+const chunkBytes = 512 << 10
 
 // feed sends a snapshot and then the changes, until ctx ends or the replica is
 // no longer ready. While send blocks nothing queues up: the next update covers
@@ -27,7 +24,7 @@ func (s *Server) feed(ctx context.Context, send func(*ocsv1.SyncResponse) error)
 	if err := s.store.Sync(ctx); err != nil {
 		return cmp.Or(context.Cause(ctx), err)
 	}
-	beat := time.NewTicker(heartbeat)
+	beat := time.NewTicker(api.Heartbeat)
 	defer beat.Stop()
 	for cursor := s.store.Follow(); ; {
 		delta, more := cursor.Next()
@@ -36,7 +33,7 @@ func (s *Server) feed(ctx context.Context, send func(*ocsv1.SyncResponse) error)
 		}
 		select {
 		case <-more:
-			beat.Reset(heartbeat)
+			beat.Reset(api.Heartbeat)
 		case <-beat.C:
 			if err := s.Ready(); err != nil {
 				return err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/overload/leader"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
@@ -83,7 +84,9 @@ func (s *Server) storeMail(ctx context.Context, m mail) error {
 				}
 			}
 			for j = 0; j < len(learned) && !tx.Full(); j++ {
-				s.storeLearned(tx, learned[j], &room, now)
+				if refused := leader.StoreLearned(leaderState(tx.State), leaderTx{tx}, learned[j], &room, now); refused {
+					s.metrics.drop(droppedLimit)
+				}
 			}
 			return nil
 		})

@@ -41,7 +41,7 @@ func (s *Server) registerMetrics() *metrics {
 	stored("ocsd_store_revision", "The revision of the replica's copy of the state.", func(state *store.State) int { return int(state.Revision) })
 	stored("ocsd_store_reports", "Stored reports that ocsd issues, in any state.", func(state *store.State) int { return len(state.Reports) })
 	stored("ocsd_store_learned_reports", "Stored reports that were learned from servers.", func(state *store.State) int { return len(state.Learned) })
-	s.registry.MustRegister(s.fleetService(), s.leader.Failures)
+	s.registry.MustRegister(s.fleetService(), s.leadership.failures)
 
 	m := &metrics{
 		snapshots: factory.NewCounter(prometheus.CounterOpts{

@@ -15,11 +15,11 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
-	"github.com/ocsd-project/ocsd/internal/overload/controller"
+	"github.com/ocsd-project/ocsd/internal/overload/leader"
+	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/auth"
-	"github.com/ocsd-project/ocsd/server/internal/leader"
 	"github.com/ocsd-project/ocsd/store"
 )
 
@@ -45,7 +45,7 @@ func (s *operatorService) SetReport(ctx context.Context, request *ocsv1.SetRepor
 			claim.EndTime = timestamppb.New(now.Add(request.GetDuration().AsDuration()))
 		}
 		report := copyOfReport(tx, key)
-		controller.SetClaim(report, claim)
+		reports.SetClaim(report, claim)
 		return issue(tx, report, now), nil
 	})
 	if err != nil {
@@ -66,7 +66,7 @@ func copyOfReport(tx *store.Tx, key doic.Key) *ocsv1.Report {
 
 // issue stores a report under a new sequence number.
 func issue(tx *store.Tx, report *ocsv1.Report, now time.Time) *ocsv1.Report {
-	controller.Issue(report, tx.NextSequence(now), now)
+	reports.Issue(report, tx.NextSequence(now), now)
 	tx.SetReport(api.Key(report.GetKey()), report)
 	return report
 }
@@ -94,12 +94,12 @@ func (s *operatorService) EndReport(ctx context.Context, request *ocsv1.EndRepor
 	change := &ocsv1.Change{Action: "end", Key: api.ProtoKey(key)}
 	report, _, err := s.write(ctx, request, change, func(tx *store.Tx, now time.Time) (*ocsv1.Report, error) {
 		report := copyOfReport(tx, key)
-		claim := controller.ClaimOf(report, ocsv1.Source_SOURCE_OPERATOR)
+		claim := reports.ClaimOf(report, ocsv1.Source_SOURCE_OPERATOR)
 		if claim == nil {
 			return nil, errNotSet(key, report)
 		}
 		change.Detail = leader.Describe(claim)
-		controller.Withdraw(report, ocsv1.Source_SOURCE_OPERATOR)
+		reports.Withdraw(report, ocsv1.Source_SOURCE_OPERATOR)
 		return issue(tx, report, now), nil
 	})
 	if err != nil {
@@ -111,9 +111,9 @@ func (s *operatorService) EndReport(ctx context.Context, request *ocsv1.EndRepor
 func errNotSet(key doic.Key, report *ocsv1.Report) error {
 	why := "there is no report on %s"
 	switch {
-	case controller.ClaimOf(report, ocsv1.Source_SOURCE_AUTOMATIC) != nil:
+	case reports.ClaimOf(report, ocsv1.Source_SOURCE_AUTOMATIC) != nil:
 		why = "the report on %s is automatic and ends with the overload; a policy can cap it"
-	case controller.ClaimOf(report, ocsv1.Source_SOURCE_SERVER) != nil:
+	case reports.ClaimOf(report, ocsv1.Source_SOURCE_SERVER) != nil:
 		why = "the report on %s is a server's, and ends when the server ends it"
 	case report.GetState() == ocsv1.ReportState_REPORT_STATE_ENDING:
 		why = "the report on %s has already ended"

@@ -19,7 +19,6 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/exchange"
 	"github.com/ocsd-project/ocsd/server/internal/fleet"
-	"github.com/ocsd-project/ocsd/server/internal/leader"
 	"github.com/ocsd-project/ocsd/store"
 )
 
@@ -39,13 +38,13 @@ type Server struct {
 
 	grpcListener, httpListener net.Listener
 
-	store  *store.Store
-	clock  *exchange.Clock
-	hub    *exchange.Hub
-	peers  *exchange.Peers
-	fleet  *fleet.Fleet
-	leader *leader.Leader
-	inbox  *inbox
+	store      *store.Store
+	clock      *exchange.Clock
+	hub        *exchange.Hub
+	peers      *exchange.Peers
+	fleet      *fleet.Fleet
+	leadership *leadership
+	inbox      *inbox
 
 	nodes, watches, writes quota
 	// stopping ends when Run's context does.
@@ -67,7 +66,7 @@ func New(config Config) (*Server, error) {
 	s.fleet = fleet.New(config.Clock())
 	s.hub = exchange.NewHub(s.config.Name, s.observe, s.clock)
 	s.peers = &exchange.Peers{Replicas: s.otherReplicas, Credentials: s.peerCredentials(), Sink: s.observe, Clock: s.clock, Log: s.log}
-	s.leader = leader.New(s.store, s.clock.Now, s.limits.reports, s.log)
+	s.leadership = newLeadership(s.store, s.clock.Now, s.limits.reports, s.log)
 	s.inbox = newInbox()
 	s.metrics = s.registerMetrics()
 	return s, nil
@@ -132,7 +131,7 @@ func (s *Server) Run(ctx context.Context) error {
 	var storeErr, httpErr error
 	tasks.Go(func() { defer s.stop(); storeErr = s.store.Run(lasting) })
 	tasks.Go(func() { defer s.stop(); httpErr = s.serveHTTP(lasting) })
-	for _, task := range []func(context.Context){s.leader.Run, s.peers.Run, s.storeInbox, s.trackRevisions} {
+	for _, task := range []func(context.Context){s.leadership.renew, s.leadership.steer, s.peers.Run, s.storeInbox, s.trackRevisions} {
 		tasks.Go(func() { task(lasting) })
 	}
 	s.awaitStore()
@@ -169,7 +168,7 @@ func (s *Server) observe(replica, node string, message *ocsv1.SyncRequest) {
 	}
 	s.fleet.Observe(s.config.Clock(), stream, message)
 	if m := message.GetMeasurement(); m != nil {
-		s.leader.Observe(node, m)
+		s.leadership.leader.Observe(node, m)
 	}
 }
 

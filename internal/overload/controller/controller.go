@@ -1,3 +1,5 @@
+// Package controller turns the fleet's measurements into the claims and divisions
+// of ocsd's reports. It does no I/O, and time is passed in.
 package controller
 
 import (
@@ -12,11 +14,9 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
-
-// StepInterval is how often Step is meant to be called.
-const StepInterval = 250 * time.Millisecond
 
 // State is what is stored. Step does not change it.
 type State struct {
@@ -45,21 +45,22 @@ type Change struct {
 	demand   float64
 }
 
-// Apply edits a copy of the stored report, or an empty one, for Issue to finish.
-// An operator may have changed the report since Step saw it; that is kept.
+// Apply edits a copy of the stored report, or an empty one, for reports.Issue to
+// finish. An operator may have changed the report since Step saw it; that is kept.
 func (c *Change) Apply(r *ocsv1.Report) {
 	r.Key = api.ProtoKey(c.Key)
 	for source, claim := range c.claims {
-		if Withdraw(r, source); claim != nil {
-			SetClaim(r, proto.CloneOf(claim))
+		reports.Withdraw(r, source)
+		if claim != nil {
+			reports.SetClaim(r, proto.CloneOf(claim))
 		}
 	}
 	if c.division == nil {
 		return
 	}
 	r.Rate, r.Division = wrapperspb.UInt32(c.rate), proto.CloneOf(c.division)
-	if claim := ClaimOf(r, ocsv1.Source_SOURCE_OPERATOR); claim != nil && claim.Rate != nil {
-		claim.Reduction = reductionFor(float64(claim.GetRate().GetValue()), c.demand)
+	if claim := reports.ClaimOf(r, ocsv1.Source_SOURCE_OPERATOR); claim != nil && claim.Rate != nil {
+		claim.Reduction = reports.ReductionFor(float64(claim.GetRate().GetValue()), c.demand)
 	}
 }
 
@@ -69,8 +70,7 @@ type Controller struct {
 	meter     meter
 	detectors map[doic.Key]*detector
 	dividers  map[doic.Key]*divider
-	// informed is when measurements began to arrive.
-	informed time.Time
+	grace     grace
 }
 
 // NewController returns a controller that knows nothing of the load.
@@ -84,28 +84,29 @@ func (c *Controller) Observe(now time.Time, node string, m *ocsv1.Measurement) {
 		return
 	}
 	if len(c.meter.nodes) == 0 {
-		c.informed = now
+		c.grace = grace{began: now}
 	}
 	c.meter.add(now, node, m)
 }
 
-// learning reports whether some nodes may not have been heard yet. Until they are,
-// a new leader leaves what the old one decided.
-func (c *Controller) learning(now time.Time) bool { return now.Sub(c.informed) < window }
-
-// Step returns what should change. If a write fails, a later step asks again.
+// Step returns what should change. It is meant to be called once in each
+// api.MeasurementInterval. If a write fails, a later step asks again.
 func (c *Controller) Step(now time.Time, state State) Plan {
 	c.meter.expire(now)
+	c.grace.update(state)
 	load, pending := &traffic{meter: &c.meter}, changes{}
 	claimForServers(now, state, pending)
 	c.detect(now, state, load, pending)
 	c.divideRates(now, state, load, pending)
-	return Plan{
+	plan := Plan{
 		Changes: slices.SortedFunc(maps.Values(pending), func(a, b *Change) int {
 			return bytes.Compare(a.Key.Append(nil), b.Key.Append(nil))
 		}),
-		Learned: allotLearned(now, state, load),
 	}
+	if !c.grace.takingOver(now) {
+		plan.Learned = allotLearned(now, state, load)
+	}
+	return plan
 }
 
 // changes gathers the work of one step.
@@ -131,11 +132,11 @@ func (cs changes) claims(key doic.Key, stored *ocsv1.Report) []*ocsv1.Claim {
 func (c *Controller) detect(now time.Time, state State, load *traffic, pending changes) {
 	watch := func(key doic.Key) {
 		if c.detectors[key] == nil {
-			c.detectors[key] = newDetector(now, ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC))
+			c.detectors[key] = newDetector(now, reports.ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC))
 		}
 	}
 	for key, r := range state.Reports {
-		if ClaimOf(r, ocsv1.Source_SOURCE_AUTOMATIC) != nil {
+		if reports.ClaimOf(r, ocsv1.Source_SOURCE_AUTOMATIC) != nil {
 			watch(key)
 		}
 	}
@@ -145,8 +146,8 @@ func (c *Controller) detect(now time.Time, state State, load *traffic, pending c
 		}
 	}
 	for key, d := range c.detectors {
-		held := ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC)
-		if held != nil && c.learning(now) {
+		held := reports.ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC)
+		if c.grace.keeps(now, state.Reports[key], held != nil) {
 			continue
 		}
 		wanted := d.step(now, load.usage(key), api.PolicyFor(state.Policies, key))
@@ -164,14 +165,14 @@ func (c *Controller) divideRates(now time.Time, state State, load *traffic, pend
 	// A rate without traffic keeps its last division.
 	for key := range c.meter.flows {
 		stored := state.Reports[key]
-		claim := strongest(pending.claims(key, stored))
+		claim := reports.Strongest(pending.claims(key, stored))
 		if claim.GetRate().GetValue() == 0 || claim.GetObserved() {
 			continue
 		}
 		d := cmp.Or(c.dividers[key], &divider{})
 		dividers[key] = d
 		d.remember(now, stored)
-		if stored.GetDivision() != nil && c.learning(now) {
+		if c.grace.keeps(now, stored, stored.GetDivision() != nil) {
 			continue
 		}
 		clients := load.clients(key)

@@ -9,6 +9,8 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -128,13 +130,13 @@ func (d *detector) follow(now time.Time, u usage) {
 			able = u.offered
 		}
 		if short || able > d.capacity.rate() {
-			count := able * StepInterval.Seconds()
-			d.capacity.add(reading{count, burstiness * count, StepInterval.Seconds()})
+			count := able * api.MeasurementInterval.Seconds()
+			d.capacity.add(reading{count, burstiness * count, api.MeasurementInterval.Seconds()})
 		}
 		if d.capacity.n > 0 {
 			d.rate = max(minRate, headroom*d.capacity.rate(), floor)
 		}
-	case now.Sub(d.lastEased) < easeInterval-StepInterval/2:
+	case now.Sub(d.lastEased) < easeInterval-api.MeasurementInterval/2:
 	case d.rate > ample*u.demand && d.easings > 0:
 		d.rate = 0
 	default:
@@ -176,13 +178,13 @@ func (d *detector) newClaim(u usage, policy *ocsv1.Policy) *ocsv1.Claim {
 	if u.served > 0 {
 		claim.Reason += fmt.Sprintf(", latency %.0f ms", 1000*u.waiting/u.served)
 	}
-	claim.Rate, claim.Reduction = wrapperspb.UInt32(wholeRate(rate)), capped(reductionFor(rate, u.demand), claim)
+	claim.Rate, claim.Reduction = wrapperspb.UInt32(reports.WholeRate(rate)), capped(reports.ReductionFor(rate, u.demand), claim)
 	return claim
 }
 
 // nearRenewal reports whether fresh figures in the reason would cost no further write.
 func nearRenewal(now time.Time, r *ocsv1.Report) bool {
-	return now.Sub(r.GetIssueTime().AsTime()) > renewalAfter(automaticValidity)-2*StepInterval
+	return now.Sub(r.GetIssueTime().AsTime()) > reports.RenewalAfter(automaticValidity)-2*api.MeasurementInterval
 }
 
 // worthWriting ignores the noise of measurement, and the reason, which has it too.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -123,7 +124,7 @@ func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r
 	}
 	level, spare := waterLevel(rest, wants)
 	d.level = min(level, rate/count+spare)
-	division := &ocsv1.Division{NewcomerRate: wholeRate(min(level, max(spare, rate/(count+1))))}
+	division := &ocsv1.Division{NewcomerRate: reports.WholeRate(min(level, max(spare, rate/(count+1))))}
 	uses := make([]float64, len(clients))
 	excessSince := map[string]time.Time{}
 	margin := 1.0
@@ -144,14 +145,14 @@ func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r
 			share += withRoom(n.urgent)
 		}
 		share = min(share, rate)
-		reduction := capped(reductionFor(share*margin, c.demand()), claim)
+		reduction := capped(reports.ReductionFor(share*margin, c.demand()), claim)
 		if d.defies(c, claim, reduction) {
 			excessSince[c.name] = cmp.Or(d.excessSince[c.name], now)
 		}
 		since, exceeds := excessSince[c.name]
 		division.Shares = append(division.Shares, &ocsv1.Share{
 			Client:       c.name,
-			Rate:         wholeRate(share),
+			Rate:         reports.WholeRate(share),
 			Reduction:    reduction,
 			Allotments:   allot(share, clients[i:i+1], []float64{1}),
 			Noncompliant: exceeds && now.Sub(since) >= defianceOf,
@@ -204,16 +205,6 @@ func waterLevel(rate float64, wants []float64) (level, spare float64) {
 		rate -= want
 	}
 	return math.Inf(1), rate
-}
-
-// reductionFor returns the percentage that brings demand down to rate. It rounds
-// down, and stays below 100, since the node can trim an excess but cannot make up
-// a shortfall.
-func reductionFor(rate, demand float64) uint32 {
-	if demand <= rate {
-		return 0
-	}
-	return uint32(min(doic.MaxReduction-1, doic.MaxReduction*(1-rate/demand)+1e-9))
 }
 
 // allot splits a rate among the nodes that carry the clients, once for each tier.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -28,17 +29,17 @@ func claimForServers(now time.Time, state State, pending changes) {
 			Author:    id.Reporter,
 			Reason:    "reported by " + id.Reporter,
 		}
-		if held := wanted[id.Key]; held == nil || stronger(claim, held) || !stronger(held, claim) && id.Reporter < held.GetAuthor() {
+		if held := wanted[id.Key]; held == nil || reports.Stronger(claim, held) || !reports.Stronger(held, claim) && id.Reporter < held.GetAuthor() {
 			wanted[id.Key] = claim
 		}
 	}
 	for key, claim := range wanted {
-		if held := ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_SERVER); !sameClaim(held, claim, now) {
+		if held := reports.ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_SERVER); !sameClaim(held, claim, now) {
 			pending.of(key).claims[ocsv1.Source_SOURCE_SERVER] = claim
 		}
 	}
 	for key, r := range state.Reports {
-		if key.Type == doic.Realm && wanted[key] == nil && ClaimOf(r, ocsv1.Source_SOURCE_SERVER) != nil {
+		if key.Type == doic.Realm && wanted[key] == nil && reports.ClaimOf(r, ocsv1.Source_SOURCE_SERVER) != nil {
 			pending.of(key).claims[ocsv1.Source_SOURCE_SERVER] = nil
 		}
 	}

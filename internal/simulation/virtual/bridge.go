@@ -6,14 +6,12 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
-const (
-	requestTimeout = 5 * time.Second
-	pollInterval   = 250 * time.Millisecond
-)
+const requestTimeout = 5 * time.Second
 
 // A Bridge takes requests through an sdk.Node as ocsbridge does.
 type Bridge struct {
@@ -41,7 +39,7 @@ func (n *Network) AddBridge(protection sdk.Protection) *Bridge {
 	n.bridges = append(n.bridges, b)
 	b.node.Poll(n.time())
 	n.OCSD.connect(b)
-	n.every(pollInterval, b.poll)
+	n.every(api.MeasurementInterval, b.poll)
 	return b
 }
 
@@ -63,7 +61,7 @@ func (b *Bridge) poll() {
 		}
 	}
 	if b.Capacity > 0 {
-		b.node.SetLoad(loadValue(b.handled / pollInterval.Seconds() / b.Capacity))
+		b.node.SetLoad(loadValue(b.handled / api.MeasurementInterval.Seconds() / b.Capacity))
 	}
 	b.handled = 0
 	n.OCSD.receive(b, b.node.Poll(n.time()))

@@ -32,16 +32,16 @@ type Client struct {
 	// Tally is of the latest Run.
 	Tally Tally
 
-	network  *Network
-	identity []byte
-	features []byte
-	node     *sdk.Node // nil unless it obeys reports
-	links    []link
-	schedule int // changes with the rate, which voids the request that was due
+	network     *Network
+	identity    []byte
+	features    []byte
+	node        *sdk.Node // nil unless it obeys reports
+	connections []connection
+	schedule    int // changes with the rate, which voids the request that was due
 }
 
-// A link is a client's connection to a bridge, and each end's view of the other.
-type link struct {
+// A connection joins a client to a bridge, and holds each end's view of the other.
+type connection struct {
 	bridge   *Bridge
 	atBridge *sdk.Peer
 	atClient []sdk.Candidate
@@ -65,12 +65,12 @@ func (n *Network) AddClient(kind Kind, rate float64, bridges ...*Bridge) *Client
 		bridges = n.bridges
 	}
 	for _, b := range bridges {
-		l := link{bridge: b, atBridge: b.node.NewPeer(sdk.PeerConfig{Identity: c.Name, Realm: Realm})}
+		l := connection{bridge: b, atBridge: b.node.NewPeer(sdk.PeerConfig{Identity: c.Name, Realm: Realm})}
 		if c.node != nil {
 			peer := c.node.NewPeer(sdk.PeerConfig{Identity: b.Name, Realm: Realm, AcceptReports: sdk.AcceptForwarded})
 			l.atClient = []sdk.Candidate{{Peer: peer}}
 		}
-		c.links = append(c.links, l)
+		c.connections = append(c.connections, l)
 	}
 	n.clients = append(n.clients, c)
 	c.SetRate(rate)
@@ -110,11 +110,11 @@ type call struct {
 func (c *Client) send() {
 	n := c.network
 	c.Tally.Offered++
-	c.links = slices.DeleteFunc(c.links, func(l link) bool { return l.bridge.dead })
-	if len(c.links) == 0 {
+	c.connections = slices.DeleteFunc(c.connections, func(l connection) bool { return l.bridge.dead })
+	if len(c.connections) == 0 {
 		return
 	}
-	l := &c.links[n.random.IntN(len(c.links))]
+	l := &c.connections[n.random.IntN(len(c.connections))]
 	request := sdk.Request{Application: App, OriginHost: c.identity, OriginRealm: realm, DestinationRealm: realm, Priority: c.Priority}
 	if c.Host != nil {
 		request.DestinationHost = c.Host.identity

@@ -1,4 +1,4 @@
-// Package virtual runs clients, bridges, ocsd's controller and model servers in
+// Package virtual runs clients, bridges, ocsd's leader and model servers in
 // virtual time. The overload logic is the product's own; only the wires and the
 // store are left out. A run depends on nothing but its seed.
 package virtual

@@ -2,7 +2,9 @@ package virtual
 
 import (
 	"cmp"
+	"log/slog"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -12,7 +14,8 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
-	"github.com/ocsd-project/ocsd/internal/overload/controller"
+	"github.com/ocsd-project/ocsd/internal/overload/leader"
+	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -20,33 +23,46 @@ import (
 // the write to etcd.
 const streamDelay = 15 * time.Millisecond
 
-// OCSD is the leader, with maps for a store.
+// OCSD runs the product's leader, with maps for a store.
 type OCSD struct {
-	controller.State
+	leader.State
 	// Writes counts the changes of reports.
 	Writes int
 
-	network    *Network
-	controller *controller.Controller // nil while it is down
-	sequence   uint64
+	network  *Network
+	leader   *leader.Leader
+	running  bool
+	sequence uint64 // the highest that was issued
 }
 
 func newOCSD(n *Network) *OCSD {
-	o := &OCSD{network: n, State: controller.State{
+	o := &OCSD{network: n, State: leader.State{
 		Reports:  map[doic.Key]*ocsv1.Report{},
 		Learned:  map[api.LearnedID]*ocsv1.LearnedReport{},
 		Policies: map[doic.Key]*ocsv1.Policy{},
 	}}
+	o.leader = leader.New(leader.Config{
+		Now:        n.time,
+		Elapsed:    func() time.Duration { return n.now },
+		MaxReports: math.MaxInt,
+		Log:        slog.New(slog.DiscardHandler),
+	})
 	o.Start()
-	n.every(controller.StepInterval, o.step)
+	n.every(api.MeasurementInterval, o.step)
 	return o
 }
 
-// Start elects a new leader, which has the store and nothing else.
-func (o *OCSD) Start() { o.controller = controller.NewController() }
+// Start elects a new leader, which has the store and knows nothing of the load.
+func (o *OCSD) Start() {
+	o.leader.BeginTerm()
+	o.running = true
+}
 
 // Stop takes ocsd down.
-func (o *OCSD) Stop() { o.controller = nil }
+func (o *OCSD) Stop() {
+	o.leader.EndTerm()
+	o.running = false
+}
 
 // InForce reports whether a key has an active report.
 func (o *OCSD) InForce(key doic.Key) bool {
@@ -55,19 +71,24 @@ func (o *OCSD) InForce(key doic.Key) bool {
 
 // SetRate sets an operator's rate.
 func (o *OCSD) SetRate(key doic.Key, rate uint32) {
-	o.write(key, func(r *ocsv1.Report) {
-		controller.SetClaim(r, &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: wrapperspb.UInt32(rate)})
+	now := o.network.time()
+	r := proto.CloneOf(cmp.Or(o.Reports[key], &ocsv1.Report{Key: api.ProtoKey(key)}))
+	reports.SetClaim(r, &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: wrapperspb.UInt32(rate)})
+	mapStore{o}.update(func(_ leader.State, tx leader.Tx) {
+		reports.Issue(r, tx.NextSequence(now), now)
+		tx.SetReport(key, r)
 	})
 }
 
 // SetPolicy stores a policy.
 func (o *OCSD) SetPolicy(key doic.Key, policy *ocsv1.Policy) {
-	policy.Key, o.Policies[key] = api.ProtoKey(key), policy
+	policy.Key = api.ProtoKey(key)
+	o.Policies[key] = policy
 	o.send(&ocsv1.SyncResponse{Policies: []*ocsv1.Policy{policy}}, o.network.bridges...)
 }
 
 func (o *OCSD) connect(b *Bridge) {
-	if o.controller != nil {
+	if o.running {
 		o.send(&ocsv1.SyncResponse{Snapshot: true, Reports: o.sortedReports(), Policies: slices.Collect(maps.Values(o.Policies))}, b)
 	}
 }
@@ -77,56 +98,36 @@ func (o *OCSD) sortedReports() []*ocsv1.Report {
 }
 
 func (o *OCSD) receive(b *Bridge, message *ocsv1.SyncRequest) {
-	n := o.network
-	n.after(streamDelay, func() {
-		if o.controller == nil {
+	o.network.after(streamDelay, func() {
+		if !o.running {
 			return
 		}
-		o.controller.Observe(n.time(), b.Name, message.GetMeasurement())
-		for _, l := range message.GetLearned() {
-			if held := o.Learned[api.IDOf(l)]; held == nil || doic.Newer(l.GetSequence(), held.GetSequence()) {
-				o.learn(l)
-			}
+		o.leader.Observe(b.Name, message.GetMeasurement())
+		for _, report := range message.GetLearned() {
+			o.learn(b, report, message.GetTime())
 		}
 	})
 }
 
-func (o *OCSD) learn(l *ocsv1.LearnedReport) {
-	o.Learned[api.IDOf(l)] = l
-	o.send(&ocsv1.SyncResponse{Learned: []*ocsv1.LearnedReport{l}}, o.network.bridges...)
-}
-
-func (o *OCSD) step() {
-	if o.controller == nil {
+func (o *OCSD) learn(b *Bridge, report *ocsv1.LearnedReport, sent *timestamppb.Timestamp) {
+	now := o.network.time()
+	learned, valid := leader.ParseLearned(b.Name, report, sent, now)
+	if !valid {
 		return
 	}
-	now := o.network.time()
-	plan := o.controller.Step(now, o.State)
-	for _, change := range plan.Changes {
-		o.write(change.Key, change.Apply)
-	}
-	for _, l := range plan.Learned {
-		o.learn(l)
-	}
-	for _, r := range o.sortedReports() {
-		switch key := api.Key(r.GetKey()); controller.Settle(r, r.GetIssueTime().AsTime(), now) {
-		case controller.Reissue:
-			o.write(key, func(*ocsv1.Report) {})
-		case controller.Remove:
-			delete(o.Reports, key)
-			o.send(&ocsv1.SyncResponse{RemovedReports: []*ocsv1.Key{r.GetKey()}}, o.network.bridges...)
-		}
-	}
+	room := math.MaxInt
+	mapStore{o}.update(func(stored leader.State, tx leader.Tx) { leader.StoreLearned(stored, tx, learned, &room, now) })
 }
 
-func (o *OCSD) write(key doic.Key, edit func(*ocsv1.Report)) {
-	r := proto.CloneOf(cmp.Or(o.Reports[key], &ocsv1.Report{Key: api.ProtoKey(key)}))
-	edit(r)
-	o.sequence = doic.NextSequence(o.sequence, o.network.time())
-	controller.Issue(r, o.sequence, o.network.time())
-	o.Reports[key] = r
-	o.Writes++
-	o.send(&ocsv1.SyncResponse{Reports: []*ocsv1.Report{r}}, o.network.bridges...)
+// step does both of the leader's duties. Renewing this seldom is on time for any
+// validity above 2.5 s, and the simulation's shortest is 10 s.
+func (o *OCSD) step() {
+	if !o.running {
+		return
+	}
+	// A write to the maps cannot fail.
+	_ = o.leader.Steer(mapStore{o}, o.State)
+	_ = o.leader.Renew(mapStore{o})
 }
 
 func (o *OCSD) send(message *ocsv1.SyncResponse, bridges ...*Bridge) {

@@ -8,11 +8,11 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
 const (
-	pollInterval = 250 * time.Millisecond
 	// A node is dropped after a whole idleInterval without a call.
 	idleInterval = time.Minute
 	// version is how operators tell such a node from a bridge.
@@ -43,7 +43,7 @@ func newStream(ctx context.Context, n *Node) *stream {
 	s := &stream{
 		node:    n,
 		applied: make(chan int64, 1),
-		poll:    time.Tick(pollInterval),
+		poll:    time.Tick(api.MeasurementInterval),
 		idle:    time.Tick(idleInterval),
 		ready:   make(chan struct{}),
 	}

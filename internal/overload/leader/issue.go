@@ -9,7 +9,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
-	"github.com/ocsd-project/ocsd/internal/overload/controller"
+	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -19,31 +19,31 @@ const author = "ocsd"
 // issue stores an edited copy of a report under a new number. The history hears
 // of claims that come and go, not of each renewal and adjustment.
 func (b *batch) issue(key doic.Key, edit func(*ocsv1.Report)) {
-	before := b.Reports[key]
+	before := b.stored.Reports[key]
 	after := new(ocsv1.Report)
 	proto.Merge(after, before)
 	edit(after)
 	if before == nil && len(after.GetClaims()) == 0 {
 		return
 	}
-	controller.Issue(after, b.NextSequence(b.now), b.now)
+	reports.Issue(after, b.NextSequence(b.now), b.now)
 	b.SetReport(key, after)
 	if before == nil {
 		b.added++
 	}
 	for _, claim := range after.GetClaims() {
-		if controller.ClaimOf(before, claim.GetSource()) == nil {
-			b.tell(key, "set", claim)
+		if reports.ClaimOf(before, claim.GetSource()) == nil {
+			b.recordClaim(key, "set", claim)
 		}
 	}
 	for _, claim := range before.GetClaims() {
-		if controller.ClaimOf(after, claim.GetSource()) == nil {
-			b.tell(key, "end", claim)
+		if reports.ClaimOf(after, claim.GetSource()) == nil {
+			b.recordClaim(key, "end", claim)
 		}
 	}
 }
 
-func (b *batch) tell(key doic.Key, action string, claim *ocsv1.Claim) {
+func (b *batch) recordClaim(key doic.Key, action string, claim *ocsv1.Claim) {
 	change := &ocsv1.Change{Time: timestamppb.New(b.now), Author: author, Action: action, Key: api.ProtoKey(key), Detail: Describe(claim)}
 	switch {
 	case action == "set":
@@ -55,7 +55,7 @@ func (b *batch) tell(key doic.Key, action string, claim *ocsv1.Claim) {
 	default:
 		change.Reason = "no longer overloaded"
 	}
-	b.Record(change, nil)
+	b.Record(change)
 	b.news = append(b.news, change)
 }
 

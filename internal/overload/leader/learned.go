@@ -1,0 +1,80 @@
+package leader
+
+import (
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// ParseLearned checks a report that a node had from a server, and returns it as it
+// is to be stored. sent is the node's clock.
+func ParseLearned(node string, report *ocsv1.LearnedReport, sent *timestamppb.Timestamp, now time.Time) (learned *ocsv1.LearnedReport, valid bool) {
+	id, valid := checkLearned(report)
+	if !valid {
+		return nil, false
+	}
+	entry := api.Entry(report)
+	entry.Expires = api.LocalTime(report.GetExpireTime(), sent, now)
+	if latest := now.Add(entry.Report.Validity); entry.Expires.After(latest) {
+		entry.Expires = latest
+	}
+	learned = api.ProtoLearned(id, entry)
+	learned.Node = node
+	return learned, true
+}
+
+func checkLearned(l *ocsv1.LearnedReport) (id api.LearnedID, valid bool) {
+	key, err := api.ParseKey(l.GetKey())
+	validity := l.GetValidity().AsDuration()
+	valid = err == nil && key.Type != doic.Peer && (l.GetReporter() == "" || key.Type == doic.Realm) &&
+		optionalName(l.GetReporter()) && optionalName(l.GetTarget()) && l.GetExpireTime().IsValid() &&
+		l.GetReduction() <= doic.MaxReduction && validity >= 0 && validity <= doic.MaxValidity && validity%time.Second == 0
+	return api.LearnedID{Key: key, Reporter: doic.CanonicalName(l.GetReporter()), Target: doic.CanonicalName(l.GetTarget())}, valid
+}
+
+func optionalName(name string) bool {
+	_, err := doic.ParseName(name)
+	return name == "" || err == nil
+}
+
+// IsNews reports whether a learned report would change what is stored.
+func IsNews(state State, learned *ocsv1.LearnedReport, now time.Time) bool {
+	id, entry := api.IDOf(learned), api.Entry(learned)
+	// In a chain of nodes, ocsd's own report can come back as a server's.
+	own := state.Reports[id.Key] != nil && state.Reports[id.Key].GetSequence() == learned.GetSequence()
+	return !own && !entry.Forgotten(now) && Supersedes(learned, state.Learned[id], now)
+}
+
+// Supersedes reports whether a learned report replaces the held one, which may be nil.
+func Supersedes(learned, held *ocsv1.LearnedReport, now time.Time) bool {
+	entry := api.Entry(held)
+	return held == nil || entry.Accepts(learned.GetSequence(), now)
+}
+
+// StoreLearned stores a learned report if it is news. A new record takes one from
+// room, and is refused if there is none left.
+func StoreLearned(stored State, tx Tx, learned *ocsv1.LearnedReport, room *int, now time.Time) (refused bool) {
+	if !IsNews(stored, learned, now) {
+		return false
+	}
+	id := api.IDOf(learned)
+	held := stored.Learned[id]
+	if held == nil {
+		if *room <= 0 {
+			return true
+		}
+		*room--
+	}
+	from, to := held.GetRate().GetValue(), learned.GetRate().GetValue()
+	if entry := api.Entry(held); entry.Active(now) && from > 0 && to > 0 {
+		learned = proto.CloneOf(learned)
+		learned.Allotments = api.RescaleAllotments(held.GetAllotments(), from, to)
+	}
+	tx.SetLearned(id, learned)
+	return false
+}

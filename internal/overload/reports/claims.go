@@ -1,0 +1,90 @@
+// Package reports holds the life of a report: its claims, how it is issued, and
+// when it is renewed, ended and removed. It does no I/O, and time is passed in.
+//
+// A report is the strongest of its claims. To change one, edit a copy with
+// SetClaim or Withdraw, and then Issue it under a new sequence number.
+package reports
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// ClaimOf returns the claim of a source, or nil.
+func ClaimOf(r *ocsv1.Report, source ocsv1.Source) *ocsv1.Claim {
+	for _, c := range r.GetClaims() {
+		if c.GetSource() == source {
+			return c
+		}
+	}
+	return nil
+}
+
+// SetClaim adds a claim, in place of any other from its source.
+func SetClaim(r *ocsv1.Report, claim *ocsv1.Claim) {
+	Withdraw(r, claim.GetSource())
+	r.Claims = append(r.Claims, claim)
+	slices.SortFunc(r.Claims, func(a, b *ocsv1.Claim) int { return cmp.Compare(a.GetSource(), b.GetSource()) })
+}
+
+// Withdraw removes the claim of a source, and reports whether there was one.
+func Withdraw(r *ocsv1.Report, source ocsv1.Source) bool {
+	before := len(r.GetClaims())
+	r.Claims = slices.DeleteFunc(r.Claims, func(c *ocsv1.Claim) bool { return c.GetSource() == source })
+	return len(r.GetClaims()) < before
+}
+
+func ranOut(c *ocsv1.Claim, now time.Time) bool {
+	return c.GetEndTime() != nil && !now.Before(c.GetEndTime().AsTime())
+}
+
+// Strongest returns the claim that lets the least through; of equals, the first.
+func Strongest(claims []*ocsv1.Claim) *ocsv1.Claim {
+	var best *ocsv1.Claim
+	for _, c := range claims {
+		if best == nil || Stronger(c, best) {
+			best = c
+		}
+	}
+	return best
+}
+
+// Stronger reports whether a lets less through than b. A claim that is only
+// observed is weaker than any that is not.
+func Stronger(a, b *ocsv1.Claim) bool {
+	switch {
+	case a.GetObserved() != b.GetObserved():
+		return b.GetObserved()
+	case a.Rate != nil && b.Rate != nil:
+		return a.GetRate().GetValue() < b.GetRate().GetValue()
+	}
+	return strength(a) > strength(b)
+}
+
+// strength does not wait for an estimate of demand to know what rate 0 means.
+func strength(c *ocsv1.Claim) uint32 {
+	if c.Rate != nil && c.GetRate().GetValue() == 0 {
+		return doic.MaxReduction
+	}
+	return c.GetReduction()
+}
+
+func lastEnd(claims []*ocsv1.Claim) *timestamppb.Timestamp {
+	var last *timestamppb.Timestamp
+	for _, c := range claims {
+		switch end := c.GetEndTime(); {
+		case c.GetObserved():
+		case end == nil:
+			return nil
+		case end.AsTime().After(last.AsTime()):
+			last = end
+		}
+	}
+	return last
+}

@@ -1,0 +1,62 @@
+package reports
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+)
+
+// clockMargin allows for replicas whose clocks differ, and for a change's way to
+// the nodes.
+const clockMargin = 2 * time.Second
+
+// Issue makes the report say what its claims ask for, under a new sequence number.
+func Issue(r *ocsv1.Report, sequence uint64, now time.Time) {
+	wasActive := r.GetState() == ocsv1.ReportState_REPORT_STATE_ACTIVE
+	if wasActive {
+		// A client may have had its first sight of the old number just now.
+		last := now.Add(r.GetValidity().AsDuration() + clockMargin)
+		if last.After(r.GetCopiesExpireTime().AsTime()) {
+			r.CopiesExpireTime = timestamppb.New(last)
+		}
+	}
+	r.Sequence, r.IssueTime = sequence, timestamppb.New(now)
+	r.Claims = slices.DeleteFunc(r.Claims, func(c *ocsv1.Claim) bool { return ranOut(c, now) })
+
+	claim := Strongest(r.GetClaims())
+	if claim == nil || claim.GetObserved() {
+		end(r, claim, now)
+		return
+	}
+	r.State = ocsv1.ReportState_REPORT_STATE_ACTIVE
+	r.Source, r.Reason, r.Reduction = claim.GetSource(), claim.GetReason(), claim.GetReduction()
+	r.Validity = cmp.Or(claim.GetValidity(), durationpb.New(doic.DefaultValidity))
+	r.EndTime = lastEnd(r.GetClaims())
+	r.Division = rescaled(r.GetDivision(), r.Rate, claim.Rate)
+	r.Rate = claim.Rate
+
+	// An active report keeps its algorithm: a rate can be given as percentages. A
+	// percentage cannot be given as rates, so there clients fall back to loss, as
+	// RFC 7683 section 5.1.1 has them be ready to.
+	if claim.Rate == nil || claim.MaxReduction != nil {
+		r.Algorithm = ocsv1.Algorithm_ALGORITHM_LOSS
+	} else if !wasActive {
+		r.Algorithm = ocsv1.Algorithm_ALGORITHM_RATE
+	}
+}
+
+// end takes the report out of force. observed is its remaining claim, if any.
+func end(r *ocsv1.Report, observed *ocsv1.Claim, now time.Time) {
+	r.State = ocsv1.ReportState_REPORT_STATE_ENDING
+	r.Validity, r.Reduction, r.Rate, r.Division, r.EndTime = durationpb.New(0), 0, nil, nil, nil
+	if observed != nil && !now.Before(r.GetCopiesExpireTime().AsTime()) {
+		r.State = ocsv1.ReportState_REPORT_STATE_OBSERVED
+		r.Source, r.Reason, r.Reduction, r.Rate = observed.GetSource(), observed.GetReason(), observed.GetReduction(), observed.Rate
+	}
+}
