@@ -8,7 +8,7 @@ import (
 	"runtime"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -55,7 +55,7 @@ func TestTransactionsAllocateNothing(t *testing.T) {
 			client.send(requests)
 			for range perRound {
 				m, err := client.next()
-				if err == nil && endpoint.Result(m) == test.result && test.stamped == (wire.Find(m.Body(), rig.AVPReport) != nil) {
+				if err == nil && base.ResultCode(m) == test.result && test.stamped == (wire.Find(m.Body(), rig.AVPReport) != nil) {
 					expected++
 				}
 			}

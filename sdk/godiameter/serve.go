@@ -5,6 +5,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
 )
@@ -14,11 +15,11 @@ func (l *link) serve(m *wire.View, handle func()) {
 	node, request, c, id := l.adapter.Node, requestOf(m, l.peer), new(call), m.HopByHop()
 	c.Begin(node, request)
 	if d := c.Decide(time.Now(), request, []sdk.Candidate{{Peer: node.Self()}}); d.Refused() {
-		l.refuse(m, c, wire.Result{Code: d.ResultCode, Text: d.AppendMessage(nil)})
+		l.refuse(m, c, base.Result{Code: d.ResultCode, Text: d.AppendMessage(nil)})
 		return
 	}
 	if err := l.received.add(id, c); err != nil {
-		l.refuse(m, c, wire.Result{Code: wire.ResultTooBusy, Text: []byte(err.Error())})
+		l.refuse(m, c, base.Result{Code: wire.ResultTooBusy, Text: []byte(err.Error())})
 		return
 	}
 	job := func() {
@@ -29,7 +30,7 @@ func (l *link) serve(m *wire.View, handle func()) {
 	}
 	if !l.queue.push(job, l.adapter.Concurrency) && l.received.take(id) == c {
 		c.Abandon(time.Now(), false)
-		l.refuse(m, c, wire.Result{Code: wire.ResultTooBusy, Text: []byte(errTooMany.Error())})
+		l.refuse(m, c, base.Result{Code: wire.ResultTooBusy, Text: []byte(errTooMany.Error())})
 	}
 }
 
@@ -41,9 +42,10 @@ func (l *link) survivePanic() {
 	}
 }
 
-func (l *link) refuse(request *wire.View, c *call, result wire.Result) {
+func (l *link) refuse(request *wire.View, c *call, result base.Result) {
 	self := l.adapter.Node.Self()
-	answer := wire.Message(c.AppendAnswerAVPs(request.AppendAnswer(nil, self.Identity(), self.Realm(), result), time.Now(), nil))
+	answer := wire.Message(base.AppendAnswer(nil, base.Identity{Host: self.Identity(), Realm: self.Realm()}, request, result))
+	answer = c.AppendAnswerAVPs(answer, time.Now(), nil)
 	answer.Seal()
 	_, _ = l.Conn.Write(answer) // go-diameter closes a connection that fails.
 }

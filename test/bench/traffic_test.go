@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
@@ -22,8 +22,8 @@ const (
 	clientRealm = "mme.example.net"
 )
 
-func identity(host, realm string) endpoint.Identity {
-	return endpoint.Identity{Host: host, Realm: realm, Applications: []uint32{rig.S6a}}
+func identity(host, realm string) base.Identity {
+	return base.Identity{Host: host, Realm: realm, Applications: []uint32{rig.S6a}}
 }
 
 func clientName(i int) string { return fmt.Sprintf("c%d.%s", i, clientRealm) }
@@ -31,12 +31,12 @@ func clientName(i int) string { return fmt.Sprintf("c%d.%s", i, clientRealm) }
 // A link writes from the caller's goroutine, so that the generator adds as
 // little as it can to a round trip.
 type link struct {
-	*endpoint.Conn
+	*base.Conn
 	socket net.Conn
 }
 
 // listen returns the address of a node, and calls serve for each of its links.
-func listen(t *testing.T, id endpoint.Identity, serve func(link)) string {
+func listen(t *testing.T, id base.Identity, serve func(link)) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	rig.Check(t, err)
 	t.Cleanup(func() { listener.Close() })
@@ -46,7 +46,7 @@ func listen(t *testing.T, id endpoint.Identity, serve func(link)) string {
 			if err != nil {
 				return
 			}
-			if conn, err := endpoint.Accept(socket, id); err == nil {
+			if conn, err := base.Accept(socket, id); err == nil {
 				go serve(link{conn, socket})
 			}
 		}
@@ -80,7 +80,7 @@ func startServer(t *testing.T, host string) (address string) {
 func newRequest(host string, doic bool) wire.Message {
 	m := wire.AppendHeader(nil, wire.FlagRequest|wire.FlagProxiable, wire.CmdUpdateLocation, rig.S6a, 0, 0)
 	m = append(m, rig.Text(wire.AVPSessionID, host+";1700000000;1234567")...)
-	m = endpoint.AppendApplication(m, rig.S6a)
+	m = base.AppendApplication(m, rig.S6a)
 	m = append(m, rig.Uint32(wire.AVPAuthSessionState, 1)...)
 	m = identity(host, clientRealm).AppendOrigin(m)
 	m = append(m, rig.ToRealm(rig.Realm)...)
@@ -114,7 +114,7 @@ func dial(t *testing.T, address string, count int) (clients []*client) {
 	for i := range count {
 		socket, err := net.Dial("tcp", address)
 		rig.Check(t, err)
-		conn, err := endpoint.Connect(socket, identity(clientName(i), clientRealm))
+		conn, err := base.Connect(socket, identity(clientName(i), clientRealm))
 		rig.Check(t, err)
 		t.Cleanup(func() { conn.Close() })
 		clients = append(clients, &client{link: link{conn, socket}, host: clientName(i)})
@@ -127,7 +127,7 @@ type tally struct{ all, served, stamped, throttled int }
 
 func (n *tally) count(answer wire.Message) {
 	n.all++
-	switch endpoint.Result(answer) {
+	switch base.ResultCode(answer) {
 	case wire.ResultSuccess:
 		n.served++
 	case wire.ResultUnableToComply:
@@ -207,7 +207,7 @@ func (c *client) roundTrips(t *testing.T, count int) (times []time.Duration) {
 		answer, err := c.Read()
 		rig.Check(t, err)
 		times = append(times, time.Since(began))
-		if result := endpoint.Result(answer); result != wire.ResultSuccess {
+		if result := base.ResultCode(answer); result != wire.ResultSuccess {
 			t.Fatalf("the result is %d", result)
 		}
 	}

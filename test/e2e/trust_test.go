@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
@@ -81,7 +81,7 @@ func TestPeerCannotReportOnWhatItIsNotRoutedFor(t *testing.T) {
 	far := n.farAgent()
 	b := n.Bridge(dra1, testnet.To(far).With("accept_reports: forwarded"), testnet.To(n.server(hss1)))
 	c := n.client(b)
-	for _, origin := range []endpoint.Identity{
+	for _, origin := range []base.Identity{
 		{Host: hss1, Realm: rig.Realm},
 		{Host: "other.example.net", Realm: rig.Realm},
 		{Host: agent, Realm: rig.Realm},
@@ -188,7 +188,7 @@ func TestOnePeerCannotFillTheTableOfReports(t *testing.T) {
 	next := 0
 	far.Handle(func(request rig.Message) rig.Message {
 		next++
-		return rig.Answer(endpoint.Identity{Host: name(next), Realm: farRealm}, request, wire.ResultSuccess, loss, report(rig.HostReport, 1, 100).AVP())
+		return rig.Answer(base.Identity{Host: name(next), Realm: farRealm}, request, wire.ResultSuccess, loss, report(rig.HostReport, 1, 100).AVP())
 	})
 	c.askMany(hosts, toFarRealm)
 	relayWith(far)

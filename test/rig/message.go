@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
@@ -35,7 +35,7 @@ func (p *Peer) Answer(request Message, result uint32, avps ...[]byte) Message {
 }
 
 // Answer returns an answer from any origin, as an agent would pass it on.
-func Answer(origin endpoint.Identity, request Message, result uint32, avps ...[]byte) Message {
+func Answer(origin base.Identity, request Message, result uint32, avps ...[]byte) Message {
 	return Message{origin.AppendAnswer(nil, request.Message, result)}.With(avps...)
 }
 
@@ -72,7 +72,7 @@ func (m Message) All(codes ...uint32) (avps []wire.AVP) {
 func (m Message) Text(code uint32) string { return string(wire.Find(m.Body(), code).Data()) }
 
 // Result returns the result code.
-func (m Message) Result() uint32 { return endpoint.Result(m.Message) }
+func (m Message) Result() uint32 { return base.ResultCode(m.Message) }
 
 // Origin returns the Origin-Host.
 func (m Message) Origin() string { return m.Text(wire.AVPOriginHost) }

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
@@ -27,7 +27,7 @@ type Handler func(request Message) Message
 // overload logic: it sends the bytes it is given, and shows those it gets.
 type Peer struct {
 	// Identity may be changed before Dial or Listen.
-	endpoint.Identity
+	base.Identity
 	// URL is where it listens.
 	URL string
 
@@ -36,7 +36,7 @@ type Peer struct {
 
 	mu       sync.Mutex
 	handler  Handler
-	conns    []*endpoint.Conn
+	conns    []*base.Conn
 	pending  map[uint32]chan Message
 	requests []Message
 	strays   []Message
@@ -46,7 +46,7 @@ type Peer struct {
 // answers every request with 2001.
 func NewPeer(t testing.TB, host string) *Peer {
 	p := &Peer{
-		Identity: endpoint.Identity{Host: host, Realm: Realm, Applications: []uint32{S6a, Gx, Gy}},
+		Identity: base.Identity{Host: host, Realm: Realm, Applications: []uint32{S6a, Gx, Gy}},
 		t:        t,
 		pending:  map[uint32]chan Message{},
 	}
@@ -71,7 +71,7 @@ func (p *Peer) Dial(address string) *Peer {
 
 // Connect exchanges capabilities on a socket that the test has dialled.
 func (p *Peer) Connect(socket net.Conn) error {
-	conn, err := endpoint.Connect(socket, p.Identity)
+	conn, err := base.Connect(socket, p.Identity)
 	if err == nil {
 		p.adopt(conn)
 	}
@@ -96,7 +96,7 @@ func (p *Peer) Serve(scheme string, listener net.Listener) *Peer {
 			if err != nil {
 				return
 			}
-			if conn, err := endpoint.Accept(socket, p.Identity); err == nil {
+			if conn, err := base.Accept(socket, p.Identity); err == nil {
 				p.adopt(conn)
 			}
 		}
@@ -149,7 +149,7 @@ func (p *Peer) Drop() {
 // Send writes bytes as they are to the oldest open connection.
 func (p *Peer) Send(data []byte) {
 	p.t.Helper()
-	var conn *endpoint.Conn
+	var conn *base.Conn
 	Await(p.t, "a connection of "+p.Host, func() bool {
 		p.mu.Lock()
 		defer p.mu.Unlock()
@@ -191,14 +191,14 @@ func (p *Peer) ExchangeAll(requests ...Message) []Message {
 	return answers
 }
 
-func (p *Peer) adopt(conn *endpoint.Conn) {
+func (p *Peer) adopt(conn *base.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.conns = append(p.conns, conn)
 	go p.read(conn)
 }
 
-func (p *Peer) read(conn *endpoint.Conn) {
+func (p *Peer) read(conn *base.Conn) {
 	defer p.forget(conn)
 	for {
 		data, err := conn.Read()
@@ -228,9 +228,9 @@ func (p *Peer) record(m Message) Handler {
 	return p.handler
 }
 
-func (p *Peer) forget(conn *endpoint.Conn) {
+func (p *Peer) forget(conn *base.Conn) {
 	conn.Close()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.conns = slices.DeleteFunc(p.conns, func(c *endpoint.Conn) bool { return c == conn })
+	p.conns = slices.DeleteFunc(p.conns, func(c *base.Conn) bool { return c == conn })
 }

@@ -8,9 +8,9 @@ import (
 	"net"
 	"time"
 
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
@@ -105,9 +105,8 @@ func (t *Table) respond(conn *Conn) *rejection {
 	answer := func(result base.Result) {
 		conn.Writer.Send(t.local().CEA(cer, transport.LocalIPs(conn.socket), result))
 	}
-	var result base.Result
 	var r *rejection
-	if conn.Capabilities, result = base.ParseCapabilities(cer); result.Code != wire.ResultSuccess {
+	if result := conn.identify(cer); result.Code != wire.ResultSuccess {
 		r = &rejection{metrics.BadCER, result}
 	} else if r = conn.admissible(t.config.Load()); r == nil {
 		r = t.elect(ctx, conn, func() { answer(base.Success) })

@@ -11,10 +11,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/link"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/watchdog"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
@@ -38,7 +38,10 @@ type Session interface {
 
 // A Conn is a link: a connection that has exchanged capabilities.
 type Conn struct {
+	// Capabilities are those of the peer, with its Realm made canonical.
 	base.Capabilities
+	// Name is the canonical form of Host.
+	Name    string
 	Writer  *link.Writer
 	Metrics *metrics.Peer
 

@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
@@ -137,8 +136,7 @@ func (t *Table) exchange(ctx context.Context, e *entry, conn *Conn) error {
 	if code := cea.ResultCode(); code/1000 != 2 {
 		return fmt.Errorf("the CEA has Result-Code %d and Error-Message %.200q", code, wire.Find(cea.Body(), wire.AVPErrorMessage).Data())
 	}
-	var result base.Result
-	if conn.Capabilities, result = base.ParseCapabilities(cea); result.Code != wire.ResultSuccess {
+	if result := conn.identify(cea); result.Code != wire.ResultSuccess {
 		return fmt.Errorf("bad CEA: %s", result.Text)
 	}
 	if conn.Name != e.name {

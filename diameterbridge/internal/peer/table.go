@@ -13,9 +13,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
@@ -179,7 +179,7 @@ func (t *Table) announce() {
 	}
 }
 
-func (t *Table) local() *base.Local { return base.NewLocal(t.config.Load()) }
+func (t *Table) local() *base.Local { return t.config.Load().Local() }
 
 // conns returns all links. The caller must not change the slice.
 func (t *Table) conns() []*Conn {

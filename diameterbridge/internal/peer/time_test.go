@@ -9,10 +9,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/link"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/test/rig"
@@ -45,7 +45,7 @@ type remote struct {
 }
 
 func newRemote(conn net.Conn) *remote {
-	return &remote{conn, base.Local{Host: hss, Realm: "r"}, link.NewReader(conn, 1<<10)}
+	return &remote{conn, base.Local{Identity: base.Identity{Host: hss, Realm: "r"}, Relay: true}, link.NewReader(conn, 1<<10)}
 }
 
 func (r *remote) receive(t *testing.T, command uint32) *wire.View {

@@ -1,8 +1,8 @@
 package relay
 
 import (
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
 )
@@ -162,7 +162,7 @@ func (w *worker) throttle(q *request, decision *sdk.Decision) {
 // refuse answers a request in the bridge's own name.
 func (w *worker) refuse(q *request, r *refusal) {
 	q.from.Metrics.Refused[r.reason].Add(1)
-	w.out = w.table.local.AppendAnswer(w.out[:0], &q.View, r.Result)
+	w.out = base.AppendAnswer(w.out[:0], w.table.local, &q.View, r.Result)
 	w.reply(q, nil)
 }
 

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 )
 
 const minSlots = 16

@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 )
 
 func TestPendingTableAgreesWithAList(t *testing.T) {

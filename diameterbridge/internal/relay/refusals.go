@@ -1,9 +1,9 @@
 package relay
 
 import (
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 

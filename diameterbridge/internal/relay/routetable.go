@@ -4,9 +4,9 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/base"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
 )
@@ -15,7 +15,7 @@ import (
 // (RFC 6733 section 2.7).
 type routeTable struct {
 	*config.Config
-	local       *base.Local
+	local       base.Identity
 	routes      []*route
 	byRealm     config.Index[[]*route] // those that name applications first
 	hasRuleSets bool
@@ -34,7 +34,7 @@ type hop struct {
 }
 
 func newRouteTable(c *config.Config) *routeTable {
-	t := &routeTable{Config: c, local: base.NewLocal(c)}
+	t := &routeTable{Config: c, local: c.Local().Identity}
 	for i := range c.Routes {
 		r := &route{Route: &c.Routes[i]}
 		r.hops.Store(new([]hop))

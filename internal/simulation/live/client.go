@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 )
 
 const (
@@ -147,7 +147,7 @@ func (c *Client) awaitLinks(ctx context.Context, failures <-chan error) error {
 		case <-ctx.Done():
 			return errors.New("stopped before the links were open")
 		case err := <-failures:
-			if _, refused := errors.AsType[*endpoint.Refusal](err); refused || time.Now().After(giveUp) {
+			if _, refused := errors.AsType[*base.Refusal](err); refused || time.Now().After(giveUp) {
 				return err
 			}
 		case <-time.After(maxSleep):

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
@@ -51,19 +51,19 @@ func (n *Node) validate() error {
 // A connector dials and accepts the links of one identity, and keeps them open.
 type connector struct {
 	node      Node
-	identity  endpoint.Identity
+	identity  base.Identity
 	listeners []net.Listener
 	// serve reads a connection until it fails.
-	serve   func(*endpoint.Conn) error
+	serve   func(*base.Conn) error
 	running sync.WaitGroup
 }
 
-func newConnector(node Node, applications []uint32, serve func(*endpoint.Conn) error) (*connector, error) {
+func newConnector(node Node, applications []uint32, serve func(*base.Conn) error) (*connector, error) {
 	if node.Log == nil {
 		node.Log = slog.New(slog.DiscardHandler)
 	}
 	c := &connector{node: node, serve: serve}
-	c.identity = endpoint.Identity{Host: node.Identity, Realm: node.Realm, Applications: applications}
+	c.identity = base.Identity{Host: node.Identity, Realm: node.Realm, Applications: applications}
 	var config *tls.Config
 	if node.TLS != nil {
 		config = node.TLS.Server(tls.RequireAndVerifyClientCert)
@@ -115,7 +115,7 @@ func (c *connector) accept(ctx context.Context, listener net.Listener) {
 			continue
 		}
 		c.running.Go(func() {
-			if err := c.run(ctx, socket, endpoint.Accept); err != nil && ctx.Err() == nil {
+			if err := c.run(ctx, socket, base.Accept); err != nil && ctx.Err() == nil {
 				c.node.Log.Warn("connection refused", "from", socket.RemoteAddr().String(), "error", err)
 			}
 		})
@@ -126,7 +126,7 @@ func (c *connector) redial(ctx context.Context, address transport.Address, faile
 	for failing := false; ctx.Err() == nil; wait.For(ctx, redialPause) {
 		socket, err := c.dial(ctx, address)
 		if err == nil {
-			err = c.run(ctx, socket, endpoint.Connect)
+			err = c.run(ctx, socket, base.Connect)
 		}
 		if err != nil && ctx.Err() == nil {
 			if !failing {
@@ -149,7 +149,7 @@ func (c *connector) dial(ctx context.Context, address transport.Address) (net.Co
 }
 
 // run serves a socket to its end. It fails only if the handshake does.
-func (c *connector) run(ctx context.Context, socket net.Conn, shake func(net.Conn, endpoint.Identity) (*endpoint.Conn, error)) error {
+func (c *connector) run(ctx context.Context, socket net.Conn, shake func(net.Conn, base.Identity) (*base.Conn, error)) error {
 	spare := context.AfterFunc(ctx, func() { socket.Close() })
 	conn, err := shake(socket, c.identity)
 	spare()

@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
@@ -191,7 +191,7 @@ func (s *script) priority(c call) doic.Priority {
 }
 
 // appendRequest starts the next request of a call. The caller seals it.
-func (s *script) appendRequest(dst []byte, from endpoint.Identity, c call, hopByHop, endToEnd uint32) []byte {
+func (s *script) appendRequest(dst []byte, from base.Identity, c call, hopByHop, endToEnd uint32) []byte {
 	k := s.steps[c.step]
 	dst = wire.AppendHeader(dst, wire.FlagRequest|wire.FlagProxiable, k.command, uint32(k.application), hopByHop, endToEnd)
 	dst = appendSessionID(dst, from.Host, c.session)
@@ -211,7 +211,7 @@ func (s *script) appendRequest(dst []byte, from endpoint.Identity, c call, hopBy
 
 // appendS6a follows TS 29.272 sections 7.2.3 and 7.2.5.
 func (s *script) appendS6a(dst []byte, k kind, c call) []byte {
-	dst = endpoint.AppendApplication(dst, uint32(k.application))
+	dst = base.AppendApplication(dst, uint32(k.application))
 	dst = wire.AppendUint32(dst, wire.AVPAuthSessionState, mandatory, noStateMaintained)
 	dst = s.appendIMSI(dst, wire.AVPUserName, c)
 	if k.command == wire.CmdUpdateLocation {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
 )
@@ -33,7 +33,7 @@ type sender struct {
 
 // A link is an open connection of a sender.
 type link struct {
-	conn *endpoint.Conn
+	conn *base.Conn
 	peer *sdk.Peer
 	out  []byte // requests that wait for flush
 }
@@ -140,7 +140,7 @@ func (s *sender) routes(host []byte) []*link {
 	return s.open
 }
 
-func (s *sender) serve(conn *endpoint.Conn) error {
+func (s *sender) serve(conn *base.Conn) error {
 	l := s.add(conn)
 	defer s.drop(l)
 	for {
@@ -158,7 +158,7 @@ func (s *sender) serve(conn *endpoint.Conn) error {
 	}
 }
 
-func (s *sender) add(conn *endpoint.Conn) *link {
+func (s *sender) add(conn *base.Conn) *link {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	l := &link{conn: conn, peer: s.reactor.node.NewPeer(sdk.PeerConfig{
@@ -191,7 +191,7 @@ func (s *sender) answered(l *link, answer wire.Message) {
 }
 
 func (s *sender) count(now time.Time, r *request, answer wire.Message) {
-	result := endpoint.Result(answer)
+	result := base.ResultCode(answer)
 	s.reactor.answered(now, r, answer, result)
 	switch {
 	case result/1000 == wire.ResultSuccess/1000:

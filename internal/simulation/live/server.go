@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/simulation/model"
 )
@@ -70,7 +70,7 @@ type Server struct {
 
 // A job is a request in the model.
 type job struct {
-	conn   *endpoint.Conn
+	conn   *base.Conn
 	answer []byte
 	doic   bool
 }
@@ -174,7 +174,7 @@ func (s *Server) sample(at time.Duration) ServerSample {
 	return sample
 }
 
-func (s *Server) serve(conn *endpoint.Conn) error {
+func (s *Server) serve(conn *base.Conn) error {
 	var out []byte
 	for {
 		m, err := conn.Read()
@@ -194,7 +194,7 @@ func (s *Server) serve(conn *endpoint.Conn) error {
 }
 
 // arrive queues a request, or appends its answer to out.
-func (s *Server) arrive(out []byte, conn *endpoint.Conn, request wire.Message) []byte {
+func (s *Server) arrive(out []byte, conn *base.Conn, request wire.Message) []byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.counts.Arrived++
@@ -240,20 +240,9 @@ func (s *Server) finish(out []byte, start int, toDOIC bool) []byte {
 	return out
 }
 
-// appendAnswer starts an answer with what S6a and credit control require.
-func appendAnswer(dst []byte, from endpoint.Identity, request wire.Message, result uint32) []byte {
-	dst = from.AppendAnswer(dst, request, result)
-	if wire.IsProtocolError(result) {
-		return dst
-	}
-	for avp := range wire.All(request.Body()) {
-		switch avp.Code() {
-		case wire.AVPAuthApplicationID, wire.AVPVendorSpecificApplicationID, wire.AVPAuthSessionState,
-			wire.AVPCCRequestType, wire.AVPCCRequestNumber:
-			if avp.Vendor() == 0 {
-				dst = wire.AppendAVP(dst, avp)
-			}
-		}
-	}
-	return dst
+// appendAnswer starts an answer with what its application requires.
+func appendAnswer(dst []byte, from base.Identity, request wire.Message, result uint32) []byte {
+	var view wire.View
+	view.Scan(request)
+	return base.AppendAnswer(dst, from, &view, base.Result{Code: result})
 }

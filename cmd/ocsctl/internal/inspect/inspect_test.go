@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/diameter/endpoint"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/testkit/capturetest"
 	"github.com/ocsd-project/ocsd/test/rig"
@@ -39,7 +39,7 @@ func connect(file *capturetest.File, client string, port int) *connection {
 
 func (c *connection) message(flags byte, command uint32, origin string, avps ...[]byte) []byte {
 	m := wire.AppendHeader(nil, flags, command, rig.S6a, c.id, c.id)
-	return rig.Message{Message: endpoint.Identity{Host: origin, Realm: "Example.NET."}.AppendOrigin(m)}.With(avps...).Message
+	return rig.Message{Message: base.Identity{Host: origin, Realm: "Example.NET."}.AppendOrigin(m)}.With(avps...).Message
 }
 
 func (c *connection) request(avps ...[]byte) *connection {

@@ -1,7 +1,4 @@
-// Package endpoint speaks the Diameter base protocol on one connection, as a
-// client or server does: it exchanges capabilities and answers the watchdog
-// and disconnect requests. It is for ocssim and tests, and relays nothing.
-package endpoint
+package base
 
 import (
 	"bufio"
@@ -11,6 +8,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
@@ -19,18 +17,23 @@ const (
 	readBuffer = 64 << 10
 	// maxQueued bounds the bytes that wait for a peer that does not read.
 	maxQueued = 64 << 20
+
+	disconnectTimeout = time.Second
+	// connProduct is the Product-Name that a Conn announces.
+	connProduct = "ocssim"
 )
 
 // ErrBacklog is Write's error while the peer is too far behind.
 var ErrBacklog = errors.New("the peer is not reading")
 
-// A Conn is an open Diameter connection. One goroutine may read at a time; any
-// number may write.
+// A Conn is the open connection of a client or server. It answers watchdog and
+// disconnect requests by itself, and relays nothing. One goroutine may read at a
+// time; any number may write.
 type Conn struct {
 	// Remote is what the peer announced.
-	Remote Identity
+	Remote Capabilities
 
-	local   Identity
+	local   Local
 	socket  net.Conn
 	reader  *bufio.Reader
 	leaving atomic.Bool
@@ -42,7 +45,7 @@ type Conn struct {
 }
 
 func newConn(socket net.Conn, local Identity) *Conn {
-	c := &Conn{local: local, socket: socket, reader: bufio.NewReaderSize(socket, readBuffer)}
+	c := &Conn{local: Local{Identity: local, Product: connProduct}, socket: socket, reader: bufio.NewReaderSize(socket, readBuffer)}
 	c.filled.L = &c.mu
 	return c
 }
@@ -64,8 +67,9 @@ func (c *Conn) Read() (wire.Message, error) {
 			return m, nil
 		}
 		if m.IsRequest() {
+			request := scan(m)
 			// A failed write shows in the next read, or as a backlog.
-			_ = c.Write(seal(c.local.AppendAnswer(nil, m, wire.ResultSuccess)))
+			_ = c.Write(c.local.Answer(&request, Success))
 		}
 	}
 }
@@ -136,6 +140,15 @@ func (c *Conn) writeLoop() {
 			c.Close()
 		}
 	}
+}
+
+// Disconnect asks the peer to end the connection. Read fails once the peer
+// agrees, or after a second; call Close then.
+func (c *Conn) Disconnect() {
+	c.leaving.Store(true)
+	// Only this cause lets the peer dial again (RFC 6733 section 5.4.3).
+	_ = c.Write(c.local.DPR(wire.DisconnectRebooting)) // the timer covers a failure
+	time.AfterFunc(disconnectTimeout, func() { c.Close() })
 }
 
 // Close drops the connection at once, with whatever is queued.
