@@ -12,6 +12,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/process/logthrottle"
 	"github.com/ocsd-project/ocsd/sdk/internal/table"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -70,15 +71,16 @@ type Node struct {
 	news            chan struct{} // wakes Run
 
 	// Read without a lock on a message's path; written under mu.
-	reports   table.Table[keyReports]
-	flows     table.Table[flow]
-	peers     table.Table[Peer]
-	ruleSets  atomic.Pointer[map[string]ruleSet]
-	load      atomic.Int32 // Load-Value, or unknownLoad
-	nextSweep atomic.Int64
-	connected atomic.Bool
-	ignored   [ignoredReasons]atomic.Uint64
-	spill     flow // counts what no flow could be made for
+	reports     table.Table[keyReports]
+	flows       table.Table[flow]
+	peers       table.Table[Peer]
+	ruleSets    atomic.Pointer[map[string]ruleSet]
+	load        atomic.Int32 // Load-Value, or unknownLoad
+	nextSweep   atomic.Int64
+	connected   atomic.Bool
+	ignored     [ignoredReasons]atomic.Uint64
+	ignoredLogs [ignoredReasons]logthrottle.Throttle
+	spill       flow // counts what no flow could be made for
 
 	mu       sync.Mutex
 	partial  []*ocsv1.SyncResponse // the start of an update

@@ -1,7 +1,6 @@
 package sdk
 
 import (
-	"math/bits"
 	"time"
 )
 
@@ -18,11 +17,12 @@ const (
 
 var ignoredNames = [ignoredReasons]string{"untrusted", "not_adjacent", "invalid", "unknown_type", "table_full"}
 
-// ignore counts a report that is not acted on. It logs the first for each reason,
-// and then ever fewer, since every answer may repeat the report.
+// ignore counts a report that is not acted on. Every answer may repeat the
+// report, so each reason is logged once a minute at most.
 func (t *Transaction) ignore(reason ignoredReason) {
 	t.reply.ignored = reason + 1
-	if count := t.node.ignored[reason].Add(1); bits.OnesCount64(count) == 1 && bits.TrailingZeros64(count)%8 == 0 {
+	count := t.node.ignored[reason].Add(1)
+	if t.node.ignoredLogs[reason].Allow(1, time.Minute) {
 		t.node.log.Warn("report ignored", "reason", ignoredNames[reason], "peer", t.to.canonical, "count", count)
 	}
 }

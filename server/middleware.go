@@ -14,13 +14,13 @@ import (
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/logging"
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/recovery"
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/selector"
-	"golang.org/x/time/rate"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/process/logthrottle"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/auth"
 	"github.com/ocsd-project/ocsd/store"
@@ -66,14 +66,14 @@ func notPerMessage(_ context.Context, call interceptors.CallMeta) bool {
 
 // logTroubleSeldom covers the calls that notPerMessage leaves out, with a line a second at most.
 func (s *Server) logTroubleSeldom() grpc.UnaryServerInterceptor {
-	seldom := &rate.Sometimes{Interval: time.Second}
+	var throttle logthrottle.Throttle
 	return func(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
 		response, err := handle(ctx, request)
 		if level := logLevel(status.Code(err)); level > logging.LevelDebug && !notPerMessage(ctx, interceptors.NewServerCallMeta(info.FullMethod, nil, nil)) {
 			caller, _ := peer.FromContext(ctx)
-			seldom.Do(func() {
+			if throttle.Allow(1, time.Second) {
 				s.log.Log(ctx, slog.Level(level), "call refused", "grpc.method", info.FullMethod, "peer.address", caller.Addr.String(), "grpc.error", err)
-			})
+			}
 		}
 		return response, err
 	}

@@ -54,7 +54,7 @@ func (p *Peer) Answered(latency time.Duration) { p.latency.Observe(latency.Secon
 
 // Set is all the counts of a bridge, and a prometheus.Collector.
 type Set struct {
-	Rejected [rejections]atomic.Uint64
+	Rejected [Rejections]atomic.Uint64
 	// StrayReports came in a request, or in an answer to no pending request.
 	StrayReports                   atomic.Uint64
 	RuleSetsAdded, RuleSetsMissing atomic.Uint64

@@ -102,10 +102,11 @@ const (
 	Stranger
 	Insecure
 	Duplicate
-	rejections
+	// Rejections is the number of reasons.
+	Rejections
 )
 
-var rejectionLabels = [rejections]string{
+var rejectionLabels = [Rejections]string{
 	TooManyConnections: "connection_limit",
 	NoCER:              "no_cer",
 	BadCER:             "bad_cer",

@@ -21,7 +21,9 @@ const (
 	duplicateGrace = time.Second
 	// After a failed accept, such as for want of file descriptors.
 	acceptPause = 100 * time.Millisecond
-	// Of each reason in a minute; the metrics count all.
+	// logPeriod is how often a failure that repeats is logged again.
+	logPeriod = time.Minute
+	// This many rejections of each reason are logged in a period. The metrics count all.
 	loggedRejections = 5
 )
 
@@ -56,7 +58,9 @@ func (t *Table) Serve(listener net.Listener, scheme transport.Scheme) {
 			case errors.Is(err, net.ErrClosed):
 				return
 			case err != nil:
-				t.quiet.warn(t.log, "accept", 1, "cannot accept connections", "error", err)
+				if t.acceptLog.Allow(1, logPeriod) {
+					t.log.Warn("cannot accept connections", "error", err)
+				}
 				time.Sleep(acceptPause)
 			default:
 				t.accept(socket, transport.AddressOf(scheme, socket.RemoteAddr()))
@@ -86,7 +90,9 @@ func (t *Table) accept(socket net.Conn, from transport.Address) {
 
 func (t *Table) rejected(from transport.Address, r *rejection) {
 	t.metrics.Rejected[r.reason].Add(1)
-	t.quiet.warn(t.log, r.reason.String(), loggedRejections, "connection rejected", "from", from.String(), "reason", r.reason.String(), "error", string(r.Text))
+	if t.rejectionLogs[r.reason].Allow(loggedRejections, logPeriod) {
+		t.log.Warn("connection rejected", "from", from.String(), "reason", r.reason.String(), "error", string(r.Text))
+	}
 }
 
 // respond is the responder's side of the capabilities exchange (section 5.6.1).

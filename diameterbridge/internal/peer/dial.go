@@ -71,7 +71,9 @@ func (t *Table) redial(ctx context.Context, e *entry, address transport.Address)
 			}
 		case t.giveUp(e) && ctx.Err() == nil:
 			counts.DialFailures.Add(1)
-			t.quiet.warn(t.log, "dial "+e.name, 1, "cannot reach peer, still trying", "peer", e.name, "error", err)
+			if e.dialLog.Allow(1, logPeriod) {
+				t.log.Warn("cannot reach peer, still trying", "peer", e.name, "error", err)
+			}
 		}
 		// The jitter keeps a fleet of bridges from dialling in step.
 		if !wait.For(ctx, backoff/2+rand.N(backoff/2)) {

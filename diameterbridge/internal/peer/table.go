@@ -18,6 +18,7 @@ import (
 	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/process/logthrottle"
 )
 
 const (
@@ -37,7 +38,9 @@ type Table struct {
 	config   atomic.Pointer[config.Config]
 	incoming atomic.Int64 // accepted connections, in any state
 	changed  chan struct{}
-	quiet    quietLog
+
+	acceptLog     logthrottle.Throttle
+	rejectionLogs [metrics.Rejections]logthrottle.Throttle
 
 	// ctx ends listening, dialling and handshakes. Links outlive it.
 	ctx     context.Context
@@ -60,6 +63,7 @@ type entry struct {
 	waiters int           // incoming connections that hold on to the entry
 
 	dialer       *dialer
+	dialLog      logthrottle.Throttle
 	abortAttempt context.CancelFunc
 	tried        bool      // an attempt to dial it has ended
 	unwelcome    time.Time // its DPR asked us to stay away until then
