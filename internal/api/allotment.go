@@ -8,7 +8,8 @@ import (
 // another. Parts keep their proportions until the controller divides the new rate,
 // since each node would otherwise use all of it. from must not be 0.
 func Rescale(part float64, from, to uint32) float64 {
-	return part * (float64(to) / float64(from))
+	// Multiplying first keeps a part that is the whole rate free of rounding errors.
+	return part * float64(to) / float64(from)
 }
 
 // RescaleAllotments returns a copy of the allotments, each changed as by Rescale.
