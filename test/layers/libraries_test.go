@@ -1,17 +1,15 @@
-// Package layers_test holds the imports to the picture in docs/architecture.md.
 package layers_test
 
 import (
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
-const module = "github.com/ocsd-project/ocsd/"
-
-func TestImportsRunOneWay(t *testing.T) {
+// The plan covers direct imports within the module. This covers all that a package
+// pulls in, libraries too.
+func TestPackagesPullInOnlyWhatTheyNeed(t *testing.T) {
 	const (
 		etcd       = "go.etcd.io"
 		grpc       = "google.golang.org/grpc"
@@ -33,7 +31,7 @@ func TestImportsRunOneWay(t *testing.T) {
 		"cmd/ocssim":     {etcd, bridge, server, store},
 	} {
 		for _, imported := range strings.Fields(rig.Output(t, "go", "list", "-deps", module+path)) {
-			if slices.ContainsFunc(forbidden, func(tree string) bool { return strings.HasPrefix(imported+"/", tree+"/") }) {
+			if withinAny(imported, forbidden) {
 				t.Errorf("%s depends on %s", path, imported)
 			}
 		}
