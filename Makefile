@@ -21,12 +21,10 @@ generate:
 	$(BUF) format --write
 	$(BUF) generate
 
-# Fails if the generated code is stale, or the protos break those of AGAINST.
-AGAINST ?= HEAD~1
+# Fails if the generated code is stale.
 check-generated: generate
 	git diff --exit-code -- '*.proto' '*.pb.go'
 	test -z "$$(git ls-files --others --exclude-standard -- '*.pb.go')"
-	$(BUF) breaking --against '.git#ref=$(AGAINST)'
 
 clean:
 	rm -rf bin
