@@ -144,7 +144,7 @@ func (s *Server) advance(now, limit time.Duration) time.Duration {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for j, ok := s.queue.Depart(now); ok; j, ok = s.queue.Depart(now) {
+	for j, _, ok := s.queue.Depart(now); ok; j, _, ok = s.queue.Depart(now) {
 		s.counts.Served++
 		_ = j.conn.Write(s.finish(j.answer, 0, j.doic)) // lost with its link
 	}

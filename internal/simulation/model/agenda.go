@@ -41,6 +41,12 @@ func (a *Agenda[T]) Take(now time.Duration) (at time.Duration, value T, ok bool)
 	if len(a.heap) == 0 || a.heap[0].at > now {
 		return 0, value, false
 	}
+	at, value = a.takeFirst()
+	return at, value, true
+}
+
+// takeFirst removes the earliest value, of which there must be one.
+func (a *Agenda[T]) takeFirst() (time.Duration, T) {
 	first, last := a.heap[0], len(a.heap)-1
 	a.heap[0], a.heap[last] = a.heap[last], entry[T]{}
 	a.heap = a.heap[:last]
@@ -53,7 +59,7 @@ func (a *Agenda[T]) Take(now time.Duration) (at time.Duration, value T, ok bool)
 		}
 		a.swap(parent, child)
 	}
-	return first.at, first.value, true
+	return first.at, first.value
 }
 
 func (a *Agenda[T]) before(i, j int) bool {

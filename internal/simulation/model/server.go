@@ -1,5 +1,3 @@
-// Package model is the queueing behaviour of a server, without I/O or a
-// clock, so that the simulation and ocssim put the same server under load.
 package model
 
 import (
@@ -8,39 +6,26 @@ import (
 	"time"
 )
 
-// Config describes a server: a FIFO queue, then workers, then a fixed delay.
-type Config struct {
-	// Capacity is in requests a second, and must be above 0.
-	Capacity float64
-	// Latency is the mean latency without a queue. It is never less than the
-	// service time, Workers/Capacity; the rest is the fixed delay.
-	Latency time.Duration
-	// Workers serve requests side by side. 0 is as many as Latency allows.
-	Workers int
-	// Spread is the sigma of log-normal service times. 0 makes them constant;
-	// 1 is a heavy tail, whose 99th percentile is six times the mean.
-	Spread float64
-	// QueueLimit is how many requests may wait. 0 is no limit.
-	QueueLimit int
-	// Slowdown is the length of queue at which service takes twice as long.
-	// With 0 the queue has no such effect.
-	Slowdown int
-}
-
 // Server holds requests of type T until their answers are due. Times are on
-// any monotonic scale. It is not safe for concurrent use.
+// any monotonic scale that starts at or after zero. It is not safe for concurrent use.
 type Server[T any] struct {
 	config  Config
 	random  *rand.Rand
 	service float64 // mean, in nanoseconds
 	delay   time.Duration
 
+	workers workers[T]
+	leaving Agenda[answer[T]] // by the end of the fixed delay
+	// stolen is the work that refusals have cost, which the next request makes up for.
+	stolen float64
+
 	started int
 	size    float64 // of the started requests, in mean service times
+}
 
-	waiting []T
-	working Agenda[T] // by the end of service
-	leaving Agenda[T] // by the end of the fixed delay
+type answer[T any] struct {
+	request T
+	outcome Outcome
 }
 
 // NewServer returns an idle server that draws its service times from random.
@@ -51,6 +36,14 @@ func NewServer[T any](config Config, random *rand.Rand) *Server[T] {
 	s := &Server[T]{config: config, random: random}
 	s.SetCapacity(config.Capacity)
 	s.delay = max(0, config.Latency-time.Duration(s.service))
+	switch {
+	case config.TimeSharing:
+		s.workers = &timeSharing[T]{serviceTime: s.serviceTime, processors: config.Workers}
+	case config.Sharded:
+		s.workers = newQueues[T](config.Workers, 1, s.serviceTime, random.IntN)
+	default:
+		s.workers = newQueues[T](1, config.Workers, s.serviceTime, nil)
+	}
 	return s
 }
 
@@ -62,42 +55,51 @@ func (s *Server[T]) SetCapacity(capacity float64) {
 // SetDelay changes the fixed delay, as a longer network path would.
 func (s *Server[T]) SetDelay(delay time.Duration) { s.delay = delay }
 
-// Arrive takes a request, or reports false if the queue is full. The caller
-// then drops it or answers 3004.
+// SetErrors changes the share of the requests that fail whatever the load.
+func (s *Server[T]) SetErrors(share float64) { s.config.Errors = share }
+
+// Arrive takes a request. It reports false if the request is dropped.
 func (s *Server[T]) Arrive(now time.Duration, request T) bool {
 	s.work(now)
-	switch {
-	case s.working.Len() < s.config.Workers:
-		s.start(now, request)
-	case s.config.QueueLimit > 0 && len(s.waiting) >= s.config.QueueLimit:
-		return false
+	switch c := &s.config; {
+	case s.happens(c.Errors):
+		s.leave(now, request, Failed)
+	case s.happens(c.Instant):
+		s.leave(now, request, Instant)
+	case c.QueueLimit == 0 || s.workers.waiting() < c.QueueLimit:
+		s.workers.add(s.workingTime(now), request)
 	default:
-		s.waiting = append(s.waiting, request)
+		s.stolen += c.RefusalCost
+		if c.WhenFull == Dropped {
+			return false
+		}
+		s.leave(now, request, c.WhenFull)
 	}
 	return true
 }
 
 // Depart returns a request whose answer is due by now, if there is one. A late
 // call costs no capacity: the workers went on in the meantime.
-func (s *Server[T]) Depart(now time.Duration) (request T, ok bool) {
+func (s *Server[T]) Depart(now time.Duration) (request T, outcome Outcome, ok bool) {
 	s.work(now)
-	_, request, ok = s.leaving.Take(now)
-	return request, ok
+	_, due, ok := s.leaving.Take(now)
+	return due.request, due.outcome, ok
 }
 
 // Next returns when to call Depart again, or false if the server is empty.
 // Arrive can bring that time forward.
 func (s *Server[T]) Next() (time.Duration, bool) {
-	served, working := s.working.Next()
+	finished, working := s.workers.next()
+	served := s.wallTime(finished) + s.delay
 	left, leaving := s.leaving.Next()
-	if leaving && (!working || left < served+s.delay) {
+	if leaving && (!working || left < served) {
 		return left, true
 	}
-	return served + s.delay, working
+	return served, working
 }
 
 // Waiting returns the length of the queue as of the last Arrive or Depart.
-func (s *Server[T]) Waiting() int { return len(s.waiting) }
+func (s *Server[T]) Waiting() int { return s.workers.waiting() }
 
 // Effort returns how many requests were started since the last call, and how many
 // average ones they were worth. With a heavy tail the two differ by chance, and so
@@ -111,28 +113,57 @@ func (s *Server[T]) Effort() (started int, size float64) {
 // work brings the workers up to now.
 func (s *Server[T]) work(now time.Duration) {
 	for {
-		at, request, ok := s.working.Take(now)
-		if !ok {
+		finished, ok := s.workers.next()
+		at := s.wallTime(finished)
+		if !ok || at > now {
 			return
 		}
-		s.leaving.Add(at+s.delay, request)
-		if len(s.waiting) > 0 {
-			var none T
-			request, s.waiting[0], s.waiting = s.waiting[0], none, s.waiting[1:]
-			s.start(at, request)
+		if s.happens(s.config.ThirdParty) {
+			at += s.config.ThirdPartyDelay
 		}
+		s.leave(at, s.workers.finish(), Served)
 	}
 }
 
-func (s *Server[T]) start(at time.Duration, request T) {
+func (s *Server[T]) leave(at time.Duration, request T, outcome Outcome) {
+	if batch := s.config.Batch; batch > 0 {
+		at += batch - at%batch
+	}
+	s.leaving.Add(at+s.delay, answer[T]{request, outcome})
+}
+
+func (s *Server[T]) happens(share float64) bool { return share > 0 && s.random.Float64() < share }
+
+// serviceTime draws the time that the next request takes on a worker of its own.
+func (s *Server[T]) serviceTime() time.Duration {
 	size := 1.0
 	if sigma := s.config.Spread; sigma > 0 {
 		size = math.Exp(sigma*s.random.NormFloat64() - sigma*sigma/2)
 	}
-	s.started, s.size = s.started+1, s.size+size
-	service := s.service * size
+	s.started++
+	s.size += size
 	if s.config.Slowdown > 0 {
-		service *= 1 + float64(len(s.waiting))/float64(s.config.Slowdown)
+		size *= 1 + float64(s.workers.waiting())/float64(s.config.Slowdown)
 	}
-	s.working.Add(at+time.Duration(service), request)
+	size += s.stolen
+	s.stolen = 0
+	return time.Duration(s.service * size)
+}
+
+// workingTime converts a time to the workers' clock, which stands still in a pause.
+func (s *Server[T]) workingTime(now time.Duration) time.Duration {
+	if s.config.Pause == 0 {
+		return now
+	}
+	interval := s.config.PauseInterval
+	running := interval - s.config.Pause
+	return now/interval*running + min(now%interval, running)
+}
+
+// wallTime is the inverse of workingTime.
+func (s *Server[T]) wallTime(at time.Duration) time.Duration {
+	if s.config.Pause == 0 {
+		return at
+	}
+	return at + at/(s.config.PauseInterval-s.config.Pause)*s.config.Pause
 }

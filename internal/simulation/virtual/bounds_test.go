@@ -47,7 +47,7 @@ func (s setup) underLimit(limit int) ideal {
 	got, inFlight := stretch{able: s.capacity * length.Seconds()}, 0
 	for now := time.Duration(0); now < length; now += time.Duration(random.ExpFloat64() / load / s.capacity * float64(second)) {
 		for at, ok := server.Next(); ok && at <= now; at, ok = server.Next() {
-			if sent, left := server.Depart(at); left {
+			if sent, _, left := server.Depart(at); left {
 				inFlight--
 				got.answered(at - sent)
 			}

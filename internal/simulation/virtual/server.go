@@ -89,7 +89,7 @@ func (s *Server) depart() {
 	if now < s.wakeAt {
 		return
 	}
-	for t, ok := s.Depart(now); ok; t, ok = s.Depart(now) {
+	for t, _, ok := s.Depart(now); ok; t, _, ok = s.Depart(now) {
 		s.reply(t, wire.ResultSuccess)
 	}
 	s.wakeAt = never
