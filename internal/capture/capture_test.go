@@ -230,19 +230,18 @@ func TestStreamsAreBounded(t *testing.T) {
 	}
 }
 
-// The counts are tshark's.
-func TestPublicCaptures(t *testing.T) {
-	for name, want := range map[string][2]int{"magma-gx-gy.pcapng": {291, 124}, "magma-roaming.pcapng": {240, 94}, "magma-s6a.pcap": {70, 12}} {
-		file, err := os.ReadFile("../../../shared/captures/" + name)
+func TestRecordedCaptures(t *testing.T) {
+	capturetest.EachSample(t, func(t *testing.T, sample capturetest.Sample) {
+		file, err := os.ReadFile(sample.Path)
 		if err != nil {
-			t.Skip(err)
+			t.Fatal(err)
 		}
 		messages := 0
 		summary, err := Messages(bytes.NewReader(file), func(Message) { messages++ })
-		if err != nil || summary.Warnings != nil || [2]int{summary.Frames, messages} != want {
-			t.Errorf("%s: %d messages, %+v, %v", name, messages, summary, err)
+		if err != nil || summary.Warnings != nil || summary.Frames != sample.Frames || messages != sample.Messages {
+			t.Errorf("got %d messages, %+v, %v; tshark finds %+v", messages, summary, err, sample.Counts)
 		}
-	}
+	})
 }
 
 func FuzzMessages(f *testing.F) {

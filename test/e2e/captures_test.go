@@ -3,12 +3,12 @@ package e2e
 import (
 	"bytes"
 	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 
 	"github.com/ocsd-project/ocsd/internal/capture"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/testkit/capturetest"
 	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
@@ -44,20 +44,16 @@ func withHopByHop(m rig.Message, id uint32) rig.Message {
 }
 
 func TestCapturedTrafficCrossesUnchanged(t *testing.T) {
-	paths, _ := filepath.Glob(filepath.Join(rig.Root(t), "..", "shared", "captures", "*.pcap*"))
-	if len(paths) == 0 {
-		t.Skip("there are no captures in ../shared/captures")
-	}
-	n := newNetwork(t)
-	server := n.peer(agent)
-	server.Applications = []uint32{wire.ApplicationRelay}
-	everything := testnet.To(server.Listen())
-	everything.Realm = "*"
-	c := n.client(n.Bridge(dra1, everything))
+	capturetest.EachSample(t, func(t *testing.T, sample capturetest.Sample) {
+		n := newNetwork(t)
+		server := n.peer(agent)
+		server.Applications = []uint32{wire.ApplicationRelay}
+		everything := testnet.To(server.Listen())
+		everything.Realm = "*"
+		c := n.client(n.Bridge(dra1, everything))
 
-	for _, path := range paths {
-		exchanges := exchangesIn(t, path)
-		if t.Logf("%s: %d exchanges", filepath.Base(path), len(exchanges)); len(exchanges) == 0 {
+		exchanges := exchangesIn(t, sample.Path)
+		if len(exchanges) == 0 {
 			t.Error("nothing was compared")
 		}
 		for _, e := range exchanges {
@@ -75,5 +71,5 @@ func TestCapturedTrafficCrossesUnchanged(t *testing.T) {
 				t.Fatalf("for a DOIC client the answer became\n%x, from\n%x", stamped.Message, e.answer.Message)
 			}
 		}
-	}
+	})
 }

@@ -276,14 +276,12 @@ func TestFilterCountsAgreeWithTshark(t *testing.T) {
 	}
 }
 
-func TestFilterCountsAgreeWithTsharkOnPublicCaptures(t *testing.T) {
-	for _, file := range publicCaptures(t) {
-		t.Run(filepath.Base(file), func(t *testing.T) {
-			expectCountsOfTshark(t, file, []comparedRule{
-				{"to-diameter", "{to: [{ports: [3868-3999]}]}", "tcp.dstport in {3868..3999} || sctp.dstport in {3868..3999}"},
-				{"ack", "{protocol: tcp, tcp_flags: {set: [ack]}}", "tcp.flags.ack == 1"},
-				{"sctp", "{protocol: sctp}", "sctp"},
-			})
+func TestFilterCountsAgreeWithTsharkOnRecordedCaptures(t *testing.T) {
+	capturetest.EachSample(t, func(t *testing.T, sample capturetest.Sample) {
+		expectCountsOfTshark(t, sample.Path, []comparedRule{
+			{"to-diameter", "{to: [{ports: [3868-3999]}]}", "tcp.dstport in {3868..3999} || sctp.dstport in {3868..3999}"},
+			{"ack", "{protocol: tcp, tcp_flags: {set: [ack]}}", "tcp.flags.ack == 1"},
+			{"sctp", "{protocol: sctp}", "sctp"},
 		})
-	}
+	})
 }

@@ -16,14 +16,6 @@ import (
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
-func publicCaptures(t *testing.T) []string {
-	files, _ := filepath.Glob(filepath.Join(rig.Root(t), "..", "shared", "captures", "*.pcap*"))
-	if len(files) == 0 {
-		t.Skip("there are no captures in ../shared/captures")
-	}
-	return files
-}
-
 // An inspection is the part of the JSON of "ocsctl inspect" that these tests read.
 type inspection struct {
 	Frames, Messages, Requests, Answers int
@@ -76,30 +68,29 @@ func expectMessagesOfTshark(t *testing.T, file string) inspection {
 	return result
 }
 
-func TestInspectAgreesWithTsharkOnPublicCaptures(t *testing.T) {
-	for _, file := range publicCaptures(t) {
-		t.Run(filepath.Base(file), func(t *testing.T) {
-			result := expectMessagesOfTshark(t, file)
-			// They are full of 3GPP's AVPs 621 to 631, and have none of the IETF's.
-			for _, node := range result.Nodes {
-				if node.DOIC {
-					t.Errorf("%s is said to speak DOIC", node.Host)
-				}
+func TestInspectAgreesWithTsharkOnRecordedCaptures(t *testing.T) {
+	capturetest.EachSample(t, func(t *testing.T, sample capturetest.Sample) {
+		file := sample.Path
+		result := expectMessagesOfTshark(t, file)
+		// They are full of 3GPP's AVPs 621 to 631, and have none of the IETF's.
+		for _, node := range result.Nodes {
+			if node.DOIC {
+				t.Errorf("%s is said to speak DOIC", node.Host)
 			}
-			if len(result.Reports)+len(result.Violations) > 0 || result.Truncated {
-				t.Errorf("got %d reports, %d violations and the warnings %q, want none", len(result.Reports), len(result.Violations), result.Warnings)
-			}
+		}
+		if len(result.Reports)+len(result.Violations) > 0 || result.Truncated {
+			t.Errorf("got %d reports, %d violations and the warnings %q, want none", len(result.Reports), len(result.Violations), result.Warnings)
+		}
 
-			whole, err := os.ReadFile(file)
-			rig.Check(t, err)
-			part := inspectWithOcsctl(t, rig.WriteFile(t, "cut", string(whole[:len(whole)*3/4|1])))
-			head := filepath.Join(t.TempDir(), "head")
-			rig.Output(t, "tshark", "-r", file, "-c", fmt.Sprint(part.Frames), "-w", head)
-			if want := expectMessagesOfTshark(t, head); !part.Truncated || part.Messages != want.Messages {
-				t.Errorf("a cut file gives %d messages and truncated=%v, want %d and true", part.Messages, part.Truncated, want.Messages)
-			}
-		})
-	}
+		whole, err := os.ReadFile(file)
+		rig.Check(t, err)
+		part := inspectWithOcsctl(t, rig.WriteFile(t, "cut", string(whole[:len(whole)*3/4|1])))
+		head := filepath.Join(t.TempDir(), "head")
+		rig.Output(t, "tshark", "-r", file, "-c", fmt.Sprint(part.Frames), "-w", head)
+		if want := expectMessagesOfTshark(t, head); !part.Truncated || part.Messages != want.Messages {
+			t.Errorf("a cut file gives %d messages and truncated=%v, want %d and true", part.Messages, part.Truncated, want.Messages)
+		}
+	})
 }
 
 func TestInspectAgreesWithTsharkOnSplitAndBundledMessages(t *testing.T) {

@@ -1,4 +1,5 @@
-// Package capturetest makes packets and capture files for tests.
+// Package capturetest makes packets and capture files for tests, and finds the
+// recorded ones.
 package capturetest
 
 import (
