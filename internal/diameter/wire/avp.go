@@ -74,6 +74,9 @@ func (a AVP) Vendor() uint32 {
 // Is reports whether a is the IETF AVP with the code. Vendors reuse codes.
 func (a AVP) Is(code uint32) bool { return a.Code() == code && a.Vendor() == 0 }
 
+// Is3GPP reports whether a is 3GPP's AVP with the code.
+func (a AVP) Is3GPP(code uint32) bool { return a.Code() == code && a.Vendor() == Vendor3GPP }
+
 // Data returns the payload, or nil for a nil AVP.
 func (a AVP) Data() []byte {
 	if a == nil {
@@ -111,6 +114,13 @@ func AppendAVP(dst []byte, avp AVP) []byte { return pad(append(dst, avp...), len
 // AppendData appends an IETF AVP with the payload, and its padding.
 func AppendData[T ~string | ~[]byte](dst []byte, code uint32, flags byte, data T) []byte {
 	return pad(append(appendAVPHeader(dst, code, flags, len(data)), data...), len(data))
+}
+
+// AppendVendorData appends a vendor's AVP with the payload, and its padding.
+func AppendVendorData[T ~string | ~[]byte](dst []byte, code, vendor uint32, flags byte, data T) []byte {
+	dst = appendAVPHeader(dst, code, flags|FlagVendor, vendorAVPHeaderSize-avpHeaderSize+len(data))
+	dst = binary.BigEndian.AppendUint32(dst, vendor)
+	return pad(append(dst, data...), len(data))
 }
 
 // AppendUint32 appends an IETF AVP of type Unsigned32 or Enumerated.

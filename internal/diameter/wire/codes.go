@@ -22,6 +22,7 @@ const (
 // IETF AVP codes (RFC 6733 section 4.5, RFC 7944, RFC 8506, RFC 5777).
 const (
 	AVPUserName                    = 1
+	AVPCalledStationID             = 30
 	AVPProxyState                  = 33
 	AVPHostIPAddress               = 257
 	AVPAuthApplicationID           = 258
@@ -50,9 +51,26 @@ const (
 	AVPDRMP                        = 301
 	AVPCCRequestNumber             = 415
 	AVPCCRequestType               = 416
+	AVPSubscriptionID              = 443
+	AVPSubscriptionIDData          = 444
+	AVPSubscriptionIDType          = 450
 	AVPAccountingRecordType        = 480
 	AVPAccountingRecordNumber      = 485
 	AVPQoSResources                = 508
+)
+
+// AVP codes of Vendor3GPP.
+const (
+	AVPServiceURN         = 525  // TS 29.214
+	AVPMPSIdentifier      = 528  // TS 29.214
+	AVPPublicIdentity     = 601  // TS 29.229
+	AVPUARFlags           = 637  // TS 29.229
+	AVPSessionPriority    = 650  // TS 29.229
+	AVPUserIdentity       = 700  // TS 29.329
+	AVPMSISDN             = 701  // TS 29.329
+	AVPServiceInformation = 873  // TS 32.299
+	AVPEmergencyServices  = 1538 // TS 29.273
+	AVPUserIdentifier     = 3102 // TS 29.336
 )
 
 // Result codes (RFC 6733 section 7.1).

@@ -36,7 +36,7 @@ type View struct {
 	sessionID, originHost, originRealm, destinationHost, destinationRealm span
 	resultCode, drmp, requestType                                         span
 	// From the first such AVP to the last, padding included.
-	routeRecords, proxyInfos, overload span
+	routeRecords, proxyInfos, overload, identities, markers span
 	// Where the well-formed AVPs end.
 	end uint32
 }
@@ -53,11 +53,14 @@ func (v *View) Scan(m Message) {
 			return
 		}
 		rest = after
-		if avp.Vendor() != 0 {
+		whole := span{start, uint32(len(m) - len(rest))}
+		if vendor := avp.Vendor(); vendor != 0 {
+			if vendor == Vendor3GPP {
+				v.note3GPP(avp.Code(), whole)
+			}
 			continue
 		}
 		data := span{start + uint32(avp.headerSize()), start + uint32(len(avp))}
-		whole := span{start, uint32(len(m) - len(rest))}
 		switch avp.Code() {
 		case AVPSessionID:
 			v.sessionID.first(data)
@@ -81,7 +84,20 @@ func (v *View) Scan(m Message) {
 			v.proxyInfos.cover(whole)
 		case AVPOCSupportedFeatures, AVPOCReport, AVPLoad:
 			v.overload.cover(whole)
+		case AVPUserName, AVPSubscriptionID:
+			v.identities.cover(whole)
+		case AVPCalledStationID:
+			v.markers.cover(whole)
 		}
+	}
+}
+
+func (v *View) note3GPP(code uint32, whole span) {
+	switch code {
+	case AVPPublicIdentity, AVPUserIdentity, AVPMSISDN, AVPServiceInformation, AVPUserIdentifier:
+		v.identities.cover(whole)
+	case AVPServiceURN, AVPMPSIdentifier, AVPUARFlags, AVPSessionPriority, AVPEmergencyServices:
+		v.markers.cover(whole)
 	}
 }
 
@@ -130,6 +146,10 @@ func (v *View) RouteRecords() []byte { return v.bytes(v.routeRecords) }
 // ProxyInfos returns a run of AVPs that holds every Proxy-Info, and perhaps
 // others between them.
 func (v *View) ProxyInfos() []byte { return v.bytes(v.proxyInfos) }
+
+// Markers returns a run of AVPs that holds all that may mark an emergency or
+// priority call, and perhaps others between them.
+func (v *View) Markers() []byte { return v.bytes(v.markers) }
 
 func (v *View) bytes(s span) []byte {
 	if s.end == 0 {
