@@ -48,7 +48,7 @@ Goodput is the successful answers that arrive within the deadline.`,
 	flags.StringVar(&f.doic, "doic", "off", "overload control: off, loss, or rate (which includes loss)")
 	flags.BoolVar(&c.Cheat, "cheat", false, "announce --doic, but ignore every report")
 	flags.StringVar(&f.application, "app", "s6a", "s6a or gx")
-	flags.StringSliceVar(&c.Requests, "requests", nil, "what each subscriber sends in turn: air, ulr; ccr-i, ccr-u, ccr-t (default air, or ccr-i,ccr-u,ccr-t)")
+	flags.StringSliceVar(&c.Requests, "requests", nil, "what each subscriber sends in turn: air, ulr, nor; ccr-i, ccr-u, ccr-t (default air, or ccr-i,ccr-u,ccr-t)")
 	flags.StringVar(&c.DestinationRealm, "destination-realm", "", "Destination-Realm (default: --realm)")
 	flags.StringVar(&c.DestinationHost, "destination-host", "", "Destination-Host (default: route by realm)")
 	flags.Uint8Var(&f.priority, "priority", 0, "DRMP, from 0 (shed last) to 15 (default: none)")

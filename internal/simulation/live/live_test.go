@@ -100,7 +100,7 @@ func TestEveryRequestIsAccountedFor(t *testing.T) {
 		"queue without bound": {ServerConfig{Capacity: Steady(2000)}, rig.Patience, func(c ClientCounts, s ServerCounts) bool {
 			return c.Good == 500 && s.Served == 500
 		}},
-		"busy": {ServerConfig{Capacity: Steady(50), Queueing: queue, Busy: true}, rig.Patience, func(c ClientCounts, s ServerCounts) bool {
+		"busy": {ServerConfig{Capacity: Steady(50), Queueing: model.Config{QueueLimit: 10, WhenFull: model.Busy}}, rig.Patience, func(c ClientCounts, s ServerCounts) bool {
 			return c.Refused == s.Busy && c.Good == s.Served && c.Good > 10 && c.Refused > 0
 		}},
 		"dropping": {ServerConfig{Capacity: Steady(50), Queueing: queue}, time.Second, func(c ClientCounts, s ServerCounts) bool {

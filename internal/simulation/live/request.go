@@ -34,6 +34,8 @@ const (
 )
 
 const (
+	cmdNotify = 323
+
 	noStateMaintained = 1
 	subscriptionIMSI  = 1
 	causeLogout       = 1
@@ -59,6 +61,7 @@ type kind struct {
 var kinds = []kind{
 	{"air", doic.S6a, wire.CmdAuthenticationInformation, 0},
 	{"ulr", doic.S6a, wire.CmdUpdateLocation, 0},
+	{"nor", doic.S6a, cmdNotify, 0},
 	{"ccr-i", doic.Gx, wire.CmdCreditControl, wire.CCInitial},
 	{"ccr-u", doic.Gx, wire.CmdCreditControl, wire.CCUpdate},
 	{"ccr-t", doic.Gx, wire.CmdCreditControl, wire.CCTermination},
@@ -133,7 +136,7 @@ func (s *script) parseRequests() error {
 	for _, name := range names {
 		i := slices.IndexFunc(kinds, func(k kind) bool { return k.application == s.Application && strings.EqualFold(k.name, name) })
 		if i < 0 {
-			return fmt.Errorf("%s has no request %q: s6a has air and ulr, and gx has ccr-i, ccr-u and ccr-t", s.Application, name)
+			return fmt.Errorf("%s has no request %q: s6a has air, ulr and nor, and gx has ccr-i, ccr-u and ccr-t", s.Application, name)
 		}
 		s.steps = append(s.steps, kinds[i])
 	}
@@ -209,11 +212,14 @@ func (s *script) appendRequest(dst []byte, from base.Identity, c call, hopByHop,
 	return s.appendS6a(dst, k, c)
 }
 
-// appendS6a follows TS 29.272 sections 7.2.3 and 7.2.5.
+// appendS6a follows TS 29.272 sections 7.2.3, 7.2.5 and 7.2.17.
 func (s *script) appendS6a(dst []byte, k kind, c call) []byte {
 	dst = base.AppendApplication(dst, uint32(k.application))
 	dst = wire.AppendUint32(dst, wire.AVPAuthSessionState, mandatory, noStateMaintained)
 	dst = s.appendIMSI(dst, wire.AVPUserName, c)
+	if k.command == cmdNotify {
+		return dst
+	}
 	if k.command == wire.CmdUpdateLocation {
 		dst = append3GPP(dst, avpRATType, mandatory, ratEUTRAN)
 		dst = append3GPP(dst, avpULRFlags, mandatory, ulrOverS6a)

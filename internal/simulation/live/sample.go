@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/ocsd-project/ocsd/internal/simulation/model"
 )
 
 // ServerCounts says what became of the requests that reached a server.
@@ -15,6 +17,22 @@ type ServerCounts struct {
 	// Busy and Dropped found the queue full.
 	Busy    uint64 `json:"busy"`
 	Dropped uint64 `json:"dropped"`
+	// Failed got 5012, and Instant the verdict on an unknown subscriber.
+	Failed  uint64 `json:"failed"`
+	Instant uint64 `json:"instant"`
+}
+
+func (c *ServerCounts) count(outcome model.Outcome) {
+	switch outcome {
+	case model.Served:
+		c.Served++
+	case model.Busy:
+		c.Busy++
+	case model.Failed:
+		c.Failed++
+	case model.Instant:
+		c.Instant++
+	}
 }
 
 func (c *ServerCounts) add(other ServerCounts) {
@@ -22,6 +40,8 @@ func (c *ServerCounts) add(other ServerCounts) {
 	c.Served += other.Served
 	c.Busy += other.Busy
 	c.Dropped += other.Dropped
+	c.Failed += other.Failed
+	c.Instant += other.Instant
 }
 
 // A ServerSample covers the second that ends at Time, or the whole run.
@@ -36,15 +56,15 @@ type ServerSample struct {
 
 // Print writes a row of a table, under a heading every so often.
 func (s ServerSample) Print(w io.Writer) {
-	const counts = "%6v %9v %9v %9v %9v"
+	const counts = "%6v %9v %9v %9v %9v %9v %9v"
 	if s.Total {
-		fmt.Fprintf(w, counts+"\n", "total", s.Arrived, s.Served, s.Busy, s.Dropped)
+		fmt.Fprintf(w, counts+"\n", "total", s.Arrived, s.Served, s.Busy, s.Dropped, s.Failed, s.Instant)
 		return
 	}
 	if needsHeading(s.Time) {
-		fmt.Fprintf(w, counts+" %9s %10s\n", "second", "arrived", "served", "busy", "dropped", "waiting", "reduction")
+		fmt.Fprintf(w, counts+" %9s %10s\n", "second", "arrived", "served", "busy", "dropped", "failed", "instant", "waiting", "reduction")
 	}
-	fmt.Fprintf(w, counts+" %9d %9d%%\n", int(s.Time), s.Arrived, s.Served, s.Busy, s.Dropped, s.Waiting, s.Reduction)
+	fmt.Fprintf(w, counts+" %9d %9d%%\n", int(s.Time), s.Arrived, s.Served, s.Busy, s.Dropped, s.Failed, s.Instant, s.Waiting, s.Reduction)
 }
 
 // ClientCounts says what became of a client's requests. Over a whole run,

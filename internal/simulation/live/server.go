@@ -1,8 +1,8 @@
 package live
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -14,65 +14,35 @@ import (
 	"github.com/ocsd-project/ocsd/internal/simulation/model"
 )
 
-// maxQueue stands in for a queue without bound. It holds about 250 MB.
-const maxQueue = 1_000_000
-
-// ServerConfig describes a model server.
-type ServerConfig struct {
-	Node
-	// Applications are announced; requests of any other are answered too.
-	// The default is S6a, Gx and Gy.
-	Applications []doic.Application
-	// Capacity is in requests a second, over the time since Run. Without it
-	// every request is answered at once, and Queueing plays no part.
-	Capacity Schedule
-	// Queueing is the rest of the model. Its own Capacity is ignored.
-	Queueing model.Config
-	// Busy answers 3004 when the queue is full, instead of staying silent.
-	Busy bool
-	// DOIC makes it report its own overload and load.
-	DOIC bool
-	Seed uint64
-}
-
-func (c *ServerConfig) validate() error {
-	q := c.Queueing
-	switch {
-	case slices.ContainsFunc(c.Capacity, func(s Step) bool { return s.Rate < 1 }) || len(c.Capacity) > 0 && c.Capacity[0].From > 0:
-		return errors.New("the capacity must be at least 1 from the start")
-	case len(c.Capacity) == 0 && (q != model.Config{} || c.DOIC):
-		return errors.New("latency, workers, a queue and DOIC need a capacity")
-	case q.Latency < 0 || q.Workers < 0 || q.Slowdown < 0:
-		return errors.New("latency, workers and slowdown cannot be negative")
-	case q.QueueLimit < 0 || q.QueueLimit > maxQueue:
-		return errors.New("the queue holds 1 to 1000000 requests")
-	case c.Busy && q.QueueLimit == 0:
-		return errors.New("answering 3004 needs a limit on the queue")
-	case q.Spread >= 0 && q.Spread <= 3:
-		return c.Node.validate()
-	}
-	return errors.New("the spread must be from 0 to 3")
-}
-
-// A Server answers every request with 2001, as fast as its model allows.
+// A Server answers requests as its model does.
 type Server struct {
 	config    ServerConfig
 	connector *connector
 	wake      chan struct{}
 	start     time.Time
 
-	mu       sync.Mutex
-	queue    *model.Server[job] // nil without a capacity
-	reporter *reporter          // nil without DOIC
+	// These are fixed by NewServer.
+	pools     []*pool
+	shared    *pool            // nil without a capacity
+	byCommand map[uint32]*pool // nil for a command that is answered at once
+
+	mu       sync.Mutex // also guards the pools' queues
+	reporter *reporter  // nil without DOIC
 	counts   ServerCounts
-	due      time.Duration // when Run next looks at the queue
+	due      time.Duration // when Run next looks at the queues
+	out      []byte        // reused for each answer from a queue
+}
+
+// A pool is a set of workers with their queue.
+type pool struct {
+	*model.Server[job]
+	capacity Schedule
 }
 
 // A job is a request in the model.
 type job struct {
-	conn   *base.Conn
-	answer []byte
-	doic   bool
+	conn    *base.Conn
+	request wire.Message
 }
 
 // NewServer returns a server whose listeners are open. Run closes them.
@@ -80,20 +50,21 @@ func NewServer(config ServerConfig) (*Server, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, wake: make(chan struct{}, 1)}
+	s := &Server{config: config, wake: make(chan struct{}, 1), byCommand: map[uint32]*pool{}}
 	if len(config.Capacity) > 0 {
-		q := config.Queueing
-		q.Capacity = config.Capacity[0].Rate
-		if q.QueueLimit == 0 {
-			q.QueueLimit = maxQueue
-		}
-		s.queue = model.NewServer[job](q, rand.New(rand.NewPCG(config.Seed, 0)))
+		s.shared = s.addPool(config.Capacity, 0)
+	}
+	for command, capacity := range config.Pools {
+		s.byCommand[command] = s.addPool(capacity, uint64(command))
+	}
+	for _, command := range config.AtOnce {
+		s.byCommand[command] = nil
 	}
 	if config.DOIC {
 		s.reporter = newReporter(config.Identity)
 	}
 	if len(config.Applications) == 0 {
-		config.Applications = []doic.Application{doic.S6a, doic.Gx, doic.Gy}
+		config.Applications = []doic.Application{doic.S6a, doic.Gx, doic.Gy, doic.Cx, doic.SWx}
 	}
 	var ids []uint32
 	for _, application := range config.Applications {
@@ -102,6 +73,16 @@ func NewServer(config ServerConfig) (*Server, error) {
 	var err error
 	s.connector, err = newConnector(config.Node, ids, s.serve)
 	return s, err
+}
+
+// addPool takes a stream of random numbers that no other pool has.
+func (s *Server) addPool(capacity Schedule, stream uint64) *pool {
+	config := s.config.Queueing
+	config.Capacity = capacity[0].Rate
+	config.QueueLimit = cmp.Or(config.QueueLimit, maxQueue)
+	p := &pool{model.NewServer[job](config, rand.New(rand.NewPCG(s.config.Seed, stream))), capacity}
+	s.pools = append(s.pools, p)
+	return p
 }
 
 // URL returns the address of its first listener.
@@ -139,23 +120,23 @@ func (s *Server) Run(ctx context.Context, each func(ServerSample)) ServerSample 
 
 // advance sends the answers that are due, and returns when to call it again.
 func (s *Server) advance(now, limit time.Duration) time.Duration {
-	if s.queue == nil {
-		return limit
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for j, _, ok := s.queue.Depart(now); ok; j, _, ok = s.queue.Depart(now) {
-		s.counts.Served++
-		_ = j.conn.Write(s.finish(j.answer, 0, j.doic)) // lost with its link
-	}
-	capacity, until := s.config.Capacity.At(now)
-	s.queue.SetCapacity(capacity)
-	s.due = min(limit, until)
-	if s.reporter != nil {
-		s.due = min(s.due, s.reporter.review(now, capacity, s.queue.Waiting()))
-	}
-	if next, ok := s.queue.Next(); ok {
-		s.due = min(s.due, next)
+	s.due = limit
+	for _, p := range s.pools {
+		for j, outcome, ok := p.Depart(now); ok; j, outcome, ok = p.Depart(now) {
+			s.out = s.answer(s.out[:0], j.request, outcome)
+			_ = j.conn.Write(s.out) // lost with its link
+		}
+		capacity, until := p.capacity.At(now)
+		p.SetCapacity(capacity)
+		s.due = min(s.due, until)
+		if s.reporter != nil && p == s.shared {
+			s.due = min(s.due, s.reporter.review(now, capacity, p.Waiting()))
+		}
+		if next, ok := p.Next(); ok {
+			s.due = min(s.due, next)
+		}
 	}
 	return s.due
 }
@@ -165,8 +146,8 @@ func (s *Server) sample(at time.Duration) ServerSample {
 	defer s.mu.Unlock()
 	sample := ServerSample{Time: at.Seconds(), ServerCounts: s.counts}
 	s.counts = ServerCounts{}
-	if s.queue != nil {
-		sample.Waiting = s.queue.Waiting()
+	for _, p := range s.pools {
+		sample.Waiting += p.Waiting()
 	}
 	if s.reporter != nil {
 		sample.Reduction = s.reporter.report.Reduction
@@ -198,51 +179,44 @@ func (s *Server) arrive(out []byte, conn *base.Conn, request wire.Message) []byt
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.counts.Arrived++
-	start := len(out)
-	out = appendAnswer(out, s.connector.identity, request, wire.ResultSuccess)
-	if s.queue == nil {
-		s.counts.Served++
-		return s.finish(out, start, false)
+	p, listed := s.byCommand[request.Command()]
+	if !listed {
+		p = s.shared
 	}
-	j := job{conn: conn, answer: slices.Clone(out[start:])}
-	if s.reporter != nil {
-		j.doic = wire.Find(request.Body(), doic.AVPSupportedFeatures) != nil
-		s.reporter.count(j.doic)
+	if p == nil {
+		return s.answer(out, request, model.Served)
 	}
-	switch out = out[:start]; {
-	case s.queue.Arrive(time.Since(s.start), j):
-		s.wakeIfSooner()
-	case s.config.Busy:
-		s.counts.Busy++
-		out = s.finish(appendAnswer(out, s.connector.identity, request, wire.ResultTooBusy), start, j.doic)
-	default:
+	if s.reporter != nil && p == s.shared {
+		s.reporter.count(announcesDOIC(request))
+	}
+	if !p.Arrive(time.Since(s.start), job{conn, slices.Clone(request)}) {
 		s.counts.Dropped++
+	} else if next, _ := p.Next(); next < s.due {
+		s.wakeAt(next)
 	}
 	return out
 }
 
-func (s *Server) wakeIfSooner() {
-	if next, _ := s.queue.Next(); next < s.due {
-		s.due = next
-		select {
-		case s.wake <- struct{}{}:
-		default:
-		}
+func (s *Server) wakeAt(due time.Duration) {
+	s.due = due
+	select {
+	case s.wake <- struct{}{}:
+	default:
 	}
 }
 
-// finish adds the reports of the moment to the answer at start, and seals it.
-func (s *Server) finish(out []byte, start int, toDOIC bool) []byte {
+// answer counts an outcome, and appends its answer with the reports of the moment.
+func (s *Server) answer(out []byte, request wire.Message, outcome model.Outcome) []byte {
+	s.counts.count(outcome)
+	start := len(out)
+	out = appendOutcome(out, s.connector.identity, request, outcome)
 	if s.reporter != nil {
-		out = s.reporter.appendAVPs(out, toDOIC)
+		out = s.reporter.appendAVPs(out, announcesDOIC(request))
 	}
 	wire.Message(out[start:]).Seal()
 	return out
 }
 
-// appendAnswer starts an answer with what its application requires.
-func appendAnswer(dst []byte, from base.Identity, request wire.Message, result uint32) []byte {
-	var view wire.View
-	view.Scan(request)
-	return base.AppendAnswer(dst, from, &view, base.Result{Code: result})
+func announcesDOIC(request wire.Message) bool {
+	return wire.Find(request.Body(), doic.AVPSupportedFeatures) != nil
 }
