@@ -6,8 +6,10 @@ import "github.com/ocsd-project/ocsd/internal/diameter/wire"
 // and 7.2). More AVPs may follow; then call Seal.
 func AppendAnswer(dst []byte, from Identity, request *wire.View, result Result) []byte {
 	dst = beginAnswer(dst, from, request, result.Code)
-	if !wire.IsProtocolError(result.Code) && request.Command() != wire.CmdCapabilitiesExchange {
+	if !wire.IsProtocolError(result.Code) {
 		dst = appendEchoes(dst, request)
+	} else if request.Command() == wire.CmdCreditControl {
+		dst = appendRequestNumber(dst, request)
 	}
 	if len(result.Text) > 0 {
 		dst = wire.AppendData(dst, wire.AVPErrorMessage, 0, result.Text)
@@ -55,14 +57,37 @@ func appendProxyInfos(dst []byte, request *wire.View) []byte {
 // grammar, or a strict client discards it and waits for its time-out.
 func appendEchoes(dst []byte, request *wire.View) []byte {
 	for avp := range wire.All(request.Body()) {
-		if avp.Vendor() != 0 {
-			continue
-		}
-		switch avp.Code() {
-		case wire.AVPAuthApplicationID, wire.AVPAcctApplicationID, wire.AVPVendorSpecificApplicationID,
-			wire.AVPAuthSessionState, wire.AVPAuthRequestType, wire.AVPCCRequestType, wire.AVPCCRequestNumber,
-			wire.AVPAccountingRecordType, wire.AVPAccountingRecordNumber:
+		if avp.Vendor() == 0 && isEchoed(request.Command(), avp.Code()) {
 			dst = wire.AppendAVP(dst, avp)
+		}
+	}
+	return dst
+}
+
+// isEchoed reports whether the grammar of a command's answer shares an AVP with its request.
+func isEchoed(command, code uint32) bool {
+	switch command {
+	case wire.CmdCapabilitiesExchange, wire.CmdDeviceWatchdog, wire.CmdDisconnectPeer, // RFC 6733 section 5
+		wire.CmdReAuth, wire.CmdSessionTermination, wire.CmdAbortSession, // RFC 6733 sections 8.3 to 8.5
+		wire.CmdSpendingStatusNotification: // TS 29.219 section 5.6.5
+		return false
+	case wire.CmdCreditControl: // RFC 8506 section 3.2
+		return code == wire.AVPAuthApplicationID || code == wire.AVPCCRequestType || code == wire.AVPCCRequestNumber
+	case wire.CmdAccounting: // RFC 6733 section 9.7.2
+		return code == wire.AVPAcctApplicationID || code == wire.AVPVendorSpecificApplicationID ||
+			code == wire.AVPAccountingRecordType || code == wire.AVPAccountingRecordNumber
+	}
+	return code == wire.AVPAuthApplicationID || code == wire.AVPVendorSpecificApplicationID ||
+		code == wire.AVPAuthSessionState || code == wire.AVPAuthRequestType
+}
+
+// appendRequestNumber adds to a protocol error the two AVPs by which some
+// Credit-Control clients match an answer. They go without the M bit: the grammar
+// of RFC 6733 section 7.2 does not name them, so a strict client would reject it.
+func appendRequestNumber(dst []byte, request *wire.View) []byte {
+	for _, code := range [...]uint32{wire.AVPCCRequestType, wire.AVPCCRequestNumber} {
+		if value, ok := wire.Find(request.Body(), code).Uint32(); ok {
+			dst = wire.AppendUint32(dst, code, 0, value)
 		}
 	}
 	return dst

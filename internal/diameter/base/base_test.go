@@ -74,6 +74,30 @@ func TestAnswersCarryWhatTheirResultRequires(t *testing.T) {
 	}
 }
 
+func TestAnswersEchoOnlyWhatTheirGrammarHas(t *testing.T) {
+	const auth, kind, number = wire.AVPAuthApplicationID, wire.AVPCCRequestType, wire.AVPCCRequestNumber
+	for _, test := range []struct {
+		command, result uint32
+		want            []uint32
+	}{
+		{wire.CmdReAuth, wire.ResultUnableToComply, nil},
+		{wire.CmdSessionTermination, wire.ResultUnableToComply, nil},
+		{wire.CmdAbortSession, wire.ResultUnableToComply, nil},
+		{wire.CmdCreditControl, wire.ResultUnableToComply, []uint32{auth, kind, number}},
+		{wire.CmdCreditControl, wire.ResultUnableToDeliver, []uint32{kind, number}},
+	} {
+		m := wire.AppendHeader(nil, wire.FlagRequest, test.command, gy, 1, 2)
+		for _, code := range []uint32{auth, kind, number} {
+			m = wire.AppendUint32(m, code, mandatory, 1)
+		}
+		request := scan(sealed(m))
+		const head = 3 // Result-Code and the origin
+		if got := codes(sealed(AppendAnswer(nil, hss, &request, Result{Code: test.result})))[head:]; !slices.Equal(got, test.want) {
+			t.Errorf("%d to command %d echoes %v, want %v", test.result, test.command, got, test.want)
+		}
+	}
+}
+
 func TestConnsExchangeCapabilitiesAndDisconnect(t *testing.T) {
 	near, far := net.Pipe()
 	accepted := make(chan *Conn, 1)

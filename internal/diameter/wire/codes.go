@@ -6,17 +6,19 @@ const (
 	ApplicationRelay  = 0xffffffff
 )
 
-// Command codes (RFC 6733 section 3.1, RFC 8506, 3GPP TS 29.272).
+// Command codes (RFC 6733 section 3.1, RFC 8506, 3GPP TS 29.272 and 29.219).
 const (
-	CmdCapabilitiesExchange      = 257
-	CmdAccounting                = 271
-	CmdCreditControl             = 272
-	CmdAbortSession              = 274
-	CmdSessionTermination        = 275
-	CmdDeviceWatchdog            = 280
-	CmdDisconnectPeer            = 282
-	CmdUpdateLocation            = 316
-	CmdAuthenticationInformation = 318
+	CmdCapabilitiesExchange       = 257
+	CmdReAuth                     = 258
+	CmdAccounting                 = 271
+	CmdCreditControl              = 272
+	CmdAbortSession               = 274
+	CmdSessionTermination         = 275
+	CmdDeviceWatchdog             = 280
+	CmdDisconnectPeer             = 282
+	CmdUpdateLocation             = 316
+	CmdAuthenticationInformation  = 318
+	CmdSpendingStatusNotification = 8388636
 )
 
 // IETF AVP codes (RFC 6733 section 4.5, RFC 7944, RFC 8506, RFC 5777).
