@@ -19,6 +19,7 @@ const (
 	Gx  Application = 16777238
 	S6a Application = 16777251
 	S13 Application = 16777252
+	SWm Application = 16777264
 	SWx Application = 16777265
 	S6b Application = 16777272
 	Sy  Application = 16777302

@@ -15,6 +15,10 @@ const (
 	PriorityLowest      Priority = 15
 )
 
+// PriorityEmergency is that of emergency and priority calls, which are throttled
+// last (3GPP TS 29.273 annexes B and C).
+const PriorityEmergency Priority = 0
+
 const (
 	commandPurgeUE  = 321
 	accountingStart = 2

@@ -17,6 +17,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam/sm/smpeer"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/emergency"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
@@ -38,6 +39,13 @@ type Adapter struct {
 	// may see reports, and send its own and those of nodes behind it. Identity and
 	// Realm are empty unless package sm made the handshake.
 	Trust func(*sdk.PeerConfig)
+	// TrustPriority reports whether a peer's DRMP and its markers of emergency and
+	// priority calls count (RFC 7944 section 12.3). By default every peer's do.
+	TrustPriority func(identity string) bool
+	// EmergencyAPNs are those beside "sos" whose Gx and Gy sessions are shed last.
+	EmergencyAPNs []string
+
+	emergencies emergency.Recognizer
 
 	mu    sync.Mutex
 	links map[diam.Conn]*link

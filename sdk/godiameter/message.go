@@ -1,6 +1,8 @@
 package godiameter
 
 import (
+	"time"
+
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -17,7 +19,7 @@ func scan(b []byte) (*wire.View, bool) {
 	return m, len(m.Malformed()) == 0
 }
 
-func requestOf(m *wire.View, from *sdk.Peer) *sdk.Request {
+func (a *Adapter) requestOf(m *wire.View, from *sdk.Peer) *sdk.Request {
 	r := &sdk.Request{
 		From:             from,
 		Application:      doic.Application(m.Application()),
@@ -27,9 +29,10 @@ func requestOf(m *wire.View, from *sdk.Peer) *sdk.Request {
 		DestinationRealm: m.DestinationRealm(),
 		Features:         wire.Find(m.Body(), doic.AVPSupportedFeatures),
 	}
-	r.Priority = doic.Classify(r.Application, m.Command(), m.RequestType())
-	if priority, ok := m.DRMP(); ok {
-		r.Priority = doic.Priority(priority)
+	if from == nil || a.TrustPriority == nil || a.TrustPriority(from.Identity()) {
+		r.Priority = a.emergencies.Priority(m, a.EmergencyAPNs, time.Now())
+	} else {
+		r.Priority = doic.Classify(r.Application, m.Command(), m.RequestType())
 	}
 	return r
 }

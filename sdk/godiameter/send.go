@@ -29,7 +29,7 @@ func (e *ThrottledError) Error() string { return string(e.Decision.AppendMessage
 // The answers must reach a handler that [Adapter.Handler] has wrapped. Otherwise
 // their reports go unseen, and every request counts as timed out.
 func (a *Adapter) Sender(conns ...diam.Conn) io.Writer {
-	s := &sender{node: a.Node}
+	s := &sender{adapter: a}
 	for _, c := range conns {
 		s.links = append(s.links, a.link(c))
 	}
@@ -37,8 +37,8 @@ func (a *Adapter) Sender(conns ...diam.Conn) io.Writer {
 }
 
 type sender struct {
-	node  *sdk.Node
-	links []*link
+	adapter *Adapter
+	links   []*link
 }
 
 func (s *sender) Write(b []byte) (int, error) {
@@ -54,8 +54,8 @@ func (s *sender) Write(b []byte) (int, error) {
 	for i, l := range links {
 		candidates[i].Peer = l.peer
 	}
-	request, c := requestOf(m, nil), new(call)
-	c.Begin(s.node, request)
+	request, c := s.adapter.requestOf(m, nil), new(call)
+	c.Begin(s.adapter.Node, request)
 	d := c.Decide(time.Now(), request, candidates)
 	if d.Refused() {
 		return 0, &ThrottledError{d}

@@ -208,7 +208,13 @@ type DiameterRequest struct {
 	Priority    *wrapperspb.UInt32Value `protobuf:"bytes,8,opt,name=priority,proto3" json:"priority,omitempty"`
 	CommandCode uint32                  `protobuf:"varint,9,opt,name=command_code,json=commandCode,proto3" json:"command_code,omitempty"`
 	// CC-Request-Type or Accounting-Record-Type.
-	RequestType   uint32 `protobuf:"varint,10,opt,name=request_type,json=requestType,proto3" json:"request_type,omitempty"`
+	RequestType uint32 `protobuf:"varint,10,opt,name=request_type,json=requestType,proto3" json:"request_type,omitempty"`
+	// Its AVPs as they are on the wire: all after the header, or only some. They tell
+	// an emergency or priority call, which is shed last whatever its DRMP. Include
+	// Session-Id, by which such a call's later requests are known.
+	Body []byte `protobuf:"bytes,11,opt,name=body,proto3" json:"body,omitempty"`
+	// The APNs beside "sos" whose Gx and Gy sessions are emergencies.
+	EmergencyApns []string `protobuf:"bytes,12,rep,name=emergency_apns,json=emergencyApns,proto3" json:"emergency_apns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -311,6 +317,20 @@ func (x *DiameterRequest) GetRequestType() uint32 {
 		return x.RequestType
 	}
 	return 0
+}
+
+func (x *DiameterRequest) GetBody() []byte {
+	if x != nil {
+		return x.Body
+	}
+	return nil
+}
+
+func (x *DiameterRequest) GetEmergencyApns() []string {
+	if x != nil {
+		return x.EmergencyApns
+	}
+	return nil
 }
 
 // What overload control needs to know of a Diameter answer. The front-end has
@@ -1141,7 +1161,7 @@ const file_ocs_v1_transaction_proto_rawDesc = "" +
 	"\x18ocs/v1/transaction.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/report.proto\"<\n" +
 	"\bFrontEnd\x12\x1a\n" +
 	"\bidentity\x18\x01 \x01(\tR\bidentity\x12\x14\n" +
-	"\x05realm\x18\x02 \x01(\tR\x05realm\"\x92\x03\n" +
+	"\x05realm\x18\x02 \x01(\tR\x05realm\"\xcd\x03\n" +
 	"\x0fDiameterRequest\x12%\n" +
 	"\x0eapplication_id\x18\x01 \x01(\rR\rapplicationId\x12\x1f\n" +
 	"\vorigin_host\x18\x02 \x01(\tR\n" +
@@ -1154,7 +1174,9 @@ const file_ocs_v1_transaction_proto_rawDesc = "" +
 	"\bpriority\x18\b \x01(\v2\x1c.google.protobuf.UInt32ValueR\bpriority\x12!\n" +
 	"\fcommand_code\x18\t \x01(\rR\vcommandCode\x12!\n" +
 	"\frequest_type\x18\n" +
-	" \x01(\rR\vrequestType\"\x9e\x02\n" +
+	" \x01(\rR\vrequestType\x12\x12\n" +
+	"\x04body\x18\v \x01(\fR\x04body\x12%\n" +
+	"\x0eemergency_apns\x18\f \x03(\tR\remergencyApns\"\x9e\x02\n" +
 	"\x0eDiameterAnswer\x12\x1f\n" +
 	"\vorigin_host\x18\x01 \x01(\tR\n" +
 	"originHost\x12!\n" +

@@ -16,6 +16,20 @@ func (v *View) AppendStripped(dst []byte) []byte {
 	return pad(dst, len(dst)-start)
 }
 
+// AppendStrippedWithoutDRMP is AppendStripped that also leaves out every DRMP.
+func (v *View) AppendStrippedWithoutDRMP(dst []byte) []byte {
+	if v.drmp.end == 0 {
+		return v.AppendStripped(dst)
+	}
+	dst = append(dst, v.Message[:HeaderSize]...)
+	for avp := range All(v.Body()) {
+		if !isOverload(avp) && !avp.Is(AVPDRMP) {
+			dst = AppendAVP(dst, avp)
+		}
+	}
+	return dst
+}
+
 // AppendOverload appends the AVPs that AppendStripped leaves out.
 func (v *View) AppendOverload(dst [][]byte) [][]byte {
 	for avp := range All(v.bytes(v.overload)) {

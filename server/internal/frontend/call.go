@@ -7,6 +7,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -30,14 +31,11 @@ func (n *Node) request(r *ocsv1.DiameterRequest) (request sdk.Request, err error
 		DestinationHost:  []byte(r.GetDestinationHost()),
 		DestinationRealm: []byte(r.GetDestinationRealm()),
 	}
-	switch {
-	case r.Priority == nil:
-		request.Priority = doic.Classify(request.Application, r.GetCommandCode(), r.GetRequestType())
-	case r.GetPriority().GetValue() > uint32(doic.PriorityLowest):
-		return request, api.Invalid("request.priority", "must be from 0 to %d", doic.PriorityLowest)
-	default:
-		request.Priority = doic.Priority(r.GetPriority().GetValue())
+	message, err := messageOf(r)
+	if err != nil {
+		return request, err
 	}
+	request.Priority = n.emergencies.Priority(message, r.GetEmergencyApns(), time.Now())
 	if r.GetOriginHost() == "" && r.GetFrom() != "" {
 		return request, api.Invalid("request.origin_host", "is required in a request from a peer")
 	}
@@ -49,6 +47,28 @@ func (n *Node) request(r *ocsv1.DiameterRequest) (request sdk.Request, err error
 	avps, err := encode("request.avps", r.GetAvps())
 	request.Features = findFeatures(avps)
 	return request, err
+}
+
+// messageOf puts a request together again, so that it meets the same rules as in a
+// bridge. The typed fields come first, and so count instead of the body's AVPs.
+func messageOf(r *ocsv1.DiameterRequest) (*wire.View, error) {
+	m := make([]byte, 0, usualAVPBytes+len(r.GetBody()))
+	m = wire.AppendHeader(m, wire.FlagRequest, r.GetCommandCode()&wire.MaxLength, r.GetApplicationId(), 0, 0)
+	if r.GetPriority().GetValue() > uint32(doic.PriorityLowest) {
+		return nil, api.Invalid("request.priority", "must be from 0 to %d", doic.PriorityLowest)
+	}
+	if r.Priority != nil {
+		m = wire.AppendUint32(m, wire.AVPDRMP, 0, r.GetPriority().GetValue())
+	}
+	if r.GetRequestType() != 0 {
+		m = wire.AppendUint32(m, wire.AVPCCRequestType, 0, r.GetRequestType())
+	}
+	view := new(wire.View)
+	view.Scan(append(m, r.GetBody()...))
+	if rest := len(view.Malformed()); rest > 0 {
+		return nil, api.Invalid("request.body", "the AVP at byte %d has a bad length", len(r.GetBody())-rest)
+	}
+	return view, nil
 }
 
 func (n *Node) candidates(given []*ocsv1.Candidate) ([]sdk.Candidate, error) {

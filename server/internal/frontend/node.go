@@ -9,6 +9,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/emergency"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -24,6 +25,8 @@ type Node struct {
 	peers  *lru.Cache[string, *sdk.Peer]
 	stream *stream
 	called atomic.Bool
+
+	emergencies emergency.Recognizer
 }
 
 func newNode(frontEnd *ocsv1.FrontEnd, log *slog.Logger) (*Node, error) {
