@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/simulation/live"
@@ -49,14 +50,27 @@ Goodput is the successful answers that arrive within the deadline.`,
 	flags.BoolVar(&c.Cheat, "cheat", false, "announce --doic, but ignore every report")
 	flags.StringVar(&f.application, "app", "s6a", "s6a or gx")
 	flags.StringSliceVar(&c.Requests, "requests", nil, "what each subscriber sends in turn: air, ulr, nor; ccr-i, ccr-u, ccr-t (default air, or ccr-i,ccr-u,ccr-t)")
-	flags.StringVar(&c.DestinationRealm, "destination-realm", "", "Destination-Realm (default: --realm)")
-	flags.StringVar(&c.DestinationHost, "destination-host", "", "Destination-Host (default: route by realm)")
+	registerTraffic(flags, &c.Traffic)
 	flags.Uint8Var(&f.priority, "priority", 0, "DRMP, from 0 (shed last) to 15 (default: none)")
-	flags.StringVar(&c.IMSI, "imsi", live.TestIMSI, "IMSI of the first subscriber")
 	flags.IntVar(&c.Subscribers, "subscribers", 1, "subscribers with consecutive IMSIs")
-	flags.StringVar(&c.PLMN, "plmn", "", "MCC and MNC of the visited network (default: the first 5 digits of --imsi)")
-	flags.StringVar(&c.APN, "apn", "internet", "access point name, for Gx")
 	return cmd
+}
+
+// registerTraffic adds the flags that say whom requests are for, and where they go.
+func registerTraffic(flags *pflag.FlagSet, t *live.Traffic) {
+	flags.StringVar(&t.DestinationRealm, "destination-realm", "", "Destination-Realm (default: --realm)")
+	flags.StringVar(&t.DestinationHost, "destination-host", "", "Destination-Host (default: route by realm)")
+	flags.StringVar(&t.IMSI, "imsi", live.TestIMSI, "IMSI of the first subscriber")
+	flags.StringVar(&t.PLMN, "plmn", "", "MCC and MNC of the visited network (default: the first 5 digits of --imsi)")
+	flags.StringVar(&t.APN, "apn", "internet", "access point name, for Gx")
+}
+
+func parseDOIC(mode string) (doic.Feature, error) {
+	features, known := doicModes[strings.ToLower(mode)]
+	if !known {
+		return 0, fmt.Errorf("--doic %q: use off, loss or rate", mode)
+	}
+	return features, nil
 }
 
 func (f *clientFlags) run(cmd *cobra.Command, _ []string) error {
@@ -83,9 +97,8 @@ func (f *clientFlags) parse(cmd *cobra.Command) (err error) {
 	if c.Application, err = doic.ParseApplication(f.application); err != nil {
 		return fmt.Errorf("--app: %w", err)
 	}
-	var known bool
-	if c.DOIC, known = doicModes[strings.ToLower(f.doic)]; !known {
-		return fmt.Errorf("--doic %q: use off, loss or rate", f.doic)
+	if c.DOIC, err = parseDOIC(f.doic); err != nil {
+		return err
 	}
 	if cmd.Flags().Changed("priority") {
 		c.Priority = new(doic.Priority(f.priority))

@@ -1,4 +1,4 @@
-// Command ocssim is a Diameter traffic generator and a model server.
+// Command ocssim is a Diameter traffic generator, a population of phones and a model server.
 package main
 
 import (
@@ -24,11 +24,11 @@ func main() {
 		Example: `  ocssim server --listen tcp://127.0.0.1:3869 --capacity 500
   ocssim client --connect tcp://127.0.0.1:3869 --rate 400,5s:5000 --duration 10s`,
 	}
-	root.AddCommand(clientCommand(), serverCommand())
+	root.AddCommand(clientCommand(), phonesCommand(), serverCommand())
 	daemon.Main(root)
 }
 
-// commonFlags are those of both client and server.
+// commonFlags are those of every command.
 type commonFlags struct {
 	identity, realm string
 	connect, listen []string
@@ -53,16 +53,25 @@ func (f *commonFlags) register(cmd *cobra.Command, identity string) {
 	f.log.Register(flags)
 }
 
-func (f *commonFlags) node(cmd *cobra.Command) (node live.Node, err error) {
-	node = live.Node{Identity: f.identity, Realm: f.realm}
-	if f.output = strings.ToLower(f.output); f.output != "table" && f.output != "json" {
-		return node, fmt.Errorf("--output %q: use table or json", f.output)
-	}
-	if len(f.connect)+len(f.listen) == 0 {
-		return node, errors.New("give --connect or --listen, such as tcp://127.0.0.1:3868")
+// parseRun reads the flags that need no network.
+func (f *commonFlags) parseRun(cmd *cobra.Command) error {
+	f.output = strings.ToLower(f.output)
+	if f.output != "table" && f.output != "json" {
+		return fmt.Errorf("--output %q: use table or json", f.output)
 	}
 	if !cmd.Flags().Changed("seed") {
 		f.seed = rand.Uint64()
+	}
+	return nil
+}
+
+func (f *commonFlags) node(cmd *cobra.Command) (node live.Node, err error) {
+	node = live.Node{Identity: f.identity, Realm: f.realm}
+	if err := f.parseRun(cmd); err != nil {
+		return node, err
+	}
+	if len(f.connect)+len(f.listen) == 0 {
+		return node, errors.New("give --connect or --listen, such as tcp://127.0.0.1:3868")
 	}
 	if node.Connect, err = parseAddresses("--connect", f.connect); err != nil {
 		return node, err

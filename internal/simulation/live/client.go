@@ -12,6 +12,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/base"
+	"github.com/ocsd-project/ocsd/internal/simulation/phones"
 )
 
 const (
@@ -52,8 +53,6 @@ type ClientConfig struct {
 
 func (c *ClientConfig) validate() error {
 	switch {
-	case (len(c.Rate) == 0) == (c.InFlight == 0):
-		return errors.New("give either a rate or a number of requests in flight")
 	case c.InFlight < 0 || c.InFlight > maxPending:
 		return fmt.Errorf("requests in flight must be from 1 to %d", maxPending)
 	case c.Duration < 0 || c.Deadline < 0:
@@ -82,13 +81,25 @@ type Client struct {
 
 // NewClient returns a client whose listeners are open. Run closes them.
 func NewClient(config ClientConfig) (*Client, error) {
-	config.Clients, config.Deadline = cmp.Or(config.Clients, 1), cmp.Or(config.Deadline, time.Second)
+	if (len(config.Rate) == 0) == (config.InFlight == 0) {
+		return nil, errors.New("give either a rate or a number of requests in flight")
+	}
+	return newClient(config, nil)
+}
+
+// newClient takes the steps of a population, or nil for those of config.Traffic.
+func newClient(config ClientConfig, steps []phones.Step) (*Client, error) {
+	config.Clients = cmp.Or(config.Clients, 1)
+	config.Deadline = cmp.Or(config.Deadline, time.Second)
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
 	script, err := newScript(config.Traffic, config.Realm)
 	if err != nil {
 		return nil, err
+	}
+	if steps != nil {
+		script.steps = steps
 	}
 	c := &Client{config: config, random: rand.New(rand.NewPCG(config.Seed, 1))}
 	for i := range config.Clients {
@@ -116,7 +127,18 @@ func (c *Client) URL() string { return c.senders[0].connector.addresses()[0].Str
 // Run waits for the links, sends until Duration is over or ctx ends, waits for
 // the last answers, and returns the totals. It passes each second's counts to
 // each, if that is not nil.
-func (c *Client) Run(ctx context.Context, each func(ClientSample)) (ClientSample, error) {
+func (c *Client) Run(ctx context.Context, each func(ClientSample)) (total ClientSample, err error) {
+	err = c.withLinks(ctx, func() {
+		length := c.offer(ctx, each)
+		c.drain()
+		total = c.total.sample(length, length)
+		total.Total = true
+	})
+	return total, err
+}
+
+// withLinks opens the links, calls use, and closes them.
+func (c *Client) withLinks(ctx context.Context, use func()) error {
 	linked, unlink := context.WithCancel(context.WithoutCancel(ctx))
 	failures := make(chan error, 1)
 	for _, s := range c.senders {
@@ -130,13 +152,10 @@ func (c *Client) Run(ctx context.Context, each func(ClientSample)) (ClientSample
 	}
 	defer unlink()
 	if err := c.awaitLinks(ctx, failures); err != nil {
-		return ClientSample{}, err
+		return err
 	}
-	length := c.offer(ctx, each)
-	c.drain()
-	total := c.total.sample(length, length)
-	total.Total = true
-	return total, nil
+	use()
+	return nil
 }
 
 // awaitLinks gives the peers a moment to start. A refusal will not pass.

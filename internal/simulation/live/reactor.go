@@ -33,7 +33,7 @@ func newReactor(self Node, config *ClientConfig, script *script) (*reactor, erro
 		return nil, err
 	}
 	r := &reactor{script: script, node: node, obeys: config.DOIC != 0 && !config.Cheat}
-	r.request = sdk.Request{Application: script.Application, DestinationRealm: []byte(script.DestinationRealm)}
+	r.request = sdk.Request{DestinationRealm: []byte(script.DestinationRealm)}
 	if config.DOIC != 0 {
 		r.features = doic.Features{Vector: config.DOIC | doic.FeaturePeerReport, SourceID: []byte(self.Identity)}.Append(nil, nil)
 	}
@@ -50,7 +50,9 @@ func (r *reactor) choose(request *request, routes []*link) *link {
 	for _, l := range routes {
 		r.candidates = append(r.candidates, sdk.Candidate{Peer: l.peer})
 	}
-	r.request.DestinationHost, r.request.Priority = request.call.host, r.script.priority(request.call)
+	r.request.Application = r.script.steps[request.call.step].Application
+	r.request.DestinationHost = request.call.host
+	r.request.Priority = r.script.priority(request.call)
 	request.transaction.Begin(r.node, &r.request)
 	decision := request.transaction.Decide(request.sent, &r.request, r.candidates)
 	if decision.Refused() {

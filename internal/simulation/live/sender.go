@@ -29,6 +29,8 @@ type sender struct {
 	newest   call
 	endToEnd uint32
 	counts   tally
+	// population, if not nil, makes the calls in place of a rate.
+	population *population
 }
 
 // A link is an open connection of a sender.
@@ -50,7 +52,7 @@ func newSender(config *ClientConfig, script *script, index int) (s *sender, err 
 	if s.reactor, err = newReactor(node, config, script); err != nil {
 		return nil, err
 	}
-	s.connector, err = newConnector(node, []uint32{uint32(script.Application)}, s.serve)
+	s.connector, err = newConnector(node, script.applications(), s.serve)
 	return s, err
 }
 
@@ -82,7 +84,10 @@ func (s *sender) expire(now time.Time) {
 
 func (s *sender) send(now time.Time, due int) {
 	for range max(due, s.inFlight-s.pending.open) {
-		s.offer(now)
+		s.offer(now, s.nextCall())
+	}
+	if s.population != nil {
+		s.offerForPhones(now)
 	}
 	for _, l := range s.open {
 		if len(l.out) > 0 {
@@ -92,17 +97,18 @@ func (s *sender) send(now time.Time, due int) {
 	}
 }
 
-func (s *sender) offer(now time.Time) {
+// offer reports whether the call's request is sent.
+func (s *sender) offer(now time.Time, c call) bool {
 	s.counts.Offered++
-	r := request{sent: now, call: s.nextCall()}
+	r := request{sent: now, call: c}
 	routes := s.routes(r.call.host)
 	if len(routes) == 0 || s.pending.full() {
 		s.counts.Unsent++
-		return
+		return false
 	}
 	if r.link = s.reactor.choose(&r, routes); r.link == nil {
 		s.counts.Withheld++
-		return
+		return false
 	}
 	s.counts.Sent++
 	s.endToEnd++
@@ -111,6 +117,7 @@ func (s *sender) offer(now time.Time) {
 	r.link.out = s.reactor.appendAVPs(out)
 	wire.Message(r.link.out[start:]).Seal()
 	s.pending.add(&r)
+	return true
 }
 
 // nextCall goes on with a call under way before it starts another.
@@ -185,7 +192,7 @@ func (s *sender) answered(l *link, answer wire.Message) {
 		s.pending.remove(r)
 		s.count(now, r, answer)
 	}
-	if s.inFlight > 0 && !l.conn.Buffered() {
+	if (s.inFlight > 0 || s.population != nil) && !l.conn.Buffered() {
 		s.send(now, 0)
 	}
 }
@@ -193,11 +200,15 @@ func (s *sender) answered(l *link, answer wire.Message) {
 func (s *sender) count(now time.Time, r *request, answer wire.Message) {
 	result := base.ResultCode(answer)
 	s.reactor.answered(now, r, answer, result)
+	good := result/1000 == wire.ResultSuccess/1000
+	if s.population != nil {
+		s.population.Answered(now.Sub(s.population.start), r.call.phone, good)
+	}
 	switch {
-	case result/1000 == wire.ResultSuccess/1000:
+	case good:
 		s.counts.Good++
 		s.counts.latency.add(now.Sub(r.sent))
-		if s.script.follow(&r.call, answer) {
+		if s.population == nil && s.script.follow(&r.call, answer) {
 			s.resuming = append(s.resuming, r.call)
 		}
 		return

@@ -10,6 +10,7 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/simulation/model"
+	"github.com/ocsd-project/ocsd/internal/simulation/phones"
 )
 
 func TestOutcomeGivesTheResult(t *testing.T) {
@@ -37,7 +38,7 @@ func TestEachCommandMeetsItsOwnPool(t *testing.T) {
 	url, _ := startServer(t, ServerConfig{
 		Capacity: Steady(1_000_000),
 		Pools:    map[uint32]Schedule{wire.CmdUpdateLocation: Steady(10)},
-		AtOnce:   []uint32{cmdNotify},
+		AtOnce:   []uint32{phones.CmdNotify},
 		Queueing: model.Config{Workers: 1, QueueLimit: 5, WhenFull: model.Failed},
 	})
 	for request, overloaded := range map[string]bool{"air": false, "ulr": true, "nor": false} {
@@ -53,7 +54,7 @@ func TestEachCommandMeetsItsOwnPool(t *testing.T) {
 }
 
 func TestCommandAnsweredAtOnceMeetsNoModel(t *testing.T) {
-	url, _ := startServer(t, ServerConfig{Capacity: Steady(1), AtOnce: []uint32{cmdNotify}, Queueing: model.Config{Errors: 1}})
+	url, _ := startServer(t, ServerConfig{Capacity: Steady(1), AtOnce: []uint32{phones.CmdNotify}, Queueing: model.Config{Errors: 1}})
 	config := burst(t, 20, url)
 	config.Requests = []string{"nor"}
 	if total := run(t, config); total.Good != 20 {

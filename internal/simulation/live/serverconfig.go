@@ -10,6 +10,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/simulation/model"
+	"github.com/ocsd-project/ocsd/internal/simulation/phones"
 )
 
 const (
@@ -47,10 +48,10 @@ func ParseCommand(text string) (uint32, error) {
 		return uint32(code), nil
 	}
 	var names []string
-	for _, k := range kinds {
-		name, _, _ := strings.Cut(k.name, "-") // The kinds of CCR are one command.
+	for _, k := range phones.Steps {
+		name, _, _ := strings.Cut(strings.TrimPrefix(k.Name, "swx-"), "-") // Several steps have one command.
 		if strings.EqualFold(name, text) {
-			return k.command, nil
+			return k.Command, nil
 		}
 		if !slices.Contains(names, name) {
 			names = append(names, name)
