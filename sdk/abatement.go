@@ -11,7 +11,7 @@ import (
 const (
 	// shareSlack keeps a client that obeys a percentage, and so sends at random,
 	// from seeming to be past its share.
-	shareSlack = 4
+	shareSlack = 24
 	// inShareBonus is for requests within their client's share. Those past it
 	// only get what the others leave unused.
 	inShareBonus = 8

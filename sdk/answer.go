@@ -6,7 +6,6 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
-	"github.com/ocsd-project/ocsd/internal/overload/limiter"
 )
 
 // maxOverloadAVPs is how many overload AVPs of an answer are read. The rest are
@@ -57,24 +56,20 @@ func (t *Transaction) Answered(now time.Time, answer *Answer) {
 		t.readAVPs(now, answer, &o)
 	}
 	t.findSources(now, &o)
+	if t.to.blocked.Load() > 0 {
+		t.to.Release(now)
+	}
 }
 
 func (t *Transaction) measure(now time.Duration, result uint32, direct bool) {
-	outcome := limiter.Answered
-	switch {
-	case result == wire.ResultTooBusy:
-		outcome = limiter.Busy
-	case wire.IsProtocolError(result), result == wire.ResultUnableToComply:
-		outcome = limiter.Declined
-	}
 	if !wire.IsProtocolError(result) {
 		t.hostFlow.serve(now - t.sentAt)
 		t.realmFlow.serve(now - t.sentAt)
-		if t.limiter != nil && t.limiter.direct.Load() != direct {
-			t.limiter.direct.Store(direct)
+		if t.to.direct.Load() != direct {
+			t.to.direct.Store(direct)
 		}
 	}
-	t.land(now, outcome)
+	t.leaveLimiter(now, outcomeOf(result))
 }
 
 func (t *Transaction) readAVPs(now time.Time, answer *Answer, o *origin) {

@@ -37,12 +37,7 @@ func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
 		for _, report := range part.GetLearned() {
 			n.applyLearned(report, part.GetTime(), now)
 		}
-		for _, policy := range part.GetPolicies() {
-			n.policies[api.Key(policy.GetKey())] = policy
-		}
-		for _, key := range part.GetRemovedPolicies() {
-			delete(n.policies, api.Key(key))
-		}
+		n.advisor.apply(part, n.clock(now))
 	}
 	n.highest = highest
 	n.applyRuleSets(update)
@@ -101,7 +96,6 @@ func (n *Node) dropAllBut(snapshot []*ocsv1.SyncResponse, now time.Time) {
 			s.withdraw(now)
 		}
 	}
-	clear(n.policies)
 	clear(n.outbox.stale)
 }
 

@@ -1,11 +1,9 @@
 package sdk
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/overload/limiter"
 )
 
@@ -16,9 +14,16 @@ import (
 // Reports that hold whatever the path come first: the realm's or the
 // Destination-Host's, then this node's own. Then come those of the chosen path,
 // from which a request is diverted before it is throttled.
+//
+// It never blocks, so a burst that protection would have held is sent on, up to a few
+// hundred requests. [Transaction.Wait] and [Transaction.DecideOrHold] protect better.
 func (t *Transaction) Decide(now time.Time, request *Request, candidates []Candidate) Decision {
+	return t.decide(now, request, candidates, limiter.CannotHold)
+}
+
+func (t *Transaction) decide(now time.Time, request *Request, candidates []Candidate, mode limiter.Mode) Decision {
 	if len(candidates) == 0 {
-		return Decision{Candidate: -1, Cause: CauseNoCandidate, ResultCode: wire.ResultUnableToDeliver}
+		return noCandidate
 	}
 	var r routing
 	r.now, r.clock, r.request, r.candidates = now, t.node.clock(now), request, candidates
@@ -31,33 +36,59 @@ func (t *Transaction) Decide(now time.Time, request *Request, candidates []Candi
 	if !t.decided {
 		t.decided = true
 		if by := t.admit(&r, &path); by != nil {
-			return t.shed(&r, CauseReport, by.key)
+			return t.shed(CauseReport, by.key)
 		}
 	} else if path.host.flow != nil {
 		t.moveTo(path.host.flow)
 	}
 
-	t.limited = false
-	by, sent := t.enter(&r, first, &path)
-	if t.limited && r.realmRouted() {
-		t.hostFlow.limited.Add(1)
+	r.mode = mode
+	if t.node.protection == ProtectionObserve {
+		r.mode = limiter.SendAnyway
 	}
-	if !sent && len(candidates) > 1 {
-		if other := t.divert(&r, first); other >= 0 {
+	by, verdict := t.enter(&r, first, &path)
+	if by == nil && (verdict == limiter.Sent || r.mode == limiter.SendAnyway) {
+		t.countObserved(&r, verdict)
+		return Decision{Candidate: first}
+	}
+	return t.findOtherWay(&r, first, by, verdict)
+}
+
+// findOtherWay diverts, holds or refuses a request that its first path did not take,
+// because of a report or else by the limiter's verdict.
+func (t *Transaction) findOtherWay(r *routing, first int, report *keyReports, verdict limiter.Verdict) Decision {
+	atFirst, firstFlow := t.place, t.hostFlow
+	var full fullPath
+	if report == nil {
+		full.note(first, verdict, &atFirst, firstFlow)
+	}
+	// A full window alone is no reason to leave the weights, or to wake a standby.
+	if len(r.candidates) > 1 && (verdict != limiter.Brief || r.mode == limiter.CannotHold) {
+		if other := t.divert(r, first, &full); other >= 0 {
+			if report == nil {
+				t.countDiverted(r.candidates[first].Peer, &atFirst, firstFlow)
+			}
 			return Decision{Candidate: other, Diverted: true}
 		}
 	}
-	// In observe mode nothing is refused, and no other path was tried.
-	if t.limited && (!sent || r.allLimiting(t.app)) {
-		cmp.Or(t.realmFlow, t.hostFlow).limited.Add(1)
+	if full.verdict == limiter.Sent {
+		return t.shed(CauseReport, report.key)
 	}
-	switch {
-	case sent:
-		return Decision{Candidate: first}
-	case by != nil:
-		return t.shed(&r, CauseReport, by.key)
+	if full.candidate != first {
+		if report == nil {
+			t.countDiverted(r.candidates[first].Peer, &atFirst, firstFlow)
+		}
+		if r.realmRouted() {
+			t.moveTo(full.hostFlow)
+		}
 	}
-	return t.shed(&r, CauseLimit, doic.Key{Type: doic.Host, Application: t.app, Name: candidates[first].Peer.canonical})
+	t.place, t.heldFor = full.place, r.candidates[full.candidate].Peer
+	t.held = Decision{Candidate: full.candidate, Diverted: full.candidate != first}
+	if r.mode == limiter.CanHold {
+		return Decision{Candidate: t.held.Candidate, Diverted: t.held.Diverted, Held: true}
+	}
+	t.place.TurnAway()
+	return t.shedLimited()
 }
 
 // routing is what one call of Decide works on.
@@ -68,18 +99,10 @@ type routing struct {
 	candidates  []Candidate
 	client      name
 	clientRealm []byte
+	mode        limiter.Mode
 }
 
 func (r *routing) realmRouted() bool { return len(r.request.DestinationHost) == 0 }
-
-func (r *routing) allLimiting(app doic.Application) bool {
-	for _, c := range r.candidates {
-		if !c.Peer.limiterFor(app).gate.Limiting() {
-			return false
-		}
-	}
-	return true
-}
 
 // pathAbatements come from the reports that depend on the next hop: its peer report,
 // and for a realm-routed request its host report.
@@ -172,51 +195,27 @@ func (t *Transaction) realmReportsLoss(r *routing) bool {
 	return report.onWire(r.now) && !report.ended() && !report.offersRate
 }
 
-// servesItself reports whether this node is a server that the client did not
-// name, so that another server might take the request.
-func (t *Transaction) servesItself(r *routing) bool {
-	return r.realmRouted() && r.candidates[0].Peer == t.node.self
-}
-
-// enter sends the request down its first path, unless a report or the gate is against it.
-func (t *Transaction) enter(r *routing, candidate int, path *pathAbatements) (report *keyReports, sent bool) {
+// enter sends the request down its first path, unless a report or the limiter is against it.
+func (t *Transaction) enter(r *routing, candidate int, path *pathAbatements) (*keyReports, limiter.Verdict) {
 	if path.peer.flow != nil {
 		path.peer.flow.offer(t.withheld, path.peer.algorithm)
 	}
 	earlier := t.abated
 	for _, a := range [...]*abatement{&path.host, &path.peer} {
 		if t.abates(r.now, a, earlier) {
-			return a.reports, false
+			return a.reports, limiter.Overloaded
 		}
 		earlier = max(earlier, a.loss)
 	}
-	return nil, t.passGate(r.clock, r.candidates[candidate].Peer)
+	return nil, t.passLimiter(r, r.candidates[candidate].Peer)
 }
 
-func (t *Transaction) passGate(now time.Duration, to *Peer) bool {
-	if t.node.protection >= ProtectionOff {
-		t.to, t.sentAt = to, now
-		return true
-	}
-	l := to.limiterFor(t.app)
-	if !l.gate.Admit(now, limiter.Class{Priority: uint8(t.priority), Modest: t.modest, OverShare: t.overShare}) {
-		t.limited = true
-		if t.node.protection == ProtectionAuto {
-			return false
-		}
-		l.gate.Force(now)
-	}
-	t.to = to
-	t.limiter = l
-	t.sentAt = now
-	return true
-}
-
-func (t *Transaction) shed(r *routing, cause Cause, key doic.Key) Decision {
+func (t *Transaction) shed(cause Cause, key doic.Key) Decision {
 	for _, f := range [...]*flow{t.hostFlow, t.realmFlow, t.peerFlow} {
 		if f != nil {
 			f.shed.Add(1)
 		}
 	}
-	return refusal(cause, key, t.servesItself(r))
+	// If this node is a server that the client did not name, another might take the request.
+	return refusal(cause, key, t.serving && t.realmFlow != nil)
 }

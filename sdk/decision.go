@@ -35,6 +35,8 @@ type Decision struct {
 	Candidate int
 	// Diverted is set if overload turned the request from its first choice.
 	Diverted bool
+	// Held is set if the request must wait for its candidate. Only DecideOrHold sets it.
+	Held bool
 
 	// The rest describes a refusal.
 	Cause Cause

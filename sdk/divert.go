@@ -2,6 +2,7 @@ package sdk
 
 import (
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/overload/limiter"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -47,8 +48,8 @@ func (r *routing) weight(candidate int, standby bool) float64 {
 }
 
 // divert sends the request down another path than its first, and returns that
-// candidate, or -1 if none has room.
-func (t *Transaction) divert(r *routing, first int) int {
+// candidate, or -1 if none has room. It notes in full where the request could wait.
+func (t *Transaction) divert(r *routing, first int, full *fullPath) int {
 	paths := make([]doic.Path, 0, usualCandidates)
 	standby := r.onlyStandby()
 	for i := range r.candidates {
@@ -63,11 +64,15 @@ func (t *Transaction) divert(r *routing, first int) int {
 		}
 		var path pathAbatements
 		t.findPathAbatements(r, i, &path)
-		if !t.exceedsRate(r.now, &path.host) && !t.exceedsRate(r.now, &path.peer) && t.passGate(r.clock, r.candidates[i].Peer) {
-			if path.host.flow != nil {
-				t.moveTo(path.host.flow)
+		if !t.exceedsRate(r.now, &path.host) && !t.exceedsRate(r.now, &path.peer) {
+			verdict := t.passLimiter(r, r.candidates[i].Peer)
+			if verdict == limiter.Sent || r.mode == limiter.SendAnyway {
+				if path.host.flow != nil {
+					t.moveTo(path.host.flow)
+				}
+				return i
 			}
-			return i
+			full.note(i, verdict, &t.place, path.host.flow)
 		}
 		paths[i].Closed = true
 	}

@@ -59,7 +59,7 @@ type Config struct {
 }
 
 // A Node is the overload state of one Diameter node. It is safe for concurrent
-// use, and apart from Run it does no I/O and starts no goroutine.
+// use, and apart from Run and Wait it does no I/O and starts no goroutine.
 type Node struct {
 	identity, realm name
 	protection      Protection
@@ -82,13 +82,16 @@ type Node struct {
 	ignoredLogs [ignoredReasons]logthrottle.Throttle
 	spill       flow // counts what no flow could be made for
 
+	advisor advisor
+
 	mu       sync.Mutex
 	partial  []*ocsv1.SyncResponse // the start of an update
 	revision int64
 	highest  uint64 // sequence number from ocsd
-	policies map[doic.Key]*ocsv1.Policy
 	outbox   outbox
 	measured time.Time
+	// baselinesSent is when a measurement last had the limiters' baselines.
+	baselinesSent time.Time
 }
 
 // NewNode returns a node that holds no reports.
@@ -106,9 +109,8 @@ func NewNode(config Config) (*Node, error) {
 		log:        config.Logger,
 		random:     config.Random,
 		// 1970 on the monotonic clock: simulated times come after it, and repeat.
-		epoch:    now.Add(-time.Duration(now.UnixNano())),
-		news:     make(chan struct{}, 1),
-		policies: map[doic.Key]*ocsv1.Policy{},
+		epoch: now.Add(-time.Duration(now.UnixNano())),
+		news:  make(chan struct{}, 1),
 		outbox: outbox{
 			unconfirmed:  map[api.LearnedID]time.Time{},
 			stale:        map[doic.Key]uint64{},
@@ -136,7 +138,7 @@ func (n *Node) Self() *Peer { return n.self }
 // then on its answers to DOIC requests carry it.
 func (n *Node) SetLoad(value uint16) { n.load.Store(int32(value)) }
 
-// clock turns a time into the scale of buckets and gates.
+// clock turns a time into the scale of buckets and limiters.
 func (n *Node) clock(now time.Time) time.Duration { return now.Sub(n.epoch) }
 
 // A name is a host or realm as some message spells it.

@@ -2,7 +2,6 @@ package sdk
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -55,12 +54,18 @@ type Peer struct {
 	canonical string
 	realm     string
 
-	config   atomic.Pointer[PeerConfig]
-	limiters atomic.Pointer[[]*appLimiter]
-	load     atomic.Int32 // Load-Value, or unknownLoad
-	loadAt   atomic.Int64
-	learned  atomic.Int32 // entries that it has put in the node's table
-	relays   atomic.Bool  // it has passed on another node's answer
+	config  atomic.Pointer[PeerConfig]
+	load    atomic.Int32 // Load-Value, or unknownLoad
+	loadAt  atomic.Int64
+	learned atomic.Int32 // entries that it has put in the node's table
+	relays  atomic.Bool  // it has passed on another node's answer
+	direct  atomic.Bool  // its latest answer bore its own Origin-Host
+
+	hop limiter.Hop[*Transaction]
+	// blocked counts the calls of Wait whose requests are held for the peer. While there
+	// are any, one goroutine releases them, and releasing is set.
+	blocked   atomic.Int32
+	releasing atomic.Bool
 }
 
 // NewPeer adds an adjacent node. Close it when the link is gone for good.
@@ -70,7 +75,7 @@ func (n *Node) NewPeer(config PeerConfig) *Peer {
 	p.canonical, _ = doic.ParseName(config.Identity)
 	p.realm, _ = doic.ParseName(config.Realm)
 	p.config.Store(&config)
-	p.limiters.Store(new([]*appLimiter))
+	p.hop.Advise = func(key limiter.Key) limiter.Advice { return n.advisor.advise(p.canonical, key) }
 	p.load.Store(unknownLoad)
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -126,28 +131,4 @@ func (p *Peer) spare(now time.Duration) float64 {
 		return max(minLoadWeight, float64(load)/doic.Idle)
 	}
 	return 1
-}
-
-// maxAppLimiters bounds the applications that are told apart for one peer. Further
-// ones share the last limiter.
-const maxAppLimiters = 64
-
-// An appLimiter limits and measures the requests of one application to one peer.
-type appLimiter struct {
-	app    doic.Application
-	gate   limiter.Gate
-	direct atomic.Bool // the latest answer bore the peer's own Origin-Host
-}
-
-func (p *Peer) limiterFor(app doic.Application) *appLimiter {
-	for {
-		held := p.limiters.Load()
-		for i, l := range *held {
-			if l.app == app || i == maxAppLimiters-1 {
-				return l
-			}
-		}
-		grown := append(slices.Clip(*held), &appLimiter{app: app})
-		p.limiters.CompareAndSwap(held, &grown)
-	}
 }

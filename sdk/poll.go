@@ -105,13 +105,7 @@ func (n *Node) measure(now time.Time) *ocsv1.Measurement {
 	if proto.Size(m) > maxFlowBytes {
 		m.Flows = busiest(m.GetFlows())
 	}
-	for p := range n.peers.All() {
-		for _, l := range *p.limiters.Load() {
-			if load := n.measureServer(now, p, l); load != nil {
-				m.Servers = append(m.Servers, load)
-			}
-		}
-	}
+	n.measureLimiters(now, m)
 	return m
 }
 
@@ -123,33 +117,6 @@ func busiest(flows []*ocsv1.Flow) []*ocsv1.Flow {
 		room -= proto.Size(f)
 		return room < 0
 	})
-}
-
-func (n *Node) measureServer(now time.Time, p *Peer, l *appLimiter) *ocsv1.ServerLoad {
-	key := doic.Key{Type: doic.Host, Application: l.app, Name: p.canonical}
-	l.gate.Advise(api.PolicyFor(n.policies, key).GetLatencyTarget().AsDuration(), n.automaticRate(now, key))
-	load := &ocsv1.ServerLoad{
-		Name:          p.canonical,
-		Realm:         p.realm,
-		ApplicationId: uint32(l.app),
-		Direct:        l.direct.Load(),
-		Load:          optionalLoad(p.currentLoad(n.clock(now))),
-	}
-	l.gate.Measure(n.clock(now), load)
-	events := load.GetSent() + load.GetAnswered() + load.GetBusy() + load.GetTimedOut() + load.GetLimited()
-	if p.canonical == "" || events == 0 && load.GetInFlight() == 0 {
-		return nil
-	}
-	return load
-}
-
-func (n *Node) automaticRate(now time.Time, key doic.Key) float64 {
-	if s := n.reportsOf(key); s != nil {
-		if r := s.issued.Load(); r != nil && r.advisory && r.Active(now) {
-			return float64(r.Report.Rate)
-		}
-	}
-	return 0
 }
 
 func optionalLoad(load int32) *wrapperspb.UInt32Value {

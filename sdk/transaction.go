@@ -13,6 +13,9 @@ type Request struct {
 	// From is the peer that sent it, or nil if this node makes it.
 	From        *Peer
 	Application doic.Application
+	// Command is its command code. Protection tells commands apart, since a server may
+	// be short of room for only one.
+	Command uint32
 	// DestinationHost is empty in a realm-routed request.
 	OriginHost, OriginRealm, DestinationHost, DestinationRealm []byte
 	// Features is the whole OC-Supported-Features AVP, or nil.
@@ -32,7 +35,7 @@ type Answer struct {
 }
 
 // A Transaction takes one request through overload control. It allocates nothing,
-// may be copied, and may be used again once it is over. One goroutine uses it
+// may be copied unless it is held, and may be used again once it is over. One goroutine uses it
 // at a time.
 type Transaction struct {
 	node     *Node
@@ -48,15 +51,22 @@ type Transaction struct {
 	lossOnly  bool    // the server must not select another algorithm
 	modest    bool    // its client wants less than the others get of an automatic report
 	overShare bool    // past its client's share of an automatic report
-	limited   bool    // a gate turned it away, or in observe mode would have
 	abated    float64 // the share abated before a next hop is chosen
 	withheld  float64 // the part of that which the client did by loss
 	hostFlow  *flow
 	realmFlow *flow
 	peerFlow  *flow
 	to        *Peer
-	limiter   *appLimiter // while the request is in flight
 	sentAt    time.Duration
+
+	// place is the request's state in the limiter of its next hop. inFlight says that it
+	// counts in that limiter's window.
+	place    place
+	inFlight bool
+	// Set for a request that is held: where for, the decision if it is sent, and whom to tell.
+	heldFor *Peer
+	held    Decision
+	waiter  Waiter
 
 	reply reply // set by Answered
 }
@@ -110,15 +120,7 @@ func (t *Transaction) Abandon(now time.Time, timedOut bool) {
 	if timedOut {
 		outcome = limiter.TimedOut
 	}
-	t.land(t.node.clock(now), outcome)
-}
-
-// land frees the request's place at the gate.
-func (t *Transaction) land(now time.Duration, outcome limiter.Outcome) {
-	if t.limiter != nil {
-		t.limiter.gate.Done(now, t.sentAt, outcome)
-		t.limiter = nil
-	}
+	t.leaveLimiter(t.node.clock(now), outcome)
 }
 
 // origin returns the client that host and realm reports are addressed to.

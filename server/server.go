@@ -12,6 +12,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/ocsd-project/ocsd/internal/overload/baselines"
 	"github.com/ocsd-project/ocsd/internal/process/daemon"
 	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
 	"github.com/ocsd-project/ocsd/internal/process/version"
@@ -41,6 +42,7 @@ type Server struct {
 	store      *store.Store
 	clock      *exchange.Clock
 	hub        *exchange.Hub
+	baselines  baselines.Table
 	peers      *exchange.Peers
 	fleet      *fleet.Fleet
 	leadership *leadership
@@ -169,6 +171,7 @@ func (s *Server) observe(replica, node string, message *ocsv1.SyncRequest) {
 	s.fleet.Observe(s.config.Clock(), stream, message)
 	if m := message.GetMeasurement(); m != nil {
 		s.leadership.leader.Observe(node, m)
+		s.baselines.Observe(s.clock.Now(), node, m)
 	}
 }
 

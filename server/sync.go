@@ -50,7 +50,14 @@ func (s *nodeService) Sync(stream ocsv1.NodeService_SyncServer) error {
 		defer s.log.Info("node disconnected", "node", name)
 		cancel(s.listen(ctx, stream, name, node, first))
 	}()
-	return s.feed(ctx, stream.Send)
+	baselines := s.baselines.All(s.clock.Now())
+	return s.feed(ctx, func(message *ocsv1.SyncResponse) error {
+		if message.GetSnapshot() {
+			message.Baselines = baselines
+			baselines = nil
+		}
+		return stream.Send(message)
+	})
 }
 
 // listen takes in what a node says, for as long as its stream lasts.

@@ -23,6 +23,7 @@ func (a *Adapter) requestOf(m *wire.View, from *sdk.Peer) *sdk.Request {
 	r := &sdk.Request{
 		From:             from,
 		Application:      doic.Application(m.Application()),
+		Command:          m.Command(),
 		OriginHost:       m.OriginHost(),
 		OriginRealm:      m.OriginRealm(),
 		DestinationHost:  m.DestinationHost(),

@@ -91,7 +91,9 @@ type Measurement struct {
 	Flows      []*Flow                `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty"`
 	Servers    []*ServerLoad          `protobuf:"bytes,4,rep,name=servers,proto3" json:"servers,omitempty"`
 	// The node's own Load-Value (RFC 8583): 65535 is idle, 0 fully loaded.
-	Load          *wrapperspb.UInt32Value `protobuf:"bytes,5,opt,name=load,proto3" json:"load,omitempty"`
+	Load *wrapperspb.UInt32Value `protobuf:"bytes,5,opt,name=load,proto3" json:"load,omitempty"`
+	// What the node's limiters have learned. Only some measurements have them.
+	Baselines     []*Baseline `protobuf:"bytes,6,rep,name=baselines,proto3" json:"baselines,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -161,6 +163,112 @@ func (x *Measurement) GetLoad() *wrapperspb.UInt32Value {
 	return nil
 }
 
+func (x *Measurement) GetBaselines() []*Baseline {
+	if x != nil {
+		return x.Baselines
+	}
+	return nil
+}
+
+// How a server answers one command while it has no queue. ocsd hands these to a node
+// that connects, which then need not learn them behind the other nodes' queue.
+type Baseline struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The next hop.
+	Peer string `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	// The next hop again, or a host or realm behind it.
+	Target      *Key   `protobuf:"bytes,2,opt,name=target,proto3" json:"target,omitempty"`
+	CommandCode uint32 `protobuf:"varint,3,opt,name=command_code,json=commandCode,proto3" json:"command_code,omitempty"`
+	// The mean latency, and the standard deviation of a single one.
+	Latency   *durationpb.Duration `protobuf:"bytes,4,opt,name=latency,proto3" json:"latency,omitempty"`
+	Deviation *durationpb.Duration `protobuf:"bytes,5,opt,name=deviation,proto3" json:"deviation,omitempty"`
+	// The share of the requests that fail or take very long at any load, from 0 to 1.
+	Loss float64 `protobuf:"fixed64,6,opt,name=loss,proto3" json:"loss,omitempty"`
+	// The answers a second that the node has had of late.
+	Rate          float64 `protobuf:"fixed64,7,opt,name=rate,proto3" json:"rate,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Baseline) Reset() {
+	*x = Baseline{}
+	mi := &file_ocs_v1_measurement_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Baseline) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Baseline) ProtoMessage() {}
+
+func (x *Baseline) ProtoReflect() protoreflect.Message {
+	mi := &file_ocs_v1_measurement_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Baseline.ProtoReflect.Descriptor instead.
+func (*Baseline) Descriptor() ([]byte, []int) {
+	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Baseline) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *Baseline) GetTarget() *Key {
+	if x != nil {
+		return x.Target
+	}
+	return nil
+}
+
+func (x *Baseline) GetCommandCode() uint32 {
+	if x != nil {
+		return x.CommandCode
+	}
+	return 0
+}
+
+func (x *Baseline) GetLatency() *durationpb.Duration {
+	if x != nil {
+		return x.Latency
+	}
+	return nil
+}
+
+func (x *Baseline) GetDeviation() *durationpb.Duration {
+	if x != nil {
+		return x.Deviation
+	}
+	return nil
+}
+
+func (x *Baseline) GetLoss() float64 {
+	if x != nil {
+		return x.Loss
+	}
+	return 0
+}
+
+func (x *Baseline) GetRate() float64 {
+	if x != nil {
+		return x.Rate
+	}
+	return 0
+}
+
 // The requests of one client that one key covers. Every request is in a host
 // flow: that of its Destination-Host, or else of the next hop. One without
 // Destination-Host is in a realm flow too, and one that came from a peer in a
@@ -190,7 +298,8 @@ type Flow struct {
 	// The client's Origin-Realm.
 	ClientRealm string `protobuf:"bytes,11,opt,name=client_realm,json=clientRealm,proto3" json:"client_realm,omitempty"`
 	// Requests that automatic protection turned away, or in observe mode would
-	// have: in a host flow from that host, in a realm flow from every host.
+	// have: in a host flow from that host, in a realm flow from every host. They
+	// are left out while other commands are healthy, which a report would harm.
 	Limited uint64 `protobuf:"varint,12,opt,name=limited,proto3" json:"limited,omitempty"`
 	// The offered requests of DRMP priority 0 to 4, which come before fair shares.
 	Urgent        uint64 `protobuf:"varint,13,opt,name=urgent,proto3" json:"urgent,omitempty"`
@@ -200,7 +309,7 @@ type Flow struct {
 
 func (x *Flow) Reset() {
 	*x = Flow{}
-	mi := &file_ocs_v1_measurement_proto_msgTypes[1]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -212,7 +321,7 @@ func (x *Flow) String() string {
 func (*Flow) ProtoMessage() {}
 
 func (x *Flow) ProtoReflect() protoreflect.Message {
-	mi := &file_ocs_v1_measurement_proto_msgTypes[1]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -225,7 +334,7 @@ func (x *Flow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Flow.ProtoReflect.Descriptor instead.
 func (*Flow) Descriptor() ([]byte, []int) {
-	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{1}
+	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Flow) GetKey() *Key {
@@ -339,9 +448,9 @@ type ServerLoad struct {
 	Limited uint64 `protobuf:"varint,10,opt,name=limited,proto3" json:"limited,omitempty"`
 	// The mean latency of the answered requests.
 	Latency *durationpb.Duration `protobuf:"bytes,11,opt,name=latency,proto3" json:"latency,omitempty"`
-	// The estimated latency without a queue.
+	// The estimated latency without a queue, as a mean over the commands.
 	Baseline *durationpb.Duration `protobuf:"bytes,12,opt,name=baseline,proto3" json:"baseline,omitempty"`
-	// Requests allowed in flight. 0: no limit is in force.
+	// Requests allowed in flight, summed over the overloaded commands. 0: there is none.
 	Limit         float64 `protobuf:"fixed64,13,opt,name=limit,proto3" json:"limit,omitempty"`
 	InFlight      uint32  `protobuf:"varint,14,opt,name=in_flight,json=inFlight,proto3" json:"in_flight,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -350,7 +459,7 @@ type ServerLoad struct {
 
 func (x *ServerLoad) Reset() {
 	*x = ServerLoad{}
-	mi := &file_ocs_v1_measurement_proto_msgTypes[2]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -362,7 +471,7 @@ func (x *ServerLoad) String() string {
 func (*ServerLoad) ProtoMessage() {}
 
 func (x *ServerLoad) ProtoReflect() protoreflect.Message {
-	mi := &file_ocs_v1_measurement_proto_msgTypes[2]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -375,7 +484,7 @@ func (x *ServerLoad) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ServerLoad.ProtoReflect.Descriptor instead.
 func (*ServerLoad) Descriptor() ([]byte, []int) {
-	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{2}
+	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ServerLoad) GetName() string {
@@ -493,7 +602,7 @@ type Link struct {
 
 func (x *Link) Reset() {
 	*x = Link{}
-	mi := &file_ocs_v1_measurement_proto_msgTypes[3]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -505,7 +614,7 @@ func (x *Link) String() string {
 func (*Link) ProtoMessage() {}
 
 func (x *Link) ProtoReflect() protoreflect.Message {
-	mi := &file_ocs_v1_measurement_proto_msgTypes[3]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -518,7 +627,7 @@ func (x *Link) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Link.ProtoReflect.Descriptor instead.
 func (*Link) Descriptor() ([]byte, []int) {
-	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{3}
+	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Link) GetPeer() string {
@@ -573,7 +682,7 @@ type Route struct {
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_ocs_v1_measurement_proto_msgTypes[4]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -585,7 +694,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_ocs_v1_measurement_proto_msgTypes[4]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -598,7 +707,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{4}
+	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Route) GetRealm() string {
@@ -633,7 +742,7 @@ var File_ocs_v1_measurement_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\n" +
-	"\x18ocs/v1/measurement.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/report.proto\"\xfc\x01\n" +
+	"\x18ocs/v1/measurement.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/report.proto\"\xac\x02\n" +
 	"\vMeasurement\x125\n" +
 	"\binterval\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\binterval\x122\n" +
 	"\n" +
@@ -641,7 +750,16 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"protection\x12\"\n" +
 	"\x05flows\x18\x03 \x03(\v2\f.ocs.v1.FlowR\x05flows\x12,\n" +
 	"\aservers\x18\x04 \x03(\v2\x12.ocs.v1.ServerLoadR\aservers\x120\n" +
-	"\x04load\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\"\x95\x03\n" +
+	"\x04load\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\x12.\n" +
+	"\tbaselines\x18\x06 \x03(\v2\x10.ocs.v1.BaselineR\tbaselines\"\xfc\x01\n" +
+	"\bBaseline\x12\x12\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\x12#\n" +
+	"\x06target\x18\x02 \x01(\v2\v.ocs.v1.KeyR\x06target\x12!\n" +
+	"\fcommand_code\x18\x03 \x01(\rR\vcommandCode\x123\n" +
+	"\alatency\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\alatency\x127\n" +
+	"\tdeviation\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\tdeviation\x12\x12\n" +
+	"\x04loss\x18\x06 \x01(\x01R\x04loss\x12\x12\n" +
+	"\x04rate\x18\a \x01(\x01R\x04rate\"\x95\x03\n" +
 	"\x04Flow\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x16\n" +
 	"\x06client\x18\x02 \x01(\tR\x06client\x12\x12\n" +
@@ -706,37 +824,42 @@ func file_ocs_v1_measurement_proto_rawDescGZIP() []byte {
 }
 
 var file_ocs_v1_measurement_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ocs_v1_measurement_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_ocs_v1_measurement_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_ocs_v1_measurement_proto_goTypes = []any{
 	(Protection)(0),                // 0: ocs.v1.Protection
 	(*Measurement)(nil),            // 1: ocs.v1.Measurement
-	(*Flow)(nil),                   // 2: ocs.v1.Flow
-	(*ServerLoad)(nil),             // 3: ocs.v1.ServerLoad
-	(*Link)(nil),                   // 4: ocs.v1.Link
-	(*Route)(nil),                  // 5: ocs.v1.Route
-	(*durationpb.Duration)(nil),    // 6: google.protobuf.Duration
-	(*wrapperspb.UInt32Value)(nil), // 7: google.protobuf.UInt32Value
-	(*Key)(nil),                    // 8: ocs.v1.Key
-	(Algorithm)(0),                 // 9: ocs.v1.Algorithm
+	(*Baseline)(nil),               // 2: ocs.v1.Baseline
+	(*Flow)(nil),                   // 3: ocs.v1.Flow
+	(*ServerLoad)(nil),             // 4: ocs.v1.ServerLoad
+	(*Link)(nil),                   // 5: ocs.v1.Link
+	(*Route)(nil),                  // 6: ocs.v1.Route
+	(*durationpb.Duration)(nil),    // 7: google.protobuf.Duration
+	(*wrapperspb.UInt32Value)(nil), // 8: google.protobuf.UInt32Value
+	(*Key)(nil),                    // 9: ocs.v1.Key
+	(Algorithm)(0),                 // 10: ocs.v1.Algorithm
 }
 var file_ocs_v1_measurement_proto_depIdxs = []int32{
-	6,  // 0: ocs.v1.Measurement.interval:type_name -> google.protobuf.Duration
+	7,  // 0: ocs.v1.Measurement.interval:type_name -> google.protobuf.Duration
 	0,  // 1: ocs.v1.Measurement.protection:type_name -> ocs.v1.Protection
-	2,  // 2: ocs.v1.Measurement.flows:type_name -> ocs.v1.Flow
-	3,  // 3: ocs.v1.Measurement.servers:type_name -> ocs.v1.ServerLoad
-	7,  // 4: ocs.v1.Measurement.load:type_name -> google.protobuf.UInt32Value
-	8,  // 5: ocs.v1.Flow.key:type_name -> ocs.v1.Key
-	9,  // 6: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
-	6,  // 7: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
-	7,  // 8: ocs.v1.ServerLoad.load:type_name -> google.protobuf.UInt32Value
-	6,  // 9: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
-	6,  // 10: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
-	5,  // 11: ocs.v1.Link.routes:type_name -> ocs.v1.Route
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	3,  // 2: ocs.v1.Measurement.flows:type_name -> ocs.v1.Flow
+	4,  // 3: ocs.v1.Measurement.servers:type_name -> ocs.v1.ServerLoad
+	8,  // 4: ocs.v1.Measurement.load:type_name -> google.protobuf.UInt32Value
+	2,  // 5: ocs.v1.Measurement.baselines:type_name -> ocs.v1.Baseline
+	9,  // 6: ocs.v1.Baseline.target:type_name -> ocs.v1.Key
+	7,  // 7: ocs.v1.Baseline.latency:type_name -> google.protobuf.Duration
+	7,  // 8: ocs.v1.Baseline.deviation:type_name -> google.protobuf.Duration
+	9,  // 9: ocs.v1.Flow.key:type_name -> ocs.v1.Key
+	10, // 10: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
+	7,  // 11: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
+	8,  // 12: ocs.v1.ServerLoad.load:type_name -> google.protobuf.UInt32Value
+	7,  // 13: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
+	7,  // 14: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
+	6,  // 15: ocs.v1.Link.routes:type_name -> ocs.v1.Route
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_measurement_proto_init() }
@@ -751,7 +874,7 @@ func file_ocs_v1_measurement_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ocs_v1_measurement_proto_rawDesc), len(file_ocs_v1_measurement_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   5,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -320,8 +320,10 @@ type SyncResponse struct {
 	RemovedPolicies []*Key           `protobuf:"bytes,9,rep,name=removed_policies,json=removedPolicies,proto3" json:"removed_policies,omitempty"`
 	RuleSets        []*RuleSet       `protobuf:"bytes,10,rep,name=rule_sets,json=ruleSets,proto3" json:"rule_sets,omitempty"`
 	RemovedRuleSets []string         `protobuf:"bytes,11,rep,name=removed_rule_sets,json=removedRuleSets,proto3" json:"removed_rule_sets,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// What the fleet knows of its servers. Only in the first snapshot of a stream.
+	Baselines     []*Baseline `protobuf:"bytes,12,rep,name=baselines,proto3" json:"baselines,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SyncResponse) Reset() {
@@ -431,6 +433,13 @@ func (x *SyncResponse) GetRemovedRuleSets() []string {
 	return nil
 }
 
+func (x *SyncResponse) GetBaselines() []*Baseline {
+	if x != nil {
+		return x.Baselines
+	}
+	return nil
+}
+
 var File_ocs_v1_node_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_node_proto_rawDesc = "" +
@@ -454,7 +463,7 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x14\n" +
 	"\x05above\x18\x02 \x01(\x04R\x05above\"+\n" +
 	"\x05Links\x12\"\n" +
-	"\x05links\x18\x01 \x03(\v2\f.ocs.v1.LinkR\x05links\"\xd9\x03\n" +
+	"\x05links\x18\x01 \x03(\v2\f.ocs.v1.LinkR\x05links\"\x89\x04\n" +
 	"\fSyncResponse\x12\x1a\n" +
 	"\bsnapshot\x18\x01 \x01(\bR\bsnapshot\x12\x12\n" +
 	"\x04more\x18\x02 \x01(\bR\x04more\x12\x1a\n" +
@@ -467,7 +476,8 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\x10removed_policies\x18\t \x03(\v2\v.ocs.v1.KeyR\x0fremovedPolicies\x12,\n" +
 	"\trule_sets\x18\n" +
 	" \x03(\v2\x0f.ocs.v1.RuleSetR\bruleSets\x12*\n" +
-	"\x11removed_rule_sets\x18\v \x03(\tR\x0fremovedRuleSets2\xef\x01\n" +
+	"\x11removed_rule_sets\x18\v \x03(\tR\x0fremovedRuleSets\x12.\n" +
+	"\tbaselines\x18\f \x03(\v2\x10.ocs.v1.BaselineR\tbaselines2\xef\x01\n" +
 	"\vNodeService\x125\n" +
 	"\x04Sync\x12\x13.ocs.v1.SyncRequest\x1a\x14.ocs.v1.SyncResponse(\x010\x01\x127\n" +
 	"\x06Decide\x12\x15.ocs.v1.DecideRequest\x1a\x16.ocs.v1.DecideResponse\x124\n" +
@@ -502,12 +512,13 @@ var file_ocs_v1_node_proto_goTypes = []any{
 	(*Report)(nil),                // 11: ocs.v1.Report
 	(*Policy)(nil),                // 12: ocs.v1.Policy
 	(*RuleSet)(nil),               // 13: ocs.v1.RuleSet
-	(*DecideRequest)(nil),         // 14: ocs.v1.DecideRequest
-	(*StampRequest)(nil),          // 15: ocs.v1.StampRequest
-	(*ObserveRequest)(nil),        // 16: ocs.v1.ObserveRequest
-	(*DecideResponse)(nil),        // 17: ocs.v1.DecideResponse
-	(*StampResponse)(nil),         // 18: ocs.v1.StampResponse
-	(*ObserveResponse)(nil),       // 19: ocs.v1.ObserveResponse
+	(*Baseline)(nil),              // 14: ocs.v1.Baseline
+	(*DecideRequest)(nil),         // 15: ocs.v1.DecideRequest
+	(*StampRequest)(nil),          // 16: ocs.v1.StampRequest
+	(*ObserveRequest)(nil),        // 17: ocs.v1.ObserveRequest
+	(*DecideResponse)(nil),        // 18: ocs.v1.DecideResponse
+	(*StampResponse)(nil),         // 19: ocs.v1.StampResponse
+	(*ObserveResponse)(nil),       // 20: ocs.v1.ObserveResponse
 }
 var file_ocs_v1_node_proto_depIdxs = []int32{
 	1,  // 0: ocs.v1.SyncRequest.hello:type_name -> ocs.v1.Hello
@@ -526,19 +537,20 @@ var file_ocs_v1_node_proto_depIdxs = []int32{
 	12, // 13: ocs.v1.SyncResponse.policies:type_name -> ocs.v1.Policy
 	9,  // 14: ocs.v1.SyncResponse.removed_policies:type_name -> ocs.v1.Key
 	13, // 15: ocs.v1.SyncResponse.rule_sets:type_name -> ocs.v1.RuleSet
-	0,  // 16: ocs.v1.NodeService.Sync:input_type -> ocs.v1.SyncRequest
-	14, // 17: ocs.v1.NodeService.Decide:input_type -> ocs.v1.DecideRequest
-	15, // 18: ocs.v1.NodeService.Stamp:input_type -> ocs.v1.StampRequest
-	16, // 19: ocs.v1.NodeService.Observe:input_type -> ocs.v1.ObserveRequest
-	4,  // 20: ocs.v1.NodeService.Sync:output_type -> ocs.v1.SyncResponse
-	17, // 21: ocs.v1.NodeService.Decide:output_type -> ocs.v1.DecideResponse
-	18, // 22: ocs.v1.NodeService.Stamp:output_type -> ocs.v1.StampResponse
-	19, // 23: ocs.v1.NodeService.Observe:output_type -> ocs.v1.ObserveResponse
-	20, // [20:24] is the sub-list for method output_type
-	16, // [16:20] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	14, // 16: ocs.v1.SyncResponse.baselines:type_name -> ocs.v1.Baseline
+	0,  // 17: ocs.v1.NodeService.Sync:input_type -> ocs.v1.SyncRequest
+	15, // 18: ocs.v1.NodeService.Decide:input_type -> ocs.v1.DecideRequest
+	16, // 19: ocs.v1.NodeService.Stamp:input_type -> ocs.v1.StampRequest
+	17, // 20: ocs.v1.NodeService.Observe:input_type -> ocs.v1.ObserveRequest
+	4,  // 21: ocs.v1.NodeService.Sync:output_type -> ocs.v1.SyncResponse
+	18, // 22: ocs.v1.NodeService.Decide:output_type -> ocs.v1.DecideResponse
+	19, // 23: ocs.v1.NodeService.Stamp:output_type -> ocs.v1.StampResponse
+	20, // 24: ocs.v1.NodeService.Observe:output_type -> ocs.v1.ObserveResponse
+	21, // [21:25] is the sub-list for method output_type
+	17, // [17:21] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_node_proto_init() }

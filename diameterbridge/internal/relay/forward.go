@@ -25,24 +25,31 @@ func (w *worker) request(from *neighbour, m *wire.View) {
 		w.refuse(q, problem)
 		return
 	}
-	decision := q.overload.Decide(w.now, &about, w.candidates)
+	decision := q.overload.DecideOrHold(w.now, &about, w.candidates)
 	if decision.Refused() {
 		w.throttle(q, &decision)
 		return
 	}
 	q.deadline = w.now.Add(w.table.RequestTimeout)
-	w.forward(q, &about, &decision)
+	w.dispatch(q, &about, &decision)
 }
 
-// forward sends a request to the hop that was decided on (section 6.1.9).
-func (w *worker) forward(q *request, about *sdk.Request, decision *sdk.Decision) {
+// dispatch sends a request to the hop that was decided on, now or once that has room.
+func (w *worker) dispatch(q *request, about *sdk.Request, decision *sdk.Decision) {
 	to := w.hops[decision.Candidate]
+	if decision.Held {
+		w.hold(q, to)
+		return
+	}
+	w.forward(q, about, to, decision.Diverted)
+}
+
+// forward sends a request on (section 6.1.9).
+func (w *worker) forward(q *request, about *sdk.Request, to *neighbour, diverted bool) {
 	w.out = append(q.AppendStripped(w.out[:0]), q.from.routeRecord...)
 	w.out = q.overload.AppendRequestAVPs(w.out, about)
-	if q.sent = w.now; !q.resent {
-		q.stored = append(q.stored[:0], q.Message...)
-		q.Message = q.stored
-	}
+	q.sent = w.now
+	q.keep()
 
 	id, ok := to.pending.add(q)
 	if !ok {
@@ -52,7 +59,7 @@ func (w *worker) forward(q *request, about *sdk.Request, decision *sdk.Decision)
 	// From here q belongs to whoever takes it out of the table.
 	to.Metrics.Pending.Add(1)
 	to.Metrics.Forwarded.Add(1)
-	if decision.Diverted {
+	if diverted {
 		to.Metrics.Diverted.Add(1)
 	}
 	w.send(to, id)
@@ -128,13 +135,19 @@ func (w *worker) resend(q *request, first *neighbour, why metrics.Retry) bool {
 		return false
 	}
 	about := w.describe(q)
-	decision := q.overload.Decide(w.now, &about, w.candidates)
+	// A request that met 3004 has an answer already, which is better than a wait for ours.
+	var decision sdk.Decision
+	if why == metrics.Busy {
+		decision = q.overload.Decide(w.now, &about, w.candidates)
+	} else {
+		decision = q.overload.DecideOrHold(w.now, &about, w.candidates)
+	}
 	if decision.Refused() {
 		return false
 	}
 	first.Metrics.Retried[why].Add(1)
 	q.resent = true
-	w.forward(q, &about, &decision)
+	w.dispatch(q, &about, &decision)
 	return true
 }
 

@@ -20,6 +20,7 @@ type neighbour struct {
 	// routeRecord is the AVP that its requests go on with.
 	routeRecord []byte
 	pending     pendingTable // sent to it
+	held        heldRequests // waiting to be sent to it
 	awaited     atomic.Int64 // sent by it
 
 	reader worker // belongs to the goroutine that reads the link
@@ -31,6 +32,7 @@ func (r *Relay) Attach(conn *peer.Conn) peer.Session {
 		Conn: conn, relay: r, reader: worker{Relay: r},
 		routeRecord: wire.AppendData(nil, wire.AVPRouteRecord, wire.FlagMandatory, conn.Host),
 	}
+	n.prepareToHold()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	n.overload = r.node.NewPeer(r.trust(r.table.Load().Config, n))
@@ -69,7 +71,10 @@ func (n *neighbour) Receive(m *wire.View, now time.Time) {
 	}
 }
 
-func (n *neighbour) Flush() { n.reader.flush() }
+func (n *neighbour) Flush() {
+	n.releaseHeld() // The answers have made room.
+	n.reader.flush()
+}
 
 func (n *neighbour) Changed(now time.Time) {
 	state := n.State()
@@ -79,6 +84,7 @@ func (n *neighbour) Changed(now time.Time) {
 	n.relay.update(n, state == peer.Open)
 	if state == peer.Suspect || state == peer.Closed {
 		n.each(now, n.pending.suspend(), (*worker).failOver)
+		n.recallHeld()
 	}
 	if state == peer.Closed {
 		n.relay.detach(n)
@@ -87,7 +93,7 @@ func (n *neighbour) Changed(now time.Time) {
 
 func (n *neighbour) Tick(now time.Time) (idle bool) {
 	n.each(now, n.pending.expire(now), (*worker).timeOut)
-	return n.pending.count.Load() == 0 && n.awaited.Load() == 0
+	return n.pending.count.Load() == 0 && n.held.count.Load() == 0 && n.awaited.Load() == 0
 }
 
 // each handles requests that the peer will not answer, from outside its reader.
@@ -106,6 +112,6 @@ func (n *neighbour) each(now time.Time, requests []*request, handle func(*worker
 
 // full reports whether the link has all the requests that the limits allow.
 func (n *neighbour) full(limits *config.Limits) bool {
-	return n.pending.count.Load() >= int64(limits.PendingRequests) ||
-		n.pending.bytes.Load() >= int64(limits.PendingBytes) || n.Writer.Congested()
+	return n.pending.count.Load()+n.held.count.Load() >= int64(limits.PendingRequests) ||
+		n.pending.bytes.Load()+n.held.bytes.Load() >= int64(limits.PendingBytes) || n.Writer.Congested()
 }

@@ -41,12 +41,14 @@ func (w *worker) flush() {
 
 // A request is one that the bridge owes an answer for.
 type request struct {
-	// View is of the reader's buffer at first, and of stored once it is sent on.
+	// View is of the reader's buffer at first, and of stored once it is kept.
 	wire.View
 	stored []byte
+	kept   bool
 
 	from           *neighbour
-	route          *route // nil if it went straight to its Destination-Host
+	heldFor        *neighbour // while it waits for room there
+	route          *route     // nil if it went straight to its Destination-Host
 	sent, deadline time.Time
 	id             uint32 // hop-by-hop, on the link that it is pending on
 	resent         bool
@@ -58,8 +60,18 @@ var requests = sync.Pool{New: func() any { return new(request) }}
 
 func (w *worker) newRequest(from *neighbour, m *wire.View) *request {
 	q := requests.Get().(*request)
-	q.View, q.from, q.route, q.resent = *m, from, nil, false
+	q.View, q.from = *m, from
+	q.route, q.resent, q.kept = nil, false, false
 	return q
+}
+
+// keep copies the message out of the reader's buffer, once.
+func (q *request) keep() {
+	if !q.kept {
+		q.stored = append(q.stored[:0], q.Message...)
+		q.Message = q.stored
+		q.kept = true
+	}
 }
 
 func (q *request) release() {
@@ -74,6 +86,7 @@ func (w *worker) describe(q *request) sdk.Request {
 	return sdk.Request{
 		From:        q.from.overload,
 		Application: doic.Application(q.Application()),
+		Command:     q.Command(),
 		OriginHost:  q.OriginHost(), OriginRealm: q.OriginRealm(),
 		DestinationHost: q.DestinationHost(), DestinationRealm: q.DestinationRealm(),
 		Features: q.Overload(wire.AVPOCSupportedFeatures),

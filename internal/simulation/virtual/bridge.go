@@ -1,6 +1,7 @@
 package virtual
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/overload/limiter"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
@@ -18,12 +20,16 @@ type Bridge struct {
 	Name string
 	// Capacity, if set, is the requests a second at which it reports a full load.
 	Capacity float64
+	// NeverHolds has it call Decide, as a program does that cannot keep a request.
+	NeverHolds bool
 
 	network    *Network
+	skew       time.Duration // of its clock
 	identity   []byte
 	node       *sdk.Node
 	candidates []sdk.Candidate // one for each server
 	pending    []ticket        // the oldest first
+	ticking    bool            // held requests will be looked at
 	handled    float64         // since the last poll
 	dead       bool
 	answer     sdk.Answer
@@ -32,12 +38,20 @@ type Bridge struct {
 // AddBridge adds a bridge that routes the realm to every server.
 func (n *Network) AddBridge(protection sdk.Protection) *Bridge {
 	b := &Bridge{Name: fmt.Sprintf("dra%d.%s", len(n.bridges)+1, Realm), network: n}
+	if n.Skew > 0 {
+		b.skew = n.upTo(n.Skew)
+	}
 	b.identity, b.node = []byte(b.Name), n.newNode(b.Name, protection)
+	peers := map[string]*sdk.Peer{}
 	for _, s := range n.servers {
-		b.candidates = append(b.candidates, sdk.Candidate{Peer: b.node.NewPeer(sdk.PeerConfig{Identity: s.Name, Realm: Realm})})
+		nextHop := cmp.Or(s.Agent, s.Name)
+		if peers[nextHop] == nil {
+			peers[nextHop] = b.node.NewPeer(sdk.PeerConfig{Identity: nextHop, Realm: Realm})
+		}
+		b.candidates = append(b.candidates, sdk.Candidate{Peer: peers[nextHop]})
 	}
 	n.bridges = append(n.bridges, b)
-	b.node.Poll(n.time())
+	b.node.Poll(b.time())
 	n.OCSD.connect(b)
 	n.every(api.MeasurementInterval, b.poll)
 	return b
@@ -56,7 +70,7 @@ func (b *Bridge) poll() {
 			if n.now-t.sent < requestTimeout {
 				break
 			}
-			t.atBridge.Abandon(n.time(), true)
+			t.atBridge.Abandon(b.time(), true)
 			n.endCall(t.call)
 		}
 	}
@@ -64,7 +78,7 @@ func (b *Bridge) poll() {
 		b.node.SetLoad(loadValue(b.handled / api.MeasurementInterval.Seconds() / b.Capacity))
 	}
 	b.handled = 0
-	n.OCSD.receive(b, b.node.Poll(n.time()))
+	n.OCSD.receive(b, b.node.Poll(b.time()))
 }
 
 func loadValue(utilisation float64) uint16 { return uint16(doic.Idle * max(0, 1-utilisation)) }
@@ -77,26 +91,69 @@ func (b *Bridge) relay(k *call, request *sdk.Request) {
 	}
 	b.handled++
 	k.atBridge.Begin(b.node, request)
-	decision := k.atBridge.Decide(n.time(), request, candidates)
-	if decision.Refused() {
-		b.reply(k, b.identity, decision.ResultCode, nil)
+	k.firstServer = first
+	var decision sdk.Decision
+	if b.NeverHolds {
+		decision = k.atBridge.Decide(b.time(), request, candidates)
+	} else {
+		decision = k.atBridge.DecideOrHold(b.time(), request, candidates)
+	}
+	if decision.Held {
+		k.atBridge.Hold(b.time(), 0, k)
+		b.keepTicking()
 		return
 	}
-	t := ticket{k, k.serial}
-	b.pending = append(b.pending, t)
-	n.servers[first+decision.Candidate].arrive(t)
+	k.Released(b.time(), decision)
 }
 
+// Released sends or refuses the call's request, once its bridge has decided.
+func (k *call) Released(_ time.Time, decision sdk.Decision) {
+	b := k.bridge
+	switch {
+	case b.dead:
+	case decision.Refused():
+		b.reply(k, b.identity, decision.ResultCode, nil)
+	default:
+		t := ticket{k, k.serial}
+		b.pending = append(b.pending, t)
+		b.network.servers[k.firstServer+decision.Candidate].arrive(t)
+	}
+}
+
+func (b *Bridge) keepTicking() {
+	if !b.ticking {
+		b.ticking = true
+		b.network.after(limiter.Tick, b.tick)
+	}
+}
+
+func (b *Bridge) tick() {
+	b.ticking = false
+	if b.release() {
+		b.keepTicking()
+	}
+}
+
+func (b *Bridge) release() (holding bool) {
+	for _, c := range b.candidates {
+		holding = c.Peer.Release(b.time()) || holding
+	}
+	return holding
+}
+
+func (b *Bridge) time() time.Time { return b.network.time().Add(b.skew) }
+
 func (b *Bridge) answered(k *call, answer *sdk.Answer) {
-	k.atBridge.Answered(b.network.time(), answer)
+	k.atBridge.Answered(b.time(), answer)
 	b.reply(k, answer.OriginHost, answer.ResultCode, answer)
+	b.release()
 }
 
 func (b *Bridge) reply(k *call, origin []byte, result uint32, relayed *sdk.Answer) {
 	n := b.network
 	b.answer = sdk.Answer{OriginHost: origin, OriginRealm: realm, ResultCode: result, AVPs: b.answer.AVPs[:0]}
 	if k.client.node != nil {
-		n.avps = k.atBridge.AppendAnswerAVPs(n.avps[:0], n.time(), relayed)
+		n.avps = k.atBridge.AppendAnswerAVPs(n.avps[:0], b.time(), relayed)
 		for avp := range wire.All(n.avps) {
 			b.answer.AVPs = append(b.answer.AVPs, avp)
 		}

@@ -195,7 +195,7 @@ func TestFailuresThatAreNotFromLoad(t *testing.T) {
 		n := newFleet(*firstSeed, 1, plain)
 		c := n.AddClient(Loss, 500)
 		n.Run(2 * second)
-		n.servers[0].Failing = failing
+		n.servers[0].SetErrors(failing)
 		n.Run(6 * second)
 		expectNear(t, "goodput at half the capacity", n.Run(10*second).Goodput(), 500*(1-failing), 0.05)
 		c.SetRate(6000)
@@ -205,14 +205,13 @@ func TestFailuresThatAreNotFromLoad(t *testing.T) {
 }
 
 func TestServerWithHardlyAnyQueue(t *testing.T) {
-	for _, busy := range []bool{false, true} {
-		n := newFleet(*firstSeed, 3, model.Config{Capacity: 1000, Latency: 20 * ms, QueueLimit: 5})
-		n.servers[0].Busy = busy
+	for _, whenFull := range []model.Outcome{model.Dropped, model.Busy, model.Failed} {
+		n := newFleet(*firstSeed, 3, model.Config{Capacity: 1000, Latency: 20 * ms, QueueLimit: 5, WhenFull: whenFull})
 		n.AddClient(Legacy, 5000)
 		n.Run(2 * second)
 		got := n.Run(10 * second)
 		if sent := n.servers[0].Arrived / 10; got.Goodput() < 900 || sent > 1300 {
-			t.Errorf("with 3004 %v: goodput %.0f of %d sent", busy, got.Goodput(), sent)
+			t.Errorf("outcome %d: goodput %.0f of %d sent", whenFull, got.Goodput(), sent)
 		}
 	}
 }

@@ -27,6 +27,7 @@ func (k Kind) String() string { return [...]string{"legacy", "loss", "rate", "ch
 type Client struct {
 	Name     string
 	Priority doic.Priority
+	Command  uint32
 	// Host is the Destination-Host. With nil, requests are realm-routed.
 	Host *Server
 	// Tally is of the latest Run.
@@ -102,6 +103,8 @@ func (c *Client) SetRate(rate float64) {
 type call struct {
 	client             *Client
 	bridge             *Bridge
+	firstServer        int // of those that the bridge chose from
+	command            uint32
 	sent               time.Duration
 	atClient, atBridge sdk.Transaction
 	serial             uint64 // counts its uses
@@ -115,12 +118,13 @@ func (c *Client) send() {
 		return
 	}
 	l := &c.connections[n.random.IntN(len(c.connections))]
-	request := sdk.Request{Application: App, OriginHost: c.identity, OriginRealm: realm, DestinationRealm: realm, Priority: c.Priority}
+	request := sdk.Request{Application: App, Command: c.Command, OriginHost: c.identity, OriginRealm: realm, DestinationRealm: realm, Priority: c.Priority}
 	if c.Host != nil {
 		request.DestinationHost = c.Host.identity
 	}
 	k := n.newCall()
 	k.client, k.bridge, k.sent = c, l.bridge, n.now
+	k.command = c.Command
 	if c.node != nil {
 		if k.atClient.Begin(c.node, &request); k.atClient.Decide(n.time(), &request, l.atClient).Refused() {
 			c.Tally.Withheld++
@@ -134,9 +138,11 @@ func (c *Client) send() {
 
 func (c *Client) receive(k *call, answer *sdk.Answer) {
 	n := c.network
-	if answer.ResultCode == wire.ResultSuccess {
+	switch answer.ResultCode {
+	case wire.ResultSuccess:
 		c.Tally.answered(n.now - k.sent)
-	} else {
+	case resultUserUnknown:
+	default:
 		c.Tally.Refused++
 	}
 	if c.node != nil {

@@ -30,6 +30,8 @@ var (
 // A Network is one simulation. Add its servers, then its bridges, then its clients.
 type Network struct {
 	OCSD *OCSD
+	// Skew is how far apart the clocks of the bridges that are added next can be.
+	Skew time.Duration
 
 	random  *rand.Rand
 	now     time.Duration

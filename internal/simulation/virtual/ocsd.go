@@ -14,6 +14,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/overload/baselines"
 	"github.com/ocsd-project/ocsd/internal/overload/leader"
 	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -29,10 +30,11 @@ type OCSD struct {
 	// Writes counts the changes of reports.
 	Writes int
 
-	network  *Network
-	leader   *leader.Leader
-	running  bool
-	sequence uint64 // the highest that was issued
+	network   *Network
+	leader    *leader.Leader
+	baselines baselines.Table
+	running   bool
+	sequence  uint64 // the highest that was issued
 }
 
 func newOCSD(n *Network) *OCSD {
@@ -89,7 +91,10 @@ func (o *OCSD) SetPolicy(key doic.Key, policy *ocsv1.Policy) {
 
 func (o *OCSD) connect(b *Bridge) {
 	if o.running {
-		o.send(&ocsv1.SyncResponse{Snapshot: true, Reports: o.sortedReports(), Policies: slices.Collect(maps.Values(o.Policies))}, b)
+		o.send(&ocsv1.SyncResponse{
+			Snapshot: true, Reports: o.sortedReports(), Policies: slices.Collect(maps.Values(o.Policies)),
+			Baselines: o.baselines.All(o.network.time()),
+		}, b)
 	}
 }
 
@@ -103,6 +108,7 @@ func (o *OCSD) receive(b *Bridge, message *ocsv1.SyncRequest) {
 			return
 		}
 		o.leader.Observe(b.Name, message.GetMeasurement())
+		o.baselines.Observe(o.network.time(), b.Name, message.GetMeasurement())
 		for _, report := range message.GetLearned() {
 			o.learn(b, report, message.GetTime())
 		}
@@ -135,7 +141,7 @@ func (o *OCSD) send(message *ocsv1.SyncResponse, bridges ...*Bridge) {
 	message.Time = timestamppb.New(n.time())
 	n.after(streamDelay, func() {
 		for _, b := range bridges {
-			b.node.Apply(n.time(), message)
+			b.node.Apply(b.time(), message)
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package virtual
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"time"
@@ -11,37 +12,60 @@ import (
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
+// resultUserUnknown stands for the application's own verdict (TS 29.272 section 7.4.3).
+const resultUserUnknown = 5001
+
+var resultCodes = [...]uint32{
+	model.Busy:    wire.ResultTooBusy,
+	model.Failed:  wire.ResultUnableToComply,
+	model.Instant: resultUserUnknown,
+	model.Served:  wire.ResultSuccess,
+}
+
 // A Server answers as its model does. It knows nothing of DOIC unless told to.
 type Server struct {
-	*model.Server[ticket]
+	// pool serves the commands that have none of their own.
+	*pool
 	Name string
-	// Busy has it answer 3004 when its queue is full, rather than nothing.
-	Busy bool
-	// Failing is the part of the requests that get 3004 whatever the load.
-	Failing float64
+	// Agent, if set before the bridges are added, is the relay that it stands behind.
+	Agent string
 	// Arrived counts the requests of the latest Run.
 	Arrived int
 
 	network  *Network
 	identity []byte
-	wakeAt   time.Duration
-	wake     func()
-	recent   float64 // requests since the last load report
+	pools    map[uint32]*pool // by command
+	recent   float64          // requests since the last load report
 	reports  [][]byte
 	answer   sdk.Answer
+}
+
+// A pool is one model's workers within a server.
+type pool struct {
+	*model.Server[ticket]
+	server *Server
+	wakeAt time.Duration
+	wake   func()
 }
 
 const never = math.MaxInt64
 
 // AddServer adds a server to the realm.
 func (n *Network) AddServer(config model.Config) *Server {
-	s := &Server{
-		Server: model.NewServer[ticket](config, n.random), Name: fmt.Sprintf("hss%d.%s", len(n.servers)+1, Realm),
-		network: n, wakeAt: never,
-	}
-	s.identity, s.wake = []byte(s.Name), s.depart
+	s := &Server{Name: fmt.Sprintf("hss%d.%s", len(n.servers)+1, Realm), network: n, pools: map[uint32]*pool{}}
+	s.identity = []byte(s.Name)
+	s.pool = s.newPool(config)
 	n.servers = append(n.servers, s)
 	return s
+}
+
+// AddPool gives a command workers of its own.
+func (s *Server) AddPool(command uint32, config model.Config) { s.pools[command] = s.newPool(config) }
+
+func (s *Server) newPool(config model.Config) *pool {
+	p := &pool{Server: model.NewServer[ticket](config, s.network.random), server: s, wakeAt: never}
+	p.wake = p.depart
+	return p
 }
 
 // Key returns that of the server's host report.
@@ -67,33 +91,28 @@ func (s *Server) ReportRate(rate uint32) {
 func (s *Server) arrive(t ticket) {
 	s.Arrived++
 	s.recent++
-	switch {
-	case s.Failing > 0 && s.network.random.Float64() < s.Failing:
-		s.reply(t, wire.ResultTooBusy)
-	case s.Arrive(s.network.now, t):
-		s.sleep()
-	case s.Busy:
-		s.reply(t, wire.ResultTooBusy)
+	p := cmp.Or(s.pools[t.command], s.pool)
+	p.Arrive(s.network.now, t)
+	p.sleep()
+}
+
+func (p *pool) sleep() {
+	if at, ok := p.Next(); ok && at < p.wakeAt {
+		p.wakeAt = at
+		p.server.network.agenda.Add(at, p.wake)
 	}
 }
 
-func (s *Server) sleep() {
-	if at, ok := s.Next(); ok && at < s.wakeAt {
-		s.wakeAt = at
-		s.network.agenda.Add(at, s.wake)
-	}
-}
-
-func (s *Server) depart() {
-	now := s.network.now
-	if now < s.wakeAt {
+func (p *pool) depart() {
+	now := p.server.network.now
+	if now < p.wakeAt {
 		return
 	}
-	for t, _, ok := s.Depart(now); ok; t, _, ok = s.Depart(now) {
-		s.reply(t, wire.ResultSuccess)
+	for t, outcome, ok := p.Depart(now); ok; t, outcome, ok = p.Depart(now) {
+		p.server.reply(t, resultCodes[outcome])
 	}
-	s.wakeAt = never
-	s.sleep()
+	p.wakeAt = never
+	p.sleep()
 }
 
 func (s *Server) reply(t ticket, result uint32) {

@@ -68,6 +68,9 @@ func (s setup) config() model.Config {
 	switch s.overload {
 	case "drops", "busy":
 		c.QueueLimit = max(32, int(s.capacity/5))
+		if s.overload == "busy" {
+			c.WhenFull = model.Busy
+		}
 	case "slows":
 		c.Slowdown = int(2 * s.capacity)
 	}
@@ -137,7 +140,6 @@ func (s setup) newWorld(seed uint64, servers int) *world {
 	w := &world{Network: New(seed), setup: s, able: s.capacity}
 	for range servers {
 		w.server = w.AddServer(s.config())
-		w.server.Busy = s.overload == "busy"
 	}
 	for range s.bridges {
 		w.AddBridge(sdk.ProtectionAuto)

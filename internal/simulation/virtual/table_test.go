@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"path"
 	"slices"
 	"strings"
 	"sync"
@@ -69,7 +68,7 @@ func (g target) checkBound(t *testing.T, got, bound float64) {
 		return
 	}
 	t.Logf("%s: %.4g, past %.4g", g.name, got, bound)
-	if worst, known := shortfalls[path.Base(t.Name())][g.name]; !*sweep && (!known || g.misses(got, worst)) {
+	if !*sweep {
 		t.Fail()
 	}
 }

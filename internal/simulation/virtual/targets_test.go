@@ -7,11 +7,14 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 )
 
+// settling is the time that protection has after a step.
+const settling = 2 * second
+
 // checkServed holds a stretch of overload to the targets for goodput and latency.
 func (s setup) checkServed(t *testing.T, name string, got *stretch) {
 	t.Helper()
-	atLeast(name+": goodput, %", 95).checkBound(t, got.goodput(), s.leastGoodput())
-	atMost(name+": p99 above unloaded, ms", 100).checkBound(t, float64(max(0, got.P99()-s.unloadedP99())/ms), s.mostDelay())
+	atLeast(name+": goodput, %", 95).check(t, got.goodput())
+	atMost(name+": p99 above unloaded, ms", 100).check(t, float64(max(0, got.P99()-s.unloadedP99())/ms))
 }
 
 // storm starts with traffic that the server can carry, then steps to a multiple of
@@ -20,7 +23,7 @@ func (w *world) storm(times float64) {
 	w.load(0.5)
 	w.Run(2 * second)
 	w.load(times)
-	w.Run(w.settling())
+	w.Run(settling)
 }
 
 func TestSteadyOverload(t *testing.T) {
@@ -80,7 +83,7 @@ func TestColdStartIntoAStorm(t *testing.T) {
 		s.repeat(2*second, func(seed uint64) {
 			w := s.newWorld(seed, 1).addSenders()
 			w.load(10)
-			w.Run(s.settling())
+			w.Run(settling)
 			w.measure(&early, 2*second)
 		})
 		s.checkServed(t, "Cold start into 10x", &early)

@@ -26,6 +26,7 @@ func (n *Node) request(r *ocsv1.DiameterRequest) (request sdk.Request, err error
 	}
 	request = sdk.Request{
 		Application:      doic.Application(r.GetApplicationId()),
+		Command:          r.GetCommandCode(),
 		OriginHost:       []byte(r.GetOriginHost()),
 		OriginRealm:      []byte(r.GetOriginRealm()),
 		DestinationHost:  []byte(r.GetDestinationHost()),

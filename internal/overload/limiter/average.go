@@ -1,0 +1,29 @@
+package limiter
+
+// seconds is a time or a length of time. The law is formulas, which read badly with
+// time.Duration's conversions in them.
+type seconds = float64
+
+// A meter estimates how often something happens, over about the last span of time.
+type meter struct {
+	rate   float64 // a second
+	events float64 // since the last advance
+}
+
+func (m *meter) advance(elapsed, span seconds) {
+	m.rate = (m.rate*span + m.events) / (span + elapsed)
+	m.events = 0
+}
+
+// An average is the mean of about the last so many values, or of all if there were fewer.
+type average struct{ value, count float64 }
+
+func (a *average) add(value, memory float64) {
+	a.count = min(a.count+1, memory)
+	a.value += (value - a.value) / a.count
+}
+
+// towardMedian moves an estimate of a median by at most one step.
+func towardMedian(estimate, value, step float64) float64 {
+	return estimate + min(max(value-estimate, -step), step)
+}

@@ -1,0 +1,139 @@
+package limiter
+
+import "math"
+
+// A sample sums up flights that were sent in some stretch of time. Taking them in the
+// order sent keeps quick answers from biasing its mean.
+type sample struct {
+	answered, lost float64
+	latency        seconds // summed over the answered
+}
+
+func (s *sample) add(f flight) {
+	if f.state == answered {
+		s.answered++
+		s.latency += f.latency
+	} else {
+		s.lost++
+	}
+}
+
+func (s sample) size() float64 { return s.answered + s.lost }
+
+// highLoss is the share that was lost, plus what chance may have hidden.
+func (s sample) highLoss() float64 {
+	return min(maxLoss, (s.lost+lossCaution*(1+math.Sqrt(s.lost)))/s.size())
+}
+
+// A baseline is what a server does while it has no queue. It errs high, since that
+// only lengthens the queue, while too low a baseline starves the server. Any sample
+// can lower it. Only a probe can raise it.
+type baseline struct {
+	// best is the sample with the surely lowest latency, and bestJitter the jitter then.
+	best       sample
+	bestJitter seconds
+	// loss is the share of the requests that fail or take very long at any load.
+	loss float64
+	// variance is that of a quiet flight's latency. It is taken from the differences
+	// between neighbours, which a queue that grows or shrinks hardly changes.
+	variance average
+	// jitter is the median difference between neighbours that were slower than the
+	// baseline. A common queue does not change it; separate queues do.
+	jitter                 seconds
+	previous, previousSlow seconds
+
+	// The samples being taken: of one slot or probe, and of longSlots. The long one is for
+	// servers that answer few requests, or unevenly.
+	short, long sample
+	flights     uint64 // taken in so far
+	slot        int64
+	inProbe     bool
+}
+
+func newBaseline() baseline {
+	return baseline{loss: unknownLoss, variance: average{value: firstDeviation * firstDeviation, count: 1}}
+}
+
+func (b *baseline) known() bool { return b.best.answered > 0 }
+
+func (b *baseline) latency() seconds { return b.highLatency(b.best) }
+
+// highLatency is a sample's mean, plus what chance may have hidden.
+func (b *baseline) highLatency(s sample) seconds {
+	return (s.latency + caution*math.Sqrt(b.variance.value*s.answered)) / s.answered
+}
+
+// add takes in the next flight, which was sent in the given slot. If that flight is
+// the first after a probe, it returns the probe's sample.
+func (b *baseline) add(f flight, slot int64, rate float64) (probed sample) {
+	if f.probe != b.inProbe || !f.probe && slot != b.slot {
+		if b.inProbe {
+			probed = b.short
+		}
+		b.lower()
+		b.startSamples(slot, f.probe)
+	}
+	b.short.add(f)
+	b.long.add(f)
+	if f.state == answered {
+		b.compareWithPrevious(f, rate)
+	}
+	// The very first flights are the best sample, for slow start soon makes a queue.
+	b.flights++
+	if b.flights >= firstSample && b.flights <= firstSample*8 && b.flights&(b.flights-1) == 0 {
+		b.lower()
+	}
+	return probed
+}
+
+func (b *baseline) startSamples(slot int64, inProbe bool) {
+	b.short = sample{}
+	if slot/longSlots != b.slot/longSlots {
+		b.long = sample{}
+	}
+	b.slot, b.inProbe = slot, inProbe
+}
+
+func (b *baseline) compareWithPrevious(f flight, rate float64) {
+	if f.quiet && b.previous > 0 {
+		difference := f.latency - b.previous
+		b.variance.add(difference*difference/2, max(varianceMemory, rate*steadySpan))
+	}
+	b.previous = f.latency
+	if b.known() && f.latency*b.best.answered > b.best.latency {
+		step := (b.jitter + minQueue) / max(jitterSteps, rate*slotLength/2)
+		b.jitter = towardMedian(b.jitter, math.Abs(f.latency-b.previousSlow), step)
+		b.previousSlow = f.latency
+	}
+}
+
+// lower takes the samples that are surely better than the baseline.
+func (b *baseline) lower() {
+	for _, s := range [...]sample{b.short, b.long} {
+		if s.answered == 0 {
+			continue
+		}
+		b.loss = min(b.loss, s.highLoss())
+		// If the slow answers were lost, the mean of the rest says nothing.
+		whole := s.lost <= (b.loss+lossMargin)*s.size()
+		if !b.known() || whole && b.highLatency(s) < b.latency() {
+			b.best, b.bestJitter = s, b.jitter
+		}
+	}
+}
+
+// raiseLatency takes a probe's sample for the baseline if it is slower, and reports whether it is.
+func (b *baseline) raiseLatency(probed sample) bool {
+	if probed.latency <= b.latency()*probed.answered {
+		return false
+	}
+	b.best, b.bestJitter = probed, b.jitter
+	b.long = sample{}
+	return true
+}
+
+// raiseLoss takes a share of lost requests for usual.
+func (b *baseline) raiseLoss(share float64) {
+	b.loss = min(max(b.loss, share), maxLoss)
+	b.long = sample{}
+}

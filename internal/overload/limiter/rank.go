@@ -1,0 +1,64 @@
+package limiter
+
+// Class says how readily a request is shed.
+type Class struct {
+	// Priority is as in DRMP (RFC 7944): 0 is the most urgent, 15 the least.
+	Priority uint8
+	// Modest marks a request of a client that asks for less than its fair share.
+	Modest bool
+	// OverShare marks a request past its client's fair share.
+	OverShare bool
+}
+
+// Urgent is the last priority that outranks fairness among clients.
+const Urgent = 4
+
+// A Rank orders requests. The lowest is served first.
+type Rank uint8
+
+const (
+	// Each priority has two ranks, the first for modest clients. Requests past their
+	// share come after all of those.
+	overShare Rank = 32
+	ranks          = 2 * overShare
+)
+
+// Rank returns the place of the class.
+func (c Class) Rank() Rank {
+	rank := 2 * min(Rank(c.Priority), overShare/2-1)
+	if !c.Modest {
+		rank++
+	}
+	if c.OverShare && c.Priority > Urgent {
+		rank += overShare
+	}
+	return rank
+}
+
+// surelyFits is the part of the server's throughput that the ranks before the marginal
+// one may take. The rest is room for chance.
+const surelyFits = 0.8
+
+// A mix is the traffic that is offered, by rank.
+type mix struct {
+	offered [ranks]meter
+	updated seconds
+	// total is the sum of the rates.
+	total float64
+	// marginal is the first rank that may lose requests.
+	marginal Rank
+}
+
+// update takes in the counts, given how many requests a second the server takes.
+func (m *mix) update(now seconds, throughput float64) {
+	m.total, m.marginal = 0, ranks
+	for rank := range ranks {
+		offered := &m.offered[rank]
+		offered.advance(now-m.updated, slotLength)
+		m.total += offered.rate
+		if m.total > surelyFits*throughput {
+			m.marginal = min(m.marginal, rank)
+		}
+	}
+	m.updated = now
+}
