@@ -8,7 +8,8 @@ type Classifier struct {
 	ID string
 	// Protocol is an IP protocol number.
 	Protocol *uint8
-	// Without a Direction, From is a packet's source and To its destination.
+	// Without a Direction, packets between From and To match whichever way they go
+	// (RFC 5777 section 4.1.4).
 	Direction *Direction
 	ECN       *ECN
 	From, To  []Spec

@@ -75,7 +75,7 @@ func (c *Classifier) matchEnds(h *headers, t terminals) answer {
 	source, destination := h.ends()
 	between := func(from, to end) answer { return min(matchAny(c.From, from, t), matchAny(c.To, to, t)) }
 	if c.Direction == nil {
-		return between(source, destination)
+		return max(between(source, destination), between(destination, source))
 	}
 	in, out := is(t.mayContain(source.address)), is(t.mayContain(destination.address))
 	switch *c.Direction {
