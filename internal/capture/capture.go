@@ -15,6 +15,9 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 )
 
+// maxFrameBytes is far above any real frame. A greater length is damage.
+const maxFrameBytes = 16 << 20
+
 var errFormat = errors.New("not a pcap or pcapng file")
 
 // A Frame is a place in a capture.
@@ -113,27 +116,13 @@ func openPcap(r io.Reader) (frameReader, error) {
 	if err != nil {
 		return nil, headerError(err)
 	}
+	file.SetSnaplen(min(file.Snaplen(), maxFrameBytes))
 	return func() ([]byte, gopacket.CaptureInfo, layers.LinkType, error) {
 		data, info, err := file.ZeroCopyReadPacketData()
 		if errors.Is(err, io.EOF) && info.CaptureLength > 0 { // a frame's header, and no frame
 			err = io.ErrUnexpectedEOF
 		}
 		return data, info, file.LinkType(), err
-	}, nil
-}
-
-func openPcapng(r io.Reader) (frameReader, error) {
-	file, err := pcapgo.NewNgReader(r, pcapgo.NgReaderOptions{WantMixedLinkType: true})
-	if err != nil {
-		return nil, headerError(err)
-	}
-	return func() ([]byte, gopacket.CaptureInfo, layers.LinkType, error) {
-		data, info, err := file.ZeroCopyReadPacketData()
-		if err != nil {
-			return nil, info, 0, err
-		}
-		link, _ := info.AncillaryData[0].(layers.LinkType)
-		return data, info, link, nil
 	}, nil
 }
 
