@@ -18,6 +18,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/emergency"
+	"github.com/ocsd-project/ocsd/internal/process/socket"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
@@ -103,19 +104,18 @@ func (a *Adapter) link(c diam.Conn) *link {
 		a.Trust(&config)
 	}
 	timeout := cmp.Or(a.Timeout, defaultTimeout)
-	l := &link{Conn: c, adapter: a, peer: a.Node.NewPeer(config), received: newPending(timeout), sent: newPending(timeout)}
+	l := &link{Conn: c, socket: socket.Of(c.Connection()), adapter: a, peer: a.Node.NewPeer(config), received: newPending(timeout), sent: newPending(timeout)}
 	if a.links == nil {
 		a.links = map[diam.Conn]*link{}
 	}
 	a.links[c] = l
-	if closed := l.CloseNotify(); closed != nil {
-		go func() {
-			<-closed
+	go func() {
+		if l.awaitClose() {
 			a.mu.Lock()
 			delete(a.links, c)
 			a.mu.Unlock()
 			l.release()
-		}()
-	}
+		}
+	}()
 	return l
 }
