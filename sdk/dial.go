@@ -16,6 +16,7 @@ import (
 	"google.golang.org/grpc/resolver/manual"
 
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/process/dial"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -28,6 +29,9 @@ type Connection struct {
 	Endpoints []string
 	// Credentials secure the connection, as credentials.NewTLS does. Nil is plain text.
 	Credentials credentials.TransportCredentials
+	// Proxy sends the connection through the proxy that HTTPS_PROXY names, unless
+	// NO_PROXY exempts it. Otherwise those variables are ignored.
+	Proxy bool
 }
 
 func (c Connection) addresses() ([]resolver.Address, error) {
@@ -63,6 +67,9 @@ func Dial(c Connection, options ...grpc.DialOption) (*grpc.ClientConn, error) {
 	if len(addresses) > 1 {
 		balancing = fmt.Sprintf(`{"loadBalancingConfig": [{"round_robin": {}}], "healthCheckConfig": {"serviceName": %q}}`,
 			ocsv1.OperatorService_ServiceDesc.ServiceName)
+	}
+	if !c.Proxy {
+		options = append([]grpc.DialOption{grpc.WithNoProxy(), grpc.WithContextDialer(dial.TCP)}, options...)
 	}
 	return grpc.NewClient("ocsd:///ocsd", append([]grpc.DialOption{
 		grpc.WithResolvers(endpoints),

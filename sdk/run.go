@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/process/dial"
 	"github.com/ocsd-project/ocsd/internal/process/version"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -34,10 +35,15 @@ func (n *Node) Run(ctx context.Context, c Connection) error {
 	if _, err := c.addresses(); err != nil {
 		return err
 	}
+	if !c.Proxy {
+		dial.Prefetch(c.Endpoints...)
+	}
 	delay, failures := minRetry, 0
 	// Starting anywhere spreads a fleet over the replicas.
 	for i := rand.IntN(len(c.Endpoints)); ; i = (i + 1) % len(c.Endpoints) {
-		err := n.sync(ctx, Connection{c.Endpoints[i : i+1], c.Credentials})
+		one := c
+		one.Endpoints = c.Endpoints[i : i+1]
+		err := n.sync(ctx, one)
 		if n.connected.Swap(false) {
 			delay, failures = minRetry, 0
 		}
@@ -57,6 +63,11 @@ func (n *Node) Run(ctx context.Context, c Connection) error {
 
 // sync runs one stream to one replica, and returns why it ended.
 func (n *Node) sync(ctx context.Context, c Connection) error {
+	if !c.Proxy { // A proxy looks the name up itself.
+		if err := dial.AwaitName(ctx, silence, c.Endpoints...); err != nil {
+			return err
+		}
+	}
 	conn, err := Dial(c)
 	if err != nil {
 		return err

@@ -12,6 +12,8 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
+
+	"github.com/ocsd-project/ocsd/internal/process/dial"
 )
 
 // cluster talks to one member at a time. etcd's client would spread calls over
@@ -33,8 +35,14 @@ func newCluster(config Config) (*cluster, error) {
 			return nil, fmt.Errorf("etcd endpoint %q: %w", endpoint, err)
 		}
 		c.endpoints = append(c.endpoints, url)
+		dial.Prefetch(hostPort(url))
 	}
 	return c, nil
+}
+
+func hostPort(url string) string {
+	_, address, _ := strings.Cut(url, "://")
+	return address
 }
 
 func parseEndpoint(endpoint string, hasTLS bool) (string, error) {
@@ -61,7 +69,10 @@ func parseEndpoint(endpoint string, hasTLS bool) (string, error) {
 
 func (c *cluster) dial(ctx context.Context) (*clientv3.Client, error) {
 	c.next = (c.next + 1) % len(c.endpoints)
-	options := []grpc.DialOption{grpc.WithChainUnaryInterceptor(failFast), grpc.WithNoProxy()}
+	if err := dial.AwaitName(ctx, c.patience()/3, hostPort(c.endpoints[c.next])); err != nil {
+		return nil, err
+	}
+	options := []grpc.DialOption{grpc.WithChainUnaryInterceptor(failFast), grpc.WithNoProxy(), grpc.WithContextDialer(dial.TCP)}
 	if c.config.TLS != nil {
 		options = append(options, grpc.WithTransportCredentials(c.config.TLS))
 	}

@@ -23,7 +23,7 @@ const anything = "."
 // plan lists the groups from the lowest to the highest.
 var plan = []group{
 	{"internal/process", nil},
-	{"internal/diameter", nil},
+	{"internal/diameter", []string{"internal/process/dial"}},
 	{"sdk/ocsv1", nil},
 	{"internal/capture", []string{"internal/diameter"}},
 	{"doic", []string{"internal/diameter/wire"}},

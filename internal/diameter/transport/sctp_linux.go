@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/process/dial"
 )
 
 // Socket options from <linux/sctp.h>.
@@ -115,22 +116,13 @@ func listenSCTP(a Address) (net.Listener, error) {
 	return sctpListener{listener}, nil
 }
 
-// dialSCTP tries each address of the host, with an equal share of the time.
-func dialSCTP(ctx context.Context, a Address) (conn net.Conn, err error) {
-	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", a.Host)
-	for i, ip := range ips {
-		var deadline time.Time
-		if end, ok := ctx.Deadline(); ok {
-			deadline = time.Now().Add(time.Until(end) / time.Duration(len(ips)-i))
-		}
-		if conn, err = associate(ctx, ip.Unmap(), a.Port, deadline); err == nil {
-			break
-		}
-	}
-	return conn, err
+func dialSCTP(ctx context.Context, a Address) (net.Conn, error) {
+	return dial.Host(ctx, a.Host, func(ctx context.Context, ip netip.Addr) (net.Conn, error) {
+		return associate(ctx, ip, a.Port)
+	})
 }
 
-func associate(ctx context.Context, ip netip.Addr, port uint16, deadline time.Time) (net.Conn, error) {
+func associate(ctx context.Context, ip netip.Addr, port uint16) (net.Conn, error) {
 	fd, remote, err := sctpSocket(ip, port)
 	if err != nil {
 		return nil, err
@@ -140,9 +132,6 @@ func associate(ctx context.Context, ip netip.Addr, port uint16, deadline time.Ti
 	defer file.Close()
 	if connectErr != nil && !errors.Is(connectErr, unix.EINPROGRESS) {
 		return nil, connectErr
-	}
-	if err := file.SetWriteDeadline(deadline); err != nil {
-		return nil, err
 	}
 	defer context.AfterFunc(ctx, func() { _ = file.SetWriteDeadline(time.Unix(0, 1)) })()
 	if err := awaitConnected(file); err != nil {

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -8,6 +9,8 @@ import (
 	"net"
 	"net/netip"
 	"syscall"
+
+	"github.com/ocsd-project/ocsd/internal/process/dial"
 )
 
 // errNoSCTP is the cause when this system cannot open an SCTP socket.
@@ -42,8 +45,8 @@ func listen(a Address, config *tls.Config) (net.Listener, error) {
 	return tls.NewListener(listener, config), nil
 }
 
-// Dial connects to a, resolving its name afresh. Over tls:// it verifies the
-// server against config.ServerName, or else a.Host; config may be nil.
+// Dial connects to a, resolving its name afresh as package dial does. Over tls://
+// it verifies the server against config.ServerName, or else a.Host; config may be nil.
 //
 // Over SCTP each Write must hold whole Diameter messages.
 func Dial(ctx context.Context, a Address, config *tls.Config) (conn net.Conn, err error) {
@@ -51,9 +54,9 @@ func Dial(ctx context.Context, a Address, config *tls.Config) (conn net.Conn, er
 	case SCTP:
 		conn, err = dialSCTP(ctx, a)
 	case TLS:
-		conn, err = (&tls.Dialer{Config: config}).DialContext(ctx, "tcp", a.hostPort())
+		conn, err = dialTLS(ctx, a, config)
 	default:
-		conn, err = new(net.Dialer).DialContext(ctx, "tcp", a.hostPort())
+		conn, err = dial.TCP(ctx, a.hostPort())
 	}
 	if err != nil {
 		return nil, fmt.Errorf("connect to %s: %w", a, cause(err))
@@ -61,9 +64,24 @@ func Dial(ctx context.Context, a Address, config *tls.Config) (conn net.Conn, er
 	return conn, nil
 }
 
+func dialTLS(ctx context.Context, a Address, config *tls.Config) (net.Conn, error) {
+	config = cmp.Or(config.Clone(), new(tls.Config))
+	config.ServerName = cmp.Or(config.ServerName, a.Host)
+	socket, err := dial.TCP(ctx, a.hostPort())
+	if err != nil {
+		return nil, err
+	}
+	conn := tls.Client(socket, config)
+	if err := conn.HandshakeContext(ctx); err != nil {
+		socket.Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
 // cause drops the operation and address that package net puts before an error.
 func cause(err error) error {
-	if op, ok := errors.AsType[*net.OpError](err); ok && (op.Op == "dial" || op.Op == "listen") {
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Error() == err.Error() && (op.Op == "dial" || op.Op == "listen") {
 		return op.Err
 	}
 	return err

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 
+	"github.com/ocsd-project/ocsd/internal/process/dial"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/replicav1"
@@ -92,7 +93,11 @@ func (p *Peers) keepFollowing(ctx context.Context, id peerID) {
 
 // follow reads one stream, on a connection of its own, until it fails.
 func (p *Peers) follow(ctx context.Context, id peerID, log *slog.Logger) (heard bool, err error) {
-	conn, err := grpc.NewClient("passthrough:///"+id.address, grpc.WithTransportCredentials(p.Credentials), grpc.WithNoProxy())
+	if err := dial.AwaitName(ctx, silence, id.address); err != nil {
+		return false, err
+	}
+	conn, err := grpc.NewClient("passthrough:///"+id.address,
+		grpc.WithTransportCredentials(p.Credentials), grpc.WithNoProxy(), grpc.WithContextDialer(dial.TCP))
 	if err != nil {
 		return false, err
 	}

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
+	"github.com/ocsd-project/ocsd/internal/process/dial"
 	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -38,6 +39,7 @@ type connection struct {
 	tls        bool
 	files      tlsfiles.Files
 	serverName string
+	proxy      bool
 
 	conn *grpc.ClientConn
 }
@@ -50,20 +52,21 @@ func (c *connection) register(flags *pflag.FlagSet) {
 	flags.StringVar(&c.files.Cert, "tls-cert", "", "PEM `file` of your certificate, which carries your role")
 	flags.StringVar(&c.files.Key, "tls-key", "", "PEM `file` of its private key")
 	flags.StringVar(&c.serverName, "tls-server-name", "", "`name` to expect in ocsd's certificate (default: the endpoint's host)")
+	flags.BoolVar(&c.proxy, "proxy", false, "connect through the proxy that HTTPS_PROXY names")
 }
 
 func (c *connection) secure() bool {
 	return c.tls || c.files != tlsfiles.Files{} || c.serverName != ""
 }
 
-func (c *connection) dial() error {
+func (c *connection) dial(ctx context.Context) error {
 	if c.conn != nil {
 		return nil
 	}
 	if c.timeout <= 0 {
 		return badArgument("--timeout", errors.New("must be above zero"))
 	}
-	var to sdk.Connection
+	to := sdk.Connection{Proxy: c.proxy}
 	for _, endpoint := range c.endpoints {
 		to.Endpoints = append(to.Endpoints, strings.TrimSpace(endpoint))
 	}
@@ -78,8 +81,24 @@ func (c *connection) dial() error {
 	if err != nil {
 		return badArgument("--endpoints", err)
 	}
+	if err := c.awaitName(ctx, to.Endpoints); err != nil {
+		conn.Close()
+		return c.unreachable(err.Error())
+	}
 	c.conn = conn
 	return nil
+}
+
+// awaitName gives the nameservers their own time, since one that is silent takes
+// all of the default time-out. Whoever asks for a shorter one is in a hurry.
+func (c *connection) awaitName(ctx context.Context, endpoints []string) error {
+	switch {
+	case c.proxy: // It looks the names up itself.
+		return nil
+	case c.timeout < defaultTimeout:
+		return dial.AwaitName(ctx, c.timeout, endpoints...)
+	}
+	return dial.AwaitName(ctx, dial.LookupTimeout, endpoints...)
 }
 
 func (c *connection) close() {
@@ -91,7 +110,7 @@ func (c *connection) close() {
 // Invoke tries again when a replica fails or falls silent; the request id makes
 // that harmless. If it reaches none in the first place it fails at once.
 func (c *connection) Invoke(ctx context.Context, method string, req, resp any, options ...grpc.CallOption) error {
-	if err := c.dial(); err != nil {
+	if err := c.dial(ctx); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
@@ -119,7 +138,7 @@ func (c *connection) Invoke(ctx context.Context, method string, req, resp any, o
 
 // NewStream leaves the time-out, and explain, to the caller.
 func (c *connection) NewStream(ctx context.Context, desc *grpc.StreamDesc, method string, options ...grpc.CallOption) (grpc.ClientStream, error) {
-	if err := c.dial(); err != nil {
+	if err := c.dial(ctx); err != nil {
 		return nil, err
 	}
 	return c.conn.NewStream(ctx, desc, method, options...)

@@ -63,6 +63,9 @@ func (w *watcher) run(ctx context.Context) error {
 }
 
 func (w *watcher) follow(ctx context.Context) error {
+	if err := w.ocsd.dial(ctx); err != nil { // The time-out is for ocsd, not for its name.
+		return err
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	silence := time.AfterFunc(w.ocsd.timeout, cancel)
