@@ -164,7 +164,7 @@ func (c *connection) timedOut() error {
 
 // gRPC tells why a connection failed only in text, inside layers of its own words.
 var (
-	transportError = regexp.MustCompile(`connection error|connection active|error reading from server|closing transport|^(read|write) tcp`)
+	transportError = regexp.MustCompile(`connection error|connection active|error reading from server|closing transport|remote error: tls:|^(read|write) tcp`)
 	wrapping       = regexp.MustCompile(`^.*(desc = "?|transport: |Error while dialing: |dial tcp[^ ]*( [^ ]+)?: |connect: |handshake failed: )|"$`)
 )
 
