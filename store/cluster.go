@@ -103,4 +103,6 @@ func failFast(ctx context.Context, method string, request, reply any, conn *grpc
 // patience outlasts an election among etcd's members.
 func (*cluster) patience() time.Duration { return 3 * time.Second }
 
+func (*cluster) life() context.Context { return context.Background() }
+
 func (*cluster) close() {}

@@ -9,40 +9,106 @@ import (
 	"path/filepath"
 	"time"
 
-	"go.etcd.io/bbolt"
 	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	"go.etcd.io/etcd/client/pkg/v3/fileutil"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
-	"go.etcd.io/etcd/server/v3/storage/datadir"
 	"go.etcd.io/etcd/server/v3/storage/mvcc"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 )
 
+// startTimeout is many times what etcd needs to read the largest state.
+const startTimeout = time.Minute
+
 // embedded is an etcd of one member inside this process.
 type embedded struct {
+	dir  string
 	etcd *embed.Etcd
 	lock *fileutil.LockedFile
+	// alive ends, with the cause, when etcd fails. Its goroutines are then left where they are.
+	alive  context.Context
+	cancel context.CancelCauseFunc
 }
 
-func startEmbedded(dir string, log *slog.Logger) (*embedded, error) {
+func startEmbedded(dir string, config *embed.Config, log *slog.Logger) (*embedded, error) {
 	lock, err := lockDirectory(dir)
 	if err != nil {
 		return nil, err
 	}
-	etcd, err := startEtcd(embeddedConfig(dir, log))
+	e := &embedded{dir: dir, lock: lock}
+	e.alive, e.cancel = context.WithCancelCause(context.Background())
+	// What goes wrong at the start is told once, by the error.
+	level := zap.NewAtomicLevelAt(zapcore.InvalidLevel)
+	config.ZapLoggerBuilder = embed.NewZapLoggerBuilder(e.logger(log, level))
+
+	started := make(chan struct{})
+	go func() {
+		if err := e.start(config); err != nil {
+			e.fail(err)
+			return
+		}
+		close(started)
+	}()
+	select {
+	case <-started:
+		level.SetLevel(zapcore.ErrorLevel)
+		return e, nil
+	case <-time.After(startTimeout):
+		e.fail(fmt.Errorf("etcd has not started after %s, so its disk is stalled or its files are damaged", startTimeout))
+	case <-e.alive.Done():
+	}
+	lock.Close()
+	return nil, context.Cause(e.alive)
+}
+
+func (e *embedded) start(config *embed.Config) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("etcd cannot read it: %v", cause)
+		}
+	}()
+	if err := checkFiles(config.Dir); err != nil {
+		return err
+	}
+	if e.etcd, err = embed.StartEtcd(config); err != nil {
+		return err
+	}
+	select {
+	case <-e.etcd.Server.ReadyNotify():
+		err = e.makeRoom()
+	case <-e.etcd.Server.StopNotify():
+		err = errors.New("etcd stopped as it started")
+	}
 	if err != nil {
-		lock.Close()
-		return nil, fmt.Errorf("data directory %s: %w", dir, err)
+		e.etcd.Close()
 	}
-	e := &embedded{etcd, lock}
-	if err := e.makeRoom(); err != nil {
-		e.close()
-		return nil, fmt.Errorf("data directory %s: etcd is full: %w", dir, err)
+	return err
+}
+
+func (e *embedded) fail(cause error) { e.cancel(directoryError(e.dir, cause)) }
+
+// logger passes on etcd's errors, and hands OnWrite those that would end the process.
+func (e *embedded) logger(log *slog.Logger, level zap.AtomicLevel) *zap.Logger {
+	return zap.New(zapcore.NewCore(
+		zapcore.NewConsoleEncoder(zapcore.EncoderConfig{MessageKey: "message", ConsoleSeparator: " "}),
+		zapcore.AddSync(slog.NewLogLogger(log.With("from", "etcd").Handler(), slog.LevelError).Writer()),
+		zap.LevelEnablerFunc(func(l zapcore.Level) bool { return level.Enabled(l) && l < zapcore.PanicLevel }),
+	), zap.WithFatalHook(e), zap.WithPanicHook(e))
+}
+
+// OnWrite takes the place of etcd's exit or panic. It never returns, since etcd
+// would go on as if the write that failed had been made.
+func (e *embedded) OnWrite(entry *zapcore.CheckedEntry, fields []zapcore.Field) {
+	cause := fmt.Errorf("etcd: %s", entry.Message)
+	for _, field := range fields {
+		if err, ok := field.Interface.(error); ok {
+			cause = fmt.Errorf("%w: %w", cause, err)
+		}
 	}
-	return e, nil
+	e.fail(cause)
+	select {}
 }
 
 // makeRoom does for a full etcd what etcdctl would, which cannot reach this one.
@@ -77,12 +143,12 @@ func lockDirectory(dir string) (*fileutil.LockedFile, error) {
 		return nil, fmt.Errorf("data directory %s is in use by another ocsd", dir)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("data directory: %w", err)
+		return nil, directoryError(dir, err)
 	}
 	return lock, nil
 }
 
-func embeddedConfig(dir string, log *slog.Logger) *embed.Config {
+func embeddedConfig(dir string) *embed.Config {
 	c := embed.NewConfig()
 	c.Dir = filepath.Join(dir, "etcd")
 	c.ListenClientUrls, c.ListenPeerUrls, c.AdvertiseClientUrls = nil, nil, nil
@@ -90,47 +156,7 @@ func embeddedConfig(dir string, log *slog.Logger) *embed.Config {
 	c.TickMs, c.ElectionMs = 50, 250
 	// Nor anybody to catch up, so it keeps little of its log.
 	c.SnapshotCount, c.SnapshotCatchUpEntries, c.MaxWalFiles, c.MaxSnapFiles = 1000, 100, 2, 2
-	c.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.New(zapcore.NewCore(
-		zapcore.NewConsoleEncoder(zapcore.EncoderConfig{MessageKey: "message", ConsoleSeparator: " "}),
-		zapcore.AddSync(slog.NewLogLogger(log.With("from", "etcd").Handler(), slog.LevelError).Writer()),
-		zapcore.ErrorLevel,
-	), zap.WithFatalHook(zapcore.WriteThenPanic)))
 	return c
-}
-
-func startEtcd(config *embed.Config) (etcd *embed.Etcd, err error) {
-	// This is how etcd tells of damaged files.
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("etcd cannot read it: %v", cause)
-		}
-	}()
-	if err := checkDatabase(datadir.ToBackendFileName(config.Dir)); err != nil {
-		return nil, fmt.Errorf("etcd cannot read it: %w", err)
-	}
-	if etcd, err = embed.StartEtcd(config); err != nil {
-		return nil, err
-	}
-	select {
-	case <-etcd.Server.ReadyNotify():
-		return etcd, nil
-	case <-etcd.Server.StopNotify():
-		etcd.Close()
-		return nil, errors.New("etcd stopped as it started")
-	}
-}
-
-// checkDatabase opens the file that etcd opens in a goroutine of its own, where
-// its panic cannot be recovered.
-func checkDatabase(path string) error {
-	if !fileutil.Exist(path) {
-		return nil
-	}
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second, NoFreelistSync: true})
-	if err != nil {
-		return err
-	}
-	return db.Close()
 }
 
 func (e *embedded) dial(context.Context) (*clientv3.Client, error) {
@@ -140,7 +166,20 @@ func (e *embedded) dial(context.Context) (*clientv3.Client, error) {
 // patience is long: only a stalled disk silences it, and there is no other replica to prefer.
 func (*embedded) patience() time.Duration { return 15 * time.Second }
 
+func (e *embedded) life() context.Context { return e.alive }
+
+// close does not wait for an etcd that has failed, or that fails as it closes.
 func (e *embedded) close() {
-	e.etcd.Close()
+	closed := make(chan struct{})
+	if e.alive.Err() == nil {
+		go func() {
+			e.etcd.Close()
+			close(closed)
+		}()
+	}
+	select {
+	case <-closed:
+	case <-e.alive.Done():
+	}
 	e.lock.Close()
 }

@@ -11,20 +11,20 @@ import (
 func TestAFullEmbeddedEtcdTakesWritesAfterARestart(t *testing.T) {
 	t.Parallel()
 	dir, log := t.TempDir(), slog.New(slog.DiscardHandler)
-	config := embeddedConfig(dir, log)
+	config := embeddedConfig(dir)
 	config.QuotaBackendBytes = 1 << 20
-	small, err := startEtcd(config)
+	small, err := startEmbedded(dir, config, log)
 	if err != nil {
 		t.Fatal(err)
 	}
-	client, value := v3client.New(small.Server), string(bytes.Repeat([]byte("x"), 100<<10))
-	for len(small.Server.Alarms()) == 0 {
+	client, value := v3client.New(small.etcd.Server), string(bytes.Repeat([]byte("x"), 100<<10))
+	for len(small.etcd.Server.Alarms()) == 0 {
 		_, _ = client.Put(t.Context(), "key", value) // It fails once etcd is full.
 	}
 	client.Close()
-	small.Close()
+	small.close()
 
-	e, err := startEmbedded(dir, log)
+	e, err := startEmbedded(dir, embeddedConfig(dir), log)
 	if err != nil {
 		t.Fatal(err)
 	}

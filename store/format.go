@@ -73,7 +73,27 @@ func decode(path string, value []byte) (proto.Message, error) {
 	if err := proto.Unmarshal(value, record); err != nil {
 		return nil, err
 	}
+	// A record is replaced and removed at the path that its contents give.
+	if !belongsAt(path, record) {
+		return nil, errors.New("it is empty, or belongs under another key")
+	}
 	return record, nil
+}
+
+func belongsAt(path string, record proto.Message) bool {
+	switch r := record.(type) {
+	case *ocsv1.Report:
+		return path == keyPath(reportsDir, api.Key(r.GetKey()))
+	case *ocsv1.LearnedReport:
+		return path == learnedPath(api.IDOf(r))
+	case *ocsv1.Policy:
+		return path == keyPath(policiesDir, api.Key(r.GetKey()))
+	case *ocsv1.RuleSet:
+		return path == ruleSetPath(r.GetName())
+	case *storev1.Entry:
+		return r.GetChange() != nil
+	}
+	return false
 }
 
 // checkFormat marks an empty etcd with our format, and refuses any other.

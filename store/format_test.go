@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/testkit/ocsdtest"
@@ -115,5 +117,54 @@ func TestUnknownAndDamagedRecordsArePassedOver(t *testing.T) {
 	must(t)(etcd.Client.Put(t.Context(), "/ocsd/state/reports/host/1/damaged", "\xff"))
 	if reports := current(t, join(t, "b", etcd.Address)).Reports; len(reports) != 1 {
 		t.Errorf("got %v", reports)
+	}
+}
+
+func TestARecordThatIsEmptyOrUnderAnotherKeyIsPassedOver(t *testing.T) {
+	t.Parallel()
+	etcd := ocsdtest.StartEtcd(t)
+	misplaced, err := proto.Marshal(&ocsv1.Report{Key: api.ProtoKey(host("hss"))})
+	rig.Check(t, err)
+	must(t)(etcd.Client.Put(t.Context(), "/ocsd/state/reports/host/1/other", string(misplaced)))
+	for _, dir := range []string{"reports", "learned", "policies", "rulesets"} {
+		must(t)(etcd.Client.Put(t.Context(), "/ocsd/state/"+dir+"/empty", ""))
+	}
+	if got := describe(current(t, join(t, "a", etcd.Address)), nil); got != "" {
+		t.Errorf("got\n%s", got)
+	}
+}
+
+func TestADamagedHeadIsRebuilt(t *testing.T) {
+	t.Parallel()
+	const outOfRange = "\x09\x01\x00\x00\x00\x00\x00\x00\x00\x18\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01"
+	etcd := ocsdtest.StartEtcd(t)
+	running := join(t, "running", etcd.Address)
+	written := 0
+	record := func(s *store.Store, n int) {
+		update(t, s, func(tx *store.Tx) {
+			for i := range n {
+				tx.Record(&ocsv1.Change{Detail: fmt.Sprint(written + i)}, nil)
+			}
+		})
+		written += n
+	}
+	last := put(t, running, "hss", time.Now().Add(time.Hour))
+	for i, damage := range []string{"\xff", "", outOfRange} {
+		for range 8 { // The ring is first part full, and then has turned.
+			record(running, 101)
+		}
+		must(t)(etcd.Client.Put(t.Context(), "/ocsd/state/head", damage))
+		s := join(t, fmt.Sprint("started", i), etcd.Address)
+		next := put(t, s, "hss", time.Now())
+		if next != last+1 {
+			t.Errorf("after %q, %d follows %d", damage, next, last)
+		}
+		last = next
+		record(s, 1)
+		current(t, running)
+		history := running.History(2)
+		if len(history) != 2 || history[0].GetDetail() != fmt.Sprint(written-2) || history[1].GetDetail() != fmt.Sprint(written-1) {
+			t.Errorf("after %q and %d entries, the history ends with %v", damage, written, history)
+		}
 	}
 }

@@ -16,6 +16,45 @@ const (
 	automaticRing, automaticSlots = "automatic", 1_000
 )
 
+// entryCounts says how many entries each ring has been given.
+type entryCounts struct{ operator, automatic uint64 }
+
+// countEntries returns counts that put the next entry of each ring after its latest,
+// under a number above all others.
+func (m *mirror) countEntries() entryCounts {
+	operator, operatorNext := m.scanRing(operatorRing, operatorSlots)
+	automatic, automaticNext := m.scanRing(automaticRing, automaticSlots)
+	// What is missing from the sum are whole turns of a ring that is full.
+	next := max(operatorNext, automaticNext)
+	missing := next - min(next, operator+automatic)
+	if automatic > automaticSlots {
+		automatic += (missing + automaticSlots - 1) / automaticSlots * automaticSlots
+	} else {
+		operator += (missing + operatorSlots - 1) / operatorSlots * operatorSlots
+	}
+	return entryCounts{operator, automatic}
+}
+
+// scanRing returns the least count that fits a ring, and the number after its latest.
+func (m *mirror) scanRing(ring string, slots uint64) (count, next uint64) {
+	var wrapped bool
+	for slot := range slots {
+		entry, ok := m.records[historyPath(ring, slot)].(*storev1.Entry)
+		switch {
+		case !ok:
+		case entry.GetNumber() >= next:
+			count = slot + 1
+			next = entry.GetNumber() + 1
+		default:
+			wrapped = true
+		}
+	}
+	if wrapped || count == slots {
+		count += slots
+	}
+	return count, next
+}
+
 // A Receipt recognises and answers the retry of a request.
 type Receipt struct {
 	// ID is the caller's. It may be empty.
@@ -44,8 +83,8 @@ func (s *Store) History(limit int) []*ocsv1.Change {
 	m := s.mirror
 	m.mu.RLock()
 	entries := append(
-		m.latest(operatorRing, m.head.GetOperatorEntries(), operatorSlots, uint64(limit)),
-		m.latest(automaticRing, m.head.GetAutomaticEntries(), automaticSlots, uint64(limit))...)
+		m.latest(operatorRing, m.entries.operator, operatorSlots, uint64(limit)),
+		m.latest(automaticRing, m.entries.automatic, automaticSlots, uint64(limit))...)
 	m.mu.RUnlock()
 	slices.SortFunc(entries, func(a, b *storev1.Entry) int { return cmp.Compare(a.GetNumber(), b.GetNumber()) })
 	changes := make([]*ocsv1.Change, len(entries))

@@ -1,47 +1,15 @@
 package store
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 
-	"go.etcd.io/etcd/api/v3/mvccpb"
 	"google.golang.org/protobuf/proto"
-
-	"github.com/ocsd-project/ocsd/store/internal/storev1"
 )
 
 var errDiverged = errors.New("etcd was restored, wiped or edited")
-
-// A head is the record that every write replaces. The zero value is that of an
-// etcd without any write.
-type head struct {
-	*storev1.Head
-	value    []byte
-	revision int64
-}
-
-func parseHead(value []byte, revision int64) (head, error) {
-	h := head{new(storev1.Head), value, revision}
-	if err := proto.Unmarshal(value, h.Head); err != nil {
-		return head{}, fmt.Errorf("%w: the head record is damaged: %w", errFormat, err)
-	}
-	return h, nil
-}
-
-func headIn(found []*mvccpb.KeyValue) (head, error) {
-	if len(found) == 0 {
-		return head{}, nil
-	}
-	return parseHead(found[0].Value, found[0].ModRevision)
-}
-
-func (h head) same(other head) bool {
-	return h.revision == other.revision && bytes.Equal(h.value, other.value)
-}
 
 // An edit puts a value at a path, or deletes the path.
 type edit struct {
@@ -57,7 +25,8 @@ type mirror struct {
 	mu       sync.RWMutex
 	valid    bool // false until loaded, and after etcd was found to differ
 	head     head
-	floor    uint64 // the highest sequence number seen, which outlives a restore
+	floor    uint64      // the highest sequence number seen, which outlives a restore
+	entries  entryCounts // the head's, unless that is lost
 	records  map[string]proto.Message
 	state    State
 	requests requests
@@ -75,6 +44,10 @@ func (m *mirror) replace(h head, edits []edit) {
 	defer m.mu.Unlock()
 	m.valid, m.records, m.state, m.requests = true, map[string]proto.Message{}, State{}, requests{}
 	m.install(h, edits)
+	if h.lost() && len(edits) > 0 {
+		m.log.Error("the head record is damaged or missing; going on from the other records")
+		m.rebuildHead()
+	}
 	m.journal.reset()
 }
 
@@ -85,10 +58,7 @@ func (m *mirror) advance(revision int64, edits []edit) error {
 	for _, e := range edits {
 		size += len(e.path) + len(e.value)
 		if e.path == headPath && !e.deleted {
-			var err error
-			if next, err = parseHead(e.value, revision); err != nil {
-				return err
-			}
+			next = parseHead(e.value, revision)
 		}
 	}
 	m.mu.Lock()
@@ -96,7 +66,7 @@ func (m *mirror) advance(revision int64, edits []edit) error {
 	if next.same(m.head) && next.Head != nil {
 		return nil
 	}
-	if next.Head == nil || next.GetParent() != m.head.GetId() {
+	if next.lost() || next.GetParent() != m.head.GetId() {
 		m.valid = false
 		return errDiverged
 	}
@@ -127,6 +97,7 @@ func (m *mirror) install(h head, edits []edit) State {
 	}
 	m.state.merge(&delta, true)
 	m.head, m.floor = h, max(m.floor, h.GetSequence())
+	m.entries = entryCounts{h.GetOperatorEntries(), h.GetAutomaticEntries()}
 	close(m.changed)
 	m.changed = make(chan struct{})
 	return delta

@@ -19,8 +19,22 @@ const (
 )
 
 // Run keeps the mirror current and the replica registered until ctx ends. It
-// outlasts any outage of etcd, and fails only on state that it cannot read.
+// outlasts any outage of a cluster. It fails on a stored format that it cannot
+// read, and if the embedded etcd fails, as it does on a full disk.
 func (s *Store) Run(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	ended := make(chan error, 1)
+	go func() { ended <- s.runSessions(ctx) }()
+	select {
+	case err := <-ended:
+		return err
+	case <-s.backend.life().Done(): // A call into it may never return.
+		return context.Cause(s.backend.life())
+	}
+}
+
+func (s *Store) runSessions(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var background sync.WaitGroup
 	defer background.Wait()

@@ -31,8 +31,7 @@ func (s *session) readHead(ctx context.Context) (head, int64, error) {
 	if err != nil {
 		return head{}, 0, err
 	}
-	h, err := headIn(response.Kvs)
-	return h, response.Header.Revision, err
+	return headIn(response.Kvs), response.Header.Revision, nil
 }
 
 // start loads the state unless the mirror can go on from where it is, and
@@ -76,9 +75,7 @@ func (s *session) load(ctx context.Context) (revision int64, err error) {
 		for _, kv := range page.Kvs {
 			edits, from = append(edits, s.edit(kv, false)), string(kv.Key)+"\x00"
 			if string(kv.Key) == s.keys.head() {
-				if h, err = parseHead(kv.Value, kv.ModRevision); err != nil {
-					return 0, err
-				}
+				h = parseHead(kv.Value, kv.ModRevision)
 			}
 		}
 		if more = page.More; revision == 0 {

@@ -69,6 +69,8 @@ type backend interface {
 	dial(ctx context.Context) (*clientv3.Client, error)
 	// patience is how long etcd may be silent before it counts as unavailable.
 	patience() time.Duration
+	// life ends, with the cause, if the backend fails for good.
+	life() context.Context
 	close()
 }
 
@@ -103,7 +105,7 @@ func openBackend(config Config, log *slog.Logger) (backend, error) {
 		return nil, errors.New("give either a data directory or etcd endpoints")
 	}
 	if config.DataDir != "" {
-		return startEmbedded(config.DataDir, log)
+		return startEmbedded(config.DataDir, embeddedConfig(config.DataDir), log)
 	}
 	return newCluster(config)
 }

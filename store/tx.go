@@ -36,8 +36,8 @@ func newTx(m *mirror) *Tx {
 		Id:               rand.Uint64(),
 		Parent:           m.head.GetId(),
 		Sequence:         m.floor,
-		OperatorEntries:  m.head.GetOperatorEntries(),
-		AutomaticEntries: m.head.GetAutomaticEntries(),
+		OperatorEntries:  m.entries.operator,
+		AutomaticEntries: m.entries.automatic,
 	}}
 }
 

@@ -83,13 +83,11 @@ func (s *Store) attempt(ctx context.Context, session *session, change func(*Tx) 
 		}
 		return response.Header.Revision, true, nil
 	}
-	found, err := headIn(response.Responses[0].GetResponseRange().Kvs)
-	if err == nil && found.same(base) {
+	found := headIn(response.Responses[0].GetResponseRange().Kvs)
+	if found.same(base) {
 		return 0, true, ErrDeposed
 	}
-	if err == nil {
-		err = session.reach(ctx, base, found)
-	}
+	err = session.reach(ctx, base, found)
 	return 0, err != nil, unavailable(err)
 }
 
