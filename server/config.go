@@ -40,7 +40,9 @@ type Config struct {
 	Insecure bool
 	// Logger defaults to slog's.
 	Logger *slog.Logger
-	// Clock defaults to time.Now.
+	// Clock is the wall clock, by default time.Now. The server takes its time from it
+	// at the start, and only logs its later steps. A simulated clock, whose times have no
+	// monotonic reading, is followed wherever it goes.
 	Clock func() time.Time
 
 	limits limits // Tests lower them.

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/overload/leader"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/store"
 )
@@ -57,7 +58,11 @@ func (s *Server) sendDelta(delta *store.Delta, send func(*ocsv1.SyncResponse) er
 	chunks := chunksOf(delta)
 	for i, chunk := range chunks {
 		chunk.Snapshot, chunk.More = delta.Snapshot && i == 0, i < len(chunks)-1
-		chunk.Revision, chunk.Time = delta.Revision, timestamppb.New(s.clock.Now())
+		now := s.clock.Now()
+		chunk.Revision, chunk.Time = delta.Revision, timestamppb.New(now)
+		for j, learned := range chunk.Learned { // A node keeps the first expiry that it is told.
+			chunk.Learned[j] = leader.InPresent(learned, now)
+		}
 		if err := send(chunk); err != nil {
 			return err
 		}

@@ -50,7 +50,9 @@ func (s *Server) serveGRPC(ctx context.Context) error {
 
 	s.reportHealth(checks)
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(&limitedListener{Listener: s.grpcListener, limit: maxConnections}) }()
+	go func() {
+		failed <- server.Serve(&limitedListener{Listener: s.grpcListener, limit: s.maxConnections, log: s.log})
+	}()
 	for tick := time.Tick(healthInterval); ; {
 		select {
 		case <-tick:

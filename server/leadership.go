@@ -12,6 +12,7 @@ import (
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/overload/leader"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/server/internal/exchange"
 	"github.com/ocsd-project/ocsd/store"
 )
 
@@ -20,6 +21,7 @@ import (
 type leadership struct {
 	leader *leader.Leader
 	store  *store.Store
+	clock  *exchange.Clock
 	log    *slog.Logger
 	// failures counts the writes that did not commit.
 	failures prometheus.Counter
@@ -28,12 +30,13 @@ type leadership struct {
 	failing atomic.Bool
 }
 
-func newLeadership(s *store.Store, now func() time.Time, maxReports int, log *slog.Logger) *leadership {
+func newLeadership(s *store.Store, clock *exchange.Clock, maxReports int, log *slog.Logger) *leadership {
 	started := time.Now()
 	elapsed := func() time.Duration { return time.Since(started) }
 	return &leadership{
-		leader: leader.New(leader.Config{Now: now, Elapsed: elapsed, MaxReports: maxReports, Log: log}),
+		leader: leader.New(leader.Config{Now: clock.Now, Elapsed: elapsed, MaxReports: maxReports, Log: log}),
 		store:  s,
+		clock:  clock,
 		log:    log,
 		failures: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: "ocsd_leader_write_failures_total", Help: "Renewals and automatic changes that did not commit, and are tried again.",
@@ -44,7 +47,12 @@ func newLeadership(s *store.Store, now func() time.Time, maxReports int, log *sl
 // renew keeps the reports alive until ctx ends.
 func (l *leadership) renew(ctx context.Context) {
 	cursor := l.store.Follow()
+	var adopted time.Duration
 	for tick := time.Tick(leader.RenewalInterval); ; {
+		if latest := l.clock.Adopted(); latest != adopted {
+			adopted = latest
+			cursor = l.store.Follow() // All that is due was worked out in another time.
+		}
 		if delta, _ := cursor.Next(); delta != nil {
 			l.leader.Track(leaderState(&delta.State), delta.Snapshot)
 		}

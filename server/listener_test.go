@@ -3,6 +3,7 @@ package server
 import (
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"testing"
 
@@ -13,7 +14,7 @@ func TestAConnectionPastTheLimitIsClosedAtOnce(t *testing.T) {
 	inner, err := net.Listen("tcp", "127.0.0.1:0")
 	rig.Check(t, err)
 	defer inner.Close()
-	listener, accepted := &limitedListener{Listener: inner, limit: 1}, make(chan net.Conn, 3)
+	listener, accepted := &limitedListener{Listener: inner, limit: 1, log: slog.New(slog.DiscardHandler)}, make(chan net.Conn, 3)
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
 			accepted <- conn

@@ -36,7 +36,7 @@ func (s *Server) registerMetrics() *metrics {
 	gauge("ocsd_leader", "1 while the replica is the leader.", func() float64 { _, leading := s.store.Term(); return oneIf(leading) })
 	gauge("ocsd_replicas", "Replicas that are registered in etcd.", func() float64 { return float64(len(s.store.Replicas())) })
 	gauge("ocsd_replicas_unheard", "Registered replicas whose nodes' measurements do not reach this one.", func() float64 { return float64(s.peers.Unheard()) })
-	gauge("ocsd_clock_offset_seconds", "How far the fastest replica's clock is ahead of this one's.", func() float64 { return s.clock.Offset().Seconds() })
+	gauge("ocsd_clock_offset_seconds", "How far the cluster's time is ahead of this replica's wall clock.", func() float64 { return s.clock.Offset().Seconds() })
 	gauge("ocsd_node_streams", "Nodes that are connected to this replica.", func() float64 { return float64(s.nodes.used.Load()) })
 	stored("ocsd_store_revision", "The revision of the replica's copy of the state.", func(state *store.State) int { return int(state.Revision) })
 	stored("ocsd_store_reports", "Stored reports that ocsd issues, in any state.", func(state *store.State) int { return len(state.Reports) })

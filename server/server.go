@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -23,10 +24,17 @@ import (
 	"github.com/ocsd-project/ocsd/store"
 )
 
-// startupGrace is how long the first callers wait for etcd before they are refused.
+// startupGrace is how long the first callers wait for readiness before they are refused.
 const startupGrace = 2 * time.Second
 
-var errStopping = errors.New("ocsd is shutting down")
+// timeGrace is how long after its start a replica that hears no older one stops
+// waiting, and trusts its own clock. It allows for two slow lookups of a name.
+const timeGrace = 15 * time.Second
+
+var (
+	errStopping = errors.New("ocsd is shutting down")
+	errNoTime   = errors.New("ocsd is waiting to hear the time from an older replica")
+)
 
 // A Server is one replica.
 type Server struct {
@@ -36,8 +44,10 @@ type Server struct {
 	tls      *tlsfiles.Source // nil for plain text
 	registry *prometheus.Registry
 	metrics  *metrics
+	started  time.Time
 
 	grpcListener, httpListener net.Listener
+	maxConnections             int // to grpcListener
 
 	store      *store.Store
 	clock      *exchange.Clock
@@ -64,11 +74,15 @@ func New(config Config) (*Server, error) {
 		return nil, err
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.started = time.Now()
 	s.clock = exchange.NewClock(config.Clock)
-	s.fleet = fleet.New(config.Clock())
+	s.config.Clock = s.clock.Steady // Nothing else may see a step of the wall clock.
+	s.fleet = fleet.New(s.config.Clock())
 	s.hub = exchange.NewHub(s.config.Name, s.observe, s.clock)
-	s.peers = &exchange.Peers{Replicas: s.otherReplicas, Credentials: s.peerCredentials(), Sink: s.observe, Clock: s.clock, Log: s.log}
-	s.leadership = newLeadership(s.store, s.clock.Now, s.limits.reports, s.log)
+	s.peers = &exchange.Peers{
+		Replicas: s.otherReplicas, Older: s.olderReplicas, Credentials: s.peerCredentials(), Sink: s.observe, Clock: s.clock, Log: s.log,
+	}
+	s.leadership = newLeadership(s.store, s.clock, s.limits.reports, s.log)
 	s.inbox = newInbox()
 	s.metrics = s.registerMetrics()
 	return s, nil
@@ -79,6 +93,9 @@ func (s *Server) open() (err error) {
 		return err
 	}
 	if err = s.config.checkExposure(); err != nil {
+		return err
+	}
+	if s.maxConnections, err = connectionLimit(daemon.FileLimit()); err != nil {
 		return err
 	}
 	if s.grpcListener, err = daemon.Listen(s.config.Listen); err != nil {
@@ -117,10 +134,17 @@ func (s *Server) Ready() error {
 	if s.stopping.Err() != nil {
 		return errStopping
 	}
-	return s.store.Ready()
+	if err := s.store.Ready(); err != nil {
+		return err
+	}
+	if !s.peers.KnowsTime() && time.Since(s.started) < timeGrace {
+		return errNoTime
+	}
+	return nil
 }
 
 // Run serves until ctx ends, lets the calls in progress finish, and returns nil.
+// If the store fails, it returns the cause.
 func (s *Server) Run(ctx context.Context) error {
 	defer s.close()
 	defer context.AfterFunc(ctx, s.stop)()
@@ -130,18 +154,33 @@ func (s *Server) Run(ctx context.Context) error {
 	// since no other replica can take them before the store resigns.
 	lasting, end := context.WithCancel(context.WithoutCancel(ctx))
 	var tasks sync.WaitGroup
-	var storeErr, httpErr error
-	tasks.Go(func() { defer s.stop(); storeErr = s.store.Run(lasting) })
+	defer end()
+	var grpcErr, httpErr error
 	tasks.Go(func() { defer s.stop(); httpErr = s.serveHTTP(lasting) })
+	tasks.Go(func() { s.clock.LogSteps(lasting, s.log) })
 	for _, task := range []func(context.Context){s.leadership.renew, s.leadership.steer, s.peers.Run, s.storeInbox, s.trackRevisions} {
 		tasks.Go(func() { task(lasting) })
 	}
-	s.awaitStore()
-	grpcErr := s.serveGRPC(s.stopping)
-	s.stop()
-	end()
-	tasks.Wait()
-	return errors.Join(storeErr, httpErr, grpcErr)
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		s.awaitStore()
+		grpcErr = s.serveGRPC(s.stopping)
+		s.stop()
+		end()
+		tasks.Wait()
+	}()
+
+	if err := s.store.Run(lasting); err != nil {
+		s.stop()
+		select {
+		case <-ended:
+		case <-time.After(shutdownGrace): // A call into a failed embedded etcd may never return.
+		}
+		return err
+	}
+	<-ended
+	return errors.Join(httpErr, grpcErr)
 }
 
 func (s *Server) logStart() {
@@ -150,13 +189,13 @@ func (s *Server) logStart() {
 		where = slog.Any("etcd", s.config.Store.Endpoints)
 	}
 	s.log.Info("ocsd started", "replica", s.config.Name, "listen", s.Addr().String(), "http", s.HTTPAddr().String(),
-		where, "tls", s.tls != nil, "roles", s.config.mutualTLS(), "version", version.String())
+		where, "tls", s.tls != nil, "roles", s.config.mutualTLS(), "max_connections", s.maxConnections, "version", version.String())
 }
 
 func (s *Server) awaitStore() {
 	ctx, cancel := context.WithTimeout(s.stopping, startupGrace)
 	defer cancel()
-	for s.store.Ready() != nil && ctx.Err() == nil {
+	for s.Ready() != nil && ctx.Err() == nil {
 		wait.For(ctx, 5*time.Millisecond)
 	}
 }
@@ -192,9 +231,21 @@ func (s *Server) trackRevisions(ctx context.Context) {
 
 func (s *Server) otherReplicas() (others []*ocsv1.Replica) {
 	for _, r := range s.store.Replicas() {
-		if r.GetName() != s.config.Name || r.GetAddress() != s.config.Advertise {
+		if !s.isSelf(r) {
 			others = append(others, r)
 		}
 	}
 	return others
+}
+
+func (s *Server) olderReplicas() []*ocsv1.Replica {
+	replicas := s.store.Replicas()
+	if self := slices.IndexFunc(replicas, s.isSelf); self >= 0 {
+		return replicas[:self]
+	}
+	return replicas
+}
+
+func (s *Server) isSelf(r *ocsv1.Replica) bool {
+	return r.GetName() == s.config.Name && r.GetAddress() == s.config.Advertise
 }

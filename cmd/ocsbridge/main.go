@@ -61,6 +61,7 @@ func run(ctx context.Context, file string, log *slog.Logger) error {
 		return err
 	}
 	defer bridge.Shutdown()
+	daemon.NotifyStarted(log)
 	for {
 		select {
 		case <-ctx.Done():

@@ -18,6 +18,9 @@ import (
 	"github.com/ocsd-project/ocsd/store"
 )
 
+// wallClock is replaced only in the build that test/cluster makes.
+var wallClock = time.Now
+
 type options struct {
 	config  server.Config
 	etcdTLS tlsfiles.Files
@@ -25,7 +28,7 @@ type options struct {
 }
 
 func main() {
-	var o options
+	o := options{config: server.Config{Clock: wallClock}}
 	root := &cobra.Command{
 		Use:   "ocsd",
 		Short: "Hold the overload control state of a Diameter network",
@@ -73,10 +76,23 @@ func (o *options) run(cmd *cobra.Command, _ []string) (err error) {
 	if err := o.completeStore(o.config.Logger); err != nil {
 		return err
 	}
-	s, err := server.New(o.config)
-	if err != nil {
-		return err
+	// A signal ends a start that waits on a stalled disk. The store outlives that as it does a kill.
+	var s *server.Server
+	opened := make(chan error, 1)
+	go func() {
+		var err error
+		s, err = server.New(o.config)
+		opened <- err
+	}()
+	select {
+	case <-cmd.Context().Done():
+		return nil
+	case err := <-opened:
+		if err != nil {
+			return err
+		}
 	}
+	daemon.NotifyStarted(o.config.Logger)
 	return s.Run(cmd.Context())
 }
 

@@ -74,12 +74,12 @@ groups:
           summary: "ocsd {{ $labels.instance }} cannot follow another replica."
           description: "It misses the traffic of that replica's bridges. Check --advertise and the certificate's replica role."
       - alert: OcsdClockSkew
-        expr: ocsd_clock_offset_seconds > 2
+        expr: abs(ocsd_clock_offset_seconds) > 2
         for: 2m
         labels: {severity: warning}
         annotations:
-          summary: "The clock of ocsd {{ $labels.instance }} is more than 2 s behind that of another replica."
-          description: "Check the time service on both hosts."
+          summary: "The clock of ocsd {{ $labels.instance }} is more than 2 s from the cluster's time."
+          description: "Check the time service on the replicas' hosts. If it is right, stop all replicas together and start them again."
       - alert: OcsdNodeBehind
         expr: max without (instance) (ocsd_fleet_lag_seconds) > 5
         for: 1m

@@ -152,8 +152,8 @@ tests:
         exp_alerts:
           - exp_labels: {job: ocsd, instance: a, severity: warning}
             exp_annotations:
-              summary: "The clock of ocsd a is more than 2 s behind that of another replica."
-              description: "Check the time service on both hosts."
+              summary: "The clock of ocsd a is more than 2 s from the cluster's time."
+              description: "Check the time service on the replicas' hosts. If it is right, stop all replicas together and start them again."
 
   - interval: 1m
     input_series:

@@ -38,9 +38,20 @@ func TestSnapshotDoesNotPutOffARenewal(t *testing.T) {
 	r := newReplica(t)
 	r.set(hss, &ocsv1.Claim{Reduction: 40})
 	r.run(3 * time.Second)
-	r.now = r.now.Add(-time.Hour)
+	r.now = r.now.Add(-5 * time.Second)
 	r.Track(r.State, true)
 	r.expectChangeAfter(renewal - 3*time.Second)
+}
+
+func TestAReportFromTheFutureKeepsTheTimeItHadLeft(t *testing.T) {
+	r := newReplica(t)
+	r.set(hss, &ocsv1.Claim{Reduction: 40, EndTime: timestamppb.New(r.now.Add(time.Minute))})
+	r.now = r.now.Add(-time.Hour)
+	r.Track(r.State, true)
+	r.run(time.Second)
+	if left := r.Reports[hss].GetEndTime().AsTime().Sub(r.now); left < 59*time.Second || left > time.Minute {
+		t.Errorf("it has %s left", left)
+	}
 }
 
 func TestReportEndsAndIsRemovedOnceNoClientHoldsIt(t *testing.T) {

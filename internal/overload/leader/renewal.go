@@ -56,6 +56,9 @@ func (l *Leader) Track(changed State, snapshot bool) {
 			seen = held.seen
 		}
 		due := elapsed + reports.Due(r, now.Add(seen-elapsed)).Sub(now)
+		if issuedInFuture(r, now) {
+			due = elapsed
+		}
 		s.reports[key] = renewal{sequence: r.GetSequence(), seen: seen, due: due}
 		s.next = min(s.next, due)
 	}
@@ -65,6 +68,9 @@ func (l *Leader) Track(changed State, snapshot bool) {
 			continue
 		}
 		due := elapsed + learned.GetExpireTime().AsTime().Add(doic.Linger).Sub(now)
+		if learnedInFuture(learned, now) {
+			due = elapsed
+		}
 		s.learned[id] = due
 		s.next = min(s.next, due)
 	}
@@ -107,6 +113,10 @@ func (l *Leader) Renew(store Store) error {
 		if r.GetSequence() != tracked.sequence {
 			return
 		}
+		if issuedInFuture(r, b.now) {
+			b.issue(key, func(r *ocsv1.Report) { moveToPresent(r, b.now) })
+			return
+		}
 		seen := b.now.Add(tracked.seen - l.config.Elapsed())
 		switch reports.ActionDue(r, seen, b.now) {
 		case reports.Reissue:
@@ -120,8 +130,12 @@ func (l *Leader) Renew(store Store) error {
 	}
 	return l.write(store, len(learned), func(b *batch, i int) {
 		held := b.stored.Learned[learned[i]]
-		if entry := api.Entry(held); held != nil && entry.Forgotten(b.now) {
+		switch entry := api.Entry(held); {
+		case held == nil:
+		case entry.Forgotten(b.now):
 			b.SetLearned(learned[i], nil)
+		case learnedInFuture(held, b.now):
+			b.SetLearned(learned[i], InPresent(held, b.now))
 		}
 	})
 }

@@ -24,6 +24,10 @@ const (
 	shutdownGrace      = time.Second
 )
 
+// HTTPConnections returns how many connections ServeHTTP takes in a process that may
+// open so many files. Most are left for the program's own work.
+func HTTPConnections(files int) int { return min(maxHTTPConnections, files/8) }
+
 // NewRegistry returns a registry with the metrics of the Go runtime, those of
 // the process, and <program>_build_info.
 func NewRegistry(program string) *prometheus.Registry {
@@ -66,7 +70,7 @@ func ServeHTTP(ctx context.Context, l net.Listener, handler http.Handler, log *s
 		WriteTimeout:      30 * time.Second,
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    maxHeaderBytes,
-		ConnState:         limitConnections(maxHTTPConnections),
+		ConnState:         limitConnections(int64(HTTPConnections(FileLimit()))),
 		// A stranger's failed handshake is no change of state.
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 
+	"github.com/ocsd-project/ocsd/internal/overload/leader"
 	"github.com/ocsd-project/ocsd/internal/process/dial"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -28,19 +30,32 @@ var errSilent = errors.New("it has gone silent")
 // Peers follows the other replicas.
 type Peers struct {
 	// Replicas lists them.
-	Replicas    func() []*ocsv1.Replica
+	Replicas func() []*ocsv1.Replica
+	// Older lists those of them that were registered before this one.
+	Older       func() []*ocsv1.Replica
 	Credentials credentials.TransportCredentials
 	Sink        Sink
 	Clock       *Clock
 	Log         *slog.Logger
 
 	unheard atomic.Int64
+	// timed is set once an older replica has told its time, or there was none.
+	timed atomic.Bool
 }
 
 type peerID struct{ name, address string }
 
 // Unheard counts the replicas that are registered but cannot be followed.
 func (p *Peers) Unheard() int { return int(p.unheard.Load()) }
+
+// KnowsTime reports whether the clock has been compared with that of an older
+// replica, or there was none. Call it only once the replicas are listed.
+func (p *Peers) KnowsTime() bool {
+	if !p.timed.Load() && len(p.Older()) == 0 {
+		p.timed.Store(true)
+	}
+	return p.timed.Load()
+}
 
 // Run follows the replicas as they come and go, until ctx ends.
 func (p *Peers) Run(ctx context.Context) {
@@ -104,6 +119,7 @@ func (p *Peers) follow(ctx context.Context, id peerID, log *slog.Logger) (heard 
 	defer conn.Close()
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
+	opened := time.Now()
 	watchdog := time.AfterFunc(silence, func() { cancel(errSilent) })
 	defer watchdog.Stop()
 	stream, err := replicav1.NewReplicaServiceClient(conn).Follow(ctx, &replicav1.FollowRequest{}, grpc.MaxCallRecvMsgSize(maxMessageBytes))
@@ -113,6 +129,7 @@ func (p *Peers) follow(ctx context.Context, id peerID, log *slog.Logger) (heard 
 			break
 		}
 		watchdog.Reset(silence)
+		p.compareClocks(id, response.GetTime().AsTime(), time.Since(opened) < silence, log)
 		if !heard {
 			heard = true
 			log.Info("following replica")
@@ -121,7 +138,7 @@ func (p *Peers) follow(ctx context.Context, id peerID, log *slog.Logger) (heard 
 		}
 		if !p.Clock.observe(id.name, response.GetTime().AsTime()) && plausible {
 			plausible = false
-			log.Warn("the replica's clock is too far ahead of ours", "limit", maxSkew)
+			log.Warn("the replica's clock is too far ahead of ours", "limit", leader.MaxSkew)
 		}
 		for _, event := range response.GetEvents() {
 			p.Sink(id.name, event.GetNode(), event.GetMessage())
@@ -131,4 +148,23 @@ func (p *Peers) follow(ctx context.Context, id peerID, log *slog.Logger) (heard 
 		err = context.Cause(ctx)
 	}
 	return heard, err
+}
+
+// compareClocks takes the time of an older replica that is far from ours, since the
+// stored times are in it. Delay makes a time look early, so an earlier time is taken
+// only from a message that is known to be fresh.
+func (p *Peers) compareClocks(id peerID, theirs time.Time, fresh bool, log *slog.Logger) {
+	by := theirs.Sub(p.Clock.local())
+	far := by > leader.MaxSkew || fresh && by < -leader.MaxSkew
+	if !far && p.timed.Load() {
+		return
+	}
+	if !slices.ContainsFunc(p.Older(), func(r *ocsv1.Replica) bool { return id == peerID{r.GetName(), r.GetAddress()} }) {
+		return
+	}
+	if far {
+		p.Clock.adopt(theirs)
+		log.Warn("our clock is far from that of an older replica, whose time we take", "by", by.Round(tolerance))
+	}
+	p.timed.Store(true)
 }
