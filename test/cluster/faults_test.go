@@ -19,31 +19,43 @@ import (
 type fault struct {
 	name   string
 	strike func(*cluster)
+	starts starts
 }
 
+// starts says which replicas a fault starts and then waits for.
+type starts int
+
+const (
+	startsNone starts = iota
+	startsInTurn
+	startsAll
+)
+
 var faults = []fault{
-	{"kill the ocsd leader", func(c *cluster) { c.depose(kill(c.replicas[0].Process)) }},
-	{"pause the ocsd leader", func(c *cluster) { c.depose(pause(c.replicas[0].Process)) }},
-	{"cut the ocsd leader from etcd", func(c *cluster) { c.depose(cut(c.replicas[0].toEtcd...)) }},
-	{"cut the ocsd leader from its callers", func(c *cluster) { c.endure(cut(c.replicas[0].front)) }},
-	{"kill an ocsd follower", func(c *cluster) { c.endure(kill(anyOf(c.replicas[1:]).Process)) }},
-	{"pause an ocsd follower", func(c *cluster) { c.endure(pause(anyOf(c.replicas[1:]).Process)) }},
-	{"cut an ocsd from etcd and its callers", func(c *cluster) {
+	{name: "kill the ocsd leader", strike: func(c *cluster) { c.depose(kill(c.replicas[0].Process)) }},
+	{name: "pause the ocsd leader", strike: func(c *cluster) { c.depose(pause(c.replicas[0].Process)) }},
+	{name: "cut the ocsd leader from etcd", strike: func(c *cluster) { c.depose(cut(c.replicas[0].toEtcd...)) }},
+	{name: "cut the ocsd leader from its callers", strike: func(c *cluster) { c.endure(cut(c.replicas[0].front)) }},
+	{name: "kill an ocsd follower", strike: func(c *cluster) { c.endure(kill(anyOf(c.replicas[1:]).Process)) }},
+	{name: "pause an ocsd follower", strike: func(c *cluster) { c.endure(pause(anyOf(c.replicas[1:]).Process)) }},
+	{name: "cut an ocsd from etcd and its callers", strike: func(c *cluster) {
 		r := anyOf(c.replicas)
 		c.endure(cut(append(slices.Clone(r.toEtcd), r.front)...))
 	}},
-	{"kill the etcd leader", func(c *cluster) { c.endure(kill(c.etcd.members[0].Process)) }},
-	{"pause the etcd leader", func(c *cluster) { c.endure(pause(c.etcd.members[0].Process)) }},
-	{"cut the etcd leader from its peers", func(c *cluster) { c.endure(c.etcd.isolate(c.etcd.members[0])) }},
-	{"kill an etcd follower", func(c *cluster) { c.endure(kill(anyOf(c.etcd.members[1:]).Process)) }},
-	{"pause an etcd follower", func(c *cluster) { c.endure(pause(anyOf(c.etcd.members[1:]).Process)) }},
-	{"cut an etcd follower from its peers", func(c *cluster) { c.endure(c.etcd.isolate(anyOf(c.etcd.members[1:]))) }},
-	{"restart each ocsd in turn", (*cluster).restartReplicas},
-	{"restart each etcd in turn", (*cluster).restartMembers},
-	{"pause a quorum of etcd", func(c *cluster) { c.loseQuorum(pause, func() {}) }},
-	{"kill a quorum of etcd until reports expire", func(c *cluster) { c.loseQuorum(kill, c.awaitExpiry) }},
-	{"restore etcd under running ocsd", func(c *cluster) { c.restore() }},
-	{"restore etcd with ocsd stopped", func(c *cluster) { c.restore(c.replicas...) }},
+	{name: "kill the etcd leader", strike: func(c *cluster) { c.endure(kill(c.etcd.members[0].Process)) }},
+	{name: "pause the etcd leader", strike: func(c *cluster) { c.endure(pause(c.etcd.members[0].Process)) }},
+	{name: "cut the etcd leader from its peers", strike: func(c *cluster) { c.endure(c.etcd.isolate(c.etcd.members[0])) }},
+	{name: "kill an etcd follower", strike: func(c *cluster) { c.endure(kill(anyOf(c.etcd.members[1:]).Process)) }},
+	{name: "pause an etcd follower", strike: func(c *cluster) { c.endure(pause(anyOf(c.etcd.members[1:]).Process)) }},
+	{name: "cut an etcd follower from its peers", strike: func(c *cluster) { c.endure(c.etcd.isolate(anyOf(c.etcd.members[1:]))) }},
+	{name: "fill the disk of the etcd leader", strike: func(c *cluster) { c.endure(c.fillDisk(c.etcd.members[0])) }},
+	{name: "fill the disk of an etcd follower", strike: func(c *cluster) { c.endure(c.fillDisk(anyOf(c.etcd.members[1:]))) }},
+	{name: "restart each ocsd in turn", strike: (*cluster).restartReplicas, starts: startsInTurn},
+	{name: "restart each etcd in turn", strike: (*cluster).restartMembers},
+	{name: "pause a quorum of etcd", strike: func(c *cluster) { c.loseQuorum(pause, func() {}) }},
+	{name: "kill a quorum of etcd until reports expire", strike: func(c *cluster) { c.loseQuorum(kill, c.awaitExpiry) }},
+	{name: "restore etcd under running ocsd", strike: func(c *cluster) { c.restore() }},
+	{name: "restore etcd with ocsd stopped", strike: func(c *cluster) { c.restore(c.replicas...) }, starts: startsAll},
 }
 
 func kill(p *rig.Process) (undo func()) {
@@ -81,9 +93,9 @@ func (c *cluster) depose(undo func()) {
 }
 
 // awaitRenewals waits for every lasting report to reach every client under a
-// number issued since the fault. Numbers are times.
+// number above all that were seen before the fault.
 func (c *cluster) awaitRenewals() {
-	c.traffic.await(c.t, "renewals", func(r rig.Report) bool { return r.Sequence > numberAt(c.struck) })
+	c.traffic.await(c.t, "renewals", func(r rig.Report) bool { return r.Sequence > c.highestBefore })
 }
 
 func (c *cluster) awaitExpiry() {
@@ -93,7 +105,8 @@ func (c *cluster) awaitExpiry() {
 func (c *cluster) restartReplicas() {
 	for _, r := range c.replicas {
 		r.Stop()
-		r.Start()
+		r.Launch()
+		rig.Eventually(c.t, r.ready)
 	}
 	c.awaitRenewals()
 }
@@ -112,7 +125,7 @@ func (c *cluster) restartMembers() {
 func (c *cluster) excuse(fault func()) {
 	from := c.now()
 	fault()
-	c.struck = time.Now()
+	c.mark()
 	c.awaitRenewals()
 	c.excused = append(c.excused, period{from, c.now()})
 }

@@ -6,23 +6,17 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"math/rand/v2"
-	"regexp"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
-	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/testkit/dnstest"
 	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
-var (
-	faultCount = flag.Int("faults", len(faults), "how many faults strike; each kind comes once before any comes again")
-	only       = flag.String("only", "", "use only the faults whose names match this `regexp`")
-	seed       = flag.Uint64("seed", rand.Uint64(), "decides the order of the faults")
-)
+var clusterCount = flag.Int("clusters", 2, "how many clusters share the faults")
 
 const size, operatorCount = 3, 4
 
@@ -34,7 +28,15 @@ var (
 	lasting = map[uint32]time.Duration{80_010: 10 * time.Second, 80_011: 11 * time.Second, 80_012: 12 * time.Second}
 )
 
+// shared is what all clusters of a run have in common.
+type shared struct {
+	ocsd        string // the program
+	nameservers []*dnstest.Server
+}
+
 type cluster struct {
+	shared
+	zone  string // of its names
 	t     *testing.T
 	began time.Time
 	// When a fault strikes, the first member and the first replica are the leaders.
@@ -45,20 +47,27 @@ type cluster struct {
 
 	backup              backup
 	struck              time.Time
+	highestBefore       uint64        // the highest sequence number that clients had seen when the fault struck
+	margin              time.Duration // the least validity that was left at a client
 	excused             []period
 	takeovers, refusals []time.Duration
 }
 
 func (c *cluster) now() time.Duration { return time.Since(c.began) }
 
-func numberAt(t time.Time) uint64 { return doic.NextSequence(0, t) }
+// mark notes the moment of a fault.
+func (c *cluster) mark() {
+	c.struck = time.Now()
+	c.highestBefore = c.traffic.highestSequence()
+}
 
-func startCluster(t *testing.T) *cluster {
-	c := &cluster{t: t, etcd: startEtcd(t)}
+func startCluster(t *testing.T, s shared) *cluster {
+	c := &cluster{shared: s, zone: dnstest.NewName(), t: t, etcd: startEtcd(t)}
 	var endpoints []string
 	for i := range size {
-		r := startReplica(t, fmt.Sprint("ocsd", i), c.etcd)
-		c.replicas, endpoints = append(c.replicas, r), append(endpoints, r.front.Address)
+		r := c.startReplica(fmt.Sprint("ocsd", i))
+		c.replicas = append(c.replicas, r)
+		endpoints = append(endpoints, r.endpoint)
 	}
 	c.began = time.Now()
 	c.operators = &operators{t: t, now: c.now, replicas: c.replicas}
@@ -90,7 +99,7 @@ func (c *cluster) awaitHealth() {
 }
 
 // runFaults returns when the last fault is undone and all callers have their answers.
-func (c *cluster) runFaults() {
+func (c *cluster) runFaults(rounds <-chan round) {
 	var callers sync.WaitGroup
 	defer callers.Wait()
 	ctx, stop := context.WithCancel(c.t.Context())
@@ -101,60 +110,75 @@ func (c *cluster) runFaults() {
 	for bridge := range c.traffic.clients {
 		callers.Go(func() { c.traffic.run(ctx, bridge) })
 	}
-	wanted, random := regexp.MustCompile(*only), rand.New(rand.NewPCG(*seed, 0))
-	kinds := slices.DeleteFunc(slices.Clone(faults), func(f fault) bool { return !wanted.MatchString(f.name) })
-	for i := 0; i < *faultCount && !c.t.Failed(); i++ {
-		if i%len(kinds) == 0 {
-			random.Shuffle(len(kinds), func(i, j int) { kinds[i], kinds[j] = kinds[j], kinds[i] })
+	done := 0
+	for r := range rounds {
+		if done%len(faults) == 0 {
 			c.backUp()
 		}
 		c.awaitHealth()
-		f := kinds[i%len(kinds)]
-		c.t.Logf("%6.1fs  fault %d: %s", c.now().Seconds(), i+1, f.name)
-		c.struck = time.Now()
-		f.strike(c)
+		c.t.Logf("%6.1fs  %s", c.now().Seconds(), r)
+		c.runRound(r)
+		done++
+		if c.t.Failed() {
+			return
+		}
 	}
 	c.awaitHealth()
 }
 
-func TestPromises(t *testing.T) {
-	t.Logf("-seed %d", *seed)
-	c := startCluster(t)
-	c.runFaults()
-	c.operators.read() // The last writes must be there too.
-
-	exchanges := c.traffic.exchanges
-	margin, lapse := checkNoLapse(exchanges, lasting, c.excused)
-	for i, err := range []error{checkLinearizable(c.operators.history), checkSequences(exchanges), lapse, checkServed(exchanges)} {
-		if err != nil {
-			t.Errorf("promise %d: %v", i+1, err)
-		}
+func (c *cluster) runRound(r round) {
+	var undos []func()
+	for _, h := range r.host {
+		undos = append(undos, h.strike(c, r.fault))
 	}
-	if t.Failed() {
-		return
+	c.mark()
+	r.strike(c)
+	for _, undo := range slices.Backward(undos) {
+		undo()
 	}
-	numbers := map[uint64]bool{}
-	for _, e := range exchanges {
-		numbers[e.report.Sequence] = true
-	}
-	fmt.Printf(`
-| Under faults | Measured |
-|---|---|
-| Faults, with all four promises kept | %d in %s |
-| Operations checked for linearizability | %d, with %d retries |
-| Diameter requests, none lost or failed | %d |
-| Sequence numbers seen by clients | %d |
-| Least validity left at a client, of 10 to 12 s | %.1f s |
-| Takeover from a leader killed, paused or cut off | %s |
-| Refusal of a write after the quorum is lost | %s |
-
-`, *faultCount, c.now().Round(time.Second), len(c.operators.history), c.operators.retries, len(exchanges), len(numbers),
-		margin.Seconds(), spread(c.takeovers), spread(c.refusals))
 }
 
-func spread(times []time.Duration) string {
-	if slices.Sort(times); len(times) == 0 {
-		return "not tried"
+func (c *cluster) checkPromises() {
+	c.operators.read() // The last writes must be there too.
+	exchanges := c.traffic.exchanges
+	var lapse error
+	c.margin, lapse = checkNoLapse(exchanges, lasting, c.excused)
+	for i, err := range []error{checkLinearizable(c.operators.history), checkSequences(exchanges), lapse, checkServed(exchanges)} {
+		if err != nil {
+			c.t.Errorf("promise %d: %v", i+1, err)
+		}
 	}
-	return fmt.Sprintf("median %.1f s, longest %.1f s of %d", times[len(times)/2].Seconds(), times[len(times)-1].Seconds(), len(times))
+}
+
+// TestPromises runs several clusters at once, since a fault is mostly waiting.
+func TestPromises(t *testing.T) {
+	t.Logf("-seed %d", *seed)
+	s := shared{nameservers: startNameservers(t), ocsd: buildOCSD(t)}
+	host := []hostFault{clockStep, fullLogDisk}
+	if len(s.nameservers) > 0 {
+		host = append(host, silentNameserver)
+	}
+	rounds := schedule(t, host)
+	queue := make(chan round, len(rounds))
+	for _, r := range rounds {
+		queue <- r
+	}
+	close(queue)
+
+	began := time.Now()
+	clusters := make([]*cluster, min(*clusterCount, len(rounds)))
+	var running sync.WaitGroup
+	for i := range clusters {
+		running.Go(func() {
+			t.Run(fmt.Sprint("cluster", i), func(t *testing.T) {
+				clusters[i] = startCluster(t, s)
+				clusters[i].runFaults(queue)
+				clusters[i].checkPromises()
+			})
+		})
+	}
+	running.Wait()
+	if !t.Failed() {
+		printResults(clusters, rounds, time.Since(began))
+	}
 }

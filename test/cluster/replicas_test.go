@@ -4,6 +4,8 @@ package cluster
 
 import (
 	"fmt"
+	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -18,22 +20,40 @@ import (
 type replica struct {
 	*rig.OCSD
 	// front is the way by which bridges, operators and the other replicas reach it.
-	front    *ocsdtest.Proxy
-	toEtcd   []*ocsdtest.Proxy
-	operator ocsv1.OperatorServiceClient
+	front *ocsdtest.Proxy
+	// endpoint is front, by name if there are nameservers.
+	endpoint string
+	// clockFile holds the offset of its wall clock.
+	clockFile string
+	toEtcd    []*ocsdtest.Proxy
+	operator  ocsv1.OperatorServiceClient
 }
 
-func startReplica(t *testing.T, name string, e etcd) *replica {
-	r := new(replica)
+// buildOCSD returns an ocsd whose wall clock the test can step.
+func buildOCSD(t *testing.T) string {
+	path := filepath.Join(t.TempDir(), "ocsd")
+	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-tags", "cluster", "-o", path, "./cmd/ocsd")
+	build.Dir = rig.Root(t)
+	if out, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("%s: %v\n%s", build, err, out)
+	}
+	return path
+}
+
+func (c *cluster) startReplica(name string) *replica {
+	t := c.t
+	r := &replica{clockFile: filepath.Join(t.TempDir(), "clock")}
 	var endpoints []string
-	for _, m := range e.members {
+	for i, m := range c.etcd.members {
 		proxy := ocsdtest.NewProxy(t, m.address)
-		r.toEtcd, endpoints = append(r.toEtcd, proxy), append(endpoints, proxy.Address)
+		r.toEtcd = append(r.toEtcd, proxy)
+		endpoints = append(endpoints, c.named(fmt.Sprint("etcd", i), proxy.Address))
 	}
 	r.OCSD = rig.NewOCSD(t, "--name", name, "--etcd-endpoints", strings.Join(endpoints, ","), "--etcd-compact-after", "1s")
 	r.front = ocsdtest.NewProxy(t, r.Address)
-	r.Args = append(r.Args, "--advertise", r.front.Address)
-	r.Start()
+	r.endpoint = c.named(name, r.front.Address)
+	r.Process = rig.Start(t, "env", slices.Concat([]string{"CLOCK_OFFSET_FILE=" + r.clockFile, c.ocsd}, r.Args, []string{"--advertise", r.endpoint})...)
+	rig.Eventually(t, r.ready)
 	conn, err := sdk.Dial(sdk.Connection{Endpoints: []string{r.front.Address}})
 	rig.Check(t, err)
 	t.Cleanup(func() { conn.Close() })

@@ -29,6 +29,7 @@ type traffic struct {
 	mu        sync.Mutex
 	exchanges []exchange
 	latest    map[viewpoint]rig.Report
+	highest   uint64 // sequence number
 }
 
 func applications() []uint32 { return slices.AppendSeq(slices.Clone(contested), maps.Keys(lasting)) }
@@ -70,6 +71,13 @@ func (tr *traffic) record(e exchange) {
 	tr.mu.Lock()
 	defer tr.mu.Unlock()
 	tr.exchanges, tr.latest[viewpoint{e.bridge, e.application}] = append(tr.exchanges, e), e.report
+	tr.highest = max(tr.highest, e.report.Sequence)
+}
+
+func (tr *traffic) highestSequence() uint64 {
+	tr.mu.Lock()
+	defer tr.mu.Unlock()
+	return tr.highest
 }
 
 // await waits until the latest answer about each lasting report, at each bridge,
