@@ -70,7 +70,7 @@ func TestRequestForAHostDoesNotFailOverToAnother(t *testing.T) {
 func TestTimeOutIsNotResent(t *testing.T) {
 	t.Parallel()
 	b, client, first, _ := pair(t, "request_timeout: 50ms\n")
-	expect(t, client.ask(client.Request()), wire.ResultUnableToDeliver, self)
+	expect(t, client.ask(client.Request()), wire.ResultUnableToComply, self)
 	first.succeed(first.receive(ulr))
 	b.awaitMetric(1, "answers_dropped_total", reason("unsolicited"))
 	b.awaitMetric(1, "requests_refused_total", reason("timeout"))

@@ -66,7 +66,7 @@ func TestPendingLimitsDivertAndThenRefuse(t *testing.T) {
 			client.send(client.Request(filler(1 << 10)))
 			last = link.receive(ulr)
 		}
-		expect(t, client.ask(client.Request()), wire.ResultUnableToDeliver, self)
+		expect(t, client.ask(client.Request()), wire.ResultUnableToComply, self)
 		b.awaitMetric(1, "requests_refused_total", reason("queue_full"))
 
 		second.succeed(last)

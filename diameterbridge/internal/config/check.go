@@ -26,6 +26,7 @@ func (c *Config) check() error {
 		c.checkPeers(),
 		c.checkRoutes(),
 		c.checkPriorities(),
+		c.checkResultCodes(),
 	)
 }
 
@@ -199,21 +200,6 @@ func (c *Config) checkWeights(route *Route, path string) error {
 	}
 	for _, member := range route.Standby {
 		route.members.Set(member, 0)
-	}
-	return nil
-}
-
-func (c *Config) checkPriorities() error {
-	for i, rule := range c.Priorities {
-		path := item("priorities", i)
-		if err := cmp.Or(c.require(path+".priority"), within(c, path+".priority", rule.Priority, 0, doic.PriorityLowest)); err != nil {
-			return err
-		}
-		if rule.Command != nil {
-			if err := within(c, path+".command", *rule.Command, 0, wire.MaxLength); err != nil {
-				return err
-			}
-		}
 	}
 	return nil
 }

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
 	"github.com/ocsd-project/ocsd/internal/process/yamlfile"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -29,9 +28,13 @@ type Config struct {
 	Peers            []Peer         `yaml:"peers"`
 	Routes           []Route        `yaml:"routes"`
 	Priorities       []PriorityRule `yaml:"priorities"`
+	EmergencyAPNs    []string       `yaml:"emergency_apns"`
+	// ResultCodes are by application and cause, as the file spells them.
+	ResultCodes map[string]map[string]uint32 `yaml:"result_codes"`
 
 	file      *yamlfile.File
 	peerIndex Index[*Peer]
+	results   map[resultKey]uint32
 }
 
 // TLS names PEM files.
@@ -78,11 +81,12 @@ type Limits struct {
 
 // A Peer lets in one peer, or all that match a pattern.
 type Peer struct {
-	Identity      Pattern    `yaml:"identity"`
-	Connect       *Address   `yaml:"connect"`
-	RequireTLS    bool       `yaml:"require_tls"`
-	SendReports   *bool      `yaml:"send_reports"`
-	AcceptReports sdk.Accept `yaml:"accept_reports"`
+	Identity      Pattern       `yaml:"identity"`
+	Connect       *Address      `yaml:"connect"`
+	RequireTLS    bool          `yaml:"require_tls"`
+	SendReports   *bool         `yaml:"send_reports"`
+	AcceptReports sdk.Accept    `yaml:"accept_reports"`
+	TrustPriority PriorityTrust `yaml:"trust_priority"`
 }
 
 // SeesReports is send_reports with its default.
@@ -109,19 +113,6 @@ func (r *Route) Weight(name string) (weight uint16, member bool) {
 // Carries reports whether the route is for the application.
 func (r *Route) Carries(application uint32) bool {
 	return len(r.Applications) == 0 || slices.Contains(r.Applications, Application(application))
-}
-
-// A PriorityRule sets the priority of some requests.
-type PriorityRule struct {
-	Application *Application  `yaml:"application"`
-	Command     *uint32       `yaml:"command"`
-	Priority    doic.Priority `yaml:"priority"`
-	IgnoreDRMP  bool          `yaml:"ignore_drmp"`
-}
-
-// Matches reports whether the rule is for such a request.
-func (r *PriorityRule) Matches(application, command uint32) bool {
-	return (r.Application == nil || uint32(*r.Application) == application) && (r.Command == nil || *r.Command == command)
 }
 
 // Load reads and checks the file at path, and the TLS files that it names.

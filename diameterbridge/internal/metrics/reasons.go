@@ -35,6 +35,8 @@ var refusalLabels = [refusals]string{
 	UnusableAnswer:   "bad_answer",
 }
 
+func (r Refusal) String() string { return refusalLabels[r] }
+
 // A Drop is why an answer went no further.
 type Drop uint8
 

@@ -46,7 +46,7 @@ func (w *worker) dispatch(q *request, about *sdk.Request, decision *sdk.Decision
 
 // forward sends a request on (section 6.1.9).
 func (w *worker) forward(q *request, about *sdk.Request, to *neighbour, diverted bool) {
-	w.out = append(q.AppendStripped(w.out[:0]), q.from.routeRecord...)
+	w.out = append(appendRelayed(w.out[:0], &q.View, q.from), q.from.routeRecord...)
 	w.out = q.overload.AppendRequestAVPs(w.out, about)
 	q.sent = w.now
 	q.keep()
@@ -95,7 +95,7 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 		return
 	}
 
-	w.out = m.AppendStripped(w.out[:0])
+	w.out = appendRelayed(w.out[:0], m, server)
 	if w.table.hasRuleSets {
 		w.applyRuleSet(q, m)
 	}
@@ -164,7 +164,7 @@ func (w *worker) throttle(q *request, decision *sdk.Decision) {
 	if decision.Cause == sdk.CauseLimit {
 		reason = metrics.Limited
 	}
-	if q.from.hidden.Load() { // Which server is overloaded is a secret too (RFC 7683 section 10).
+	if !q.from.rule.Load().SeesReports() { // Which server is overloaded is a secret too (RFC 7683 section 10).
 		w.text = append(w.text[:0], "throttled"...)
 	} else {
 		w.text = decision.AppendMessage(w.text[:0])
@@ -175,7 +175,7 @@ func (w *worker) throttle(q *request, decision *sdk.Decision) {
 // refuse answers a request in the bridge's own name.
 func (w *worker) refuse(q *request, r *refusal) {
 	q.from.Metrics.Refused[r.reason].Add(1)
-	w.out = base.AppendAnswer(w.out[:0], w.table.local, &q.View, r.Result)
+	w.out = base.AppendAnswer(w.out[:0], w.table.local, &q.View, w.table.result(r, q.Application()))
 	w.reply(q, nil)
 }
 

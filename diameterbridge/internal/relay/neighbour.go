@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"sync/atomic"
 	"time"
 
@@ -16,7 +17,7 @@ type neighbour struct {
 	*peer.Conn
 	relay    *Relay
 	overload *sdk.Peer
-	hidden   atomic.Bool // it must see no report
+	rule     atomic.Pointer[config.Peer] // its entry in the configuration
 	// routeRecord is the AVP that its requests go on with.
 	routeRecord []byte
 	pending     pendingTable // sent to it
@@ -47,13 +48,14 @@ func (r *Relay) detach(n *neighbour) {
 	n.overload.Close()
 }
 
-// trust is what the configuration lets the peer see and say (RFC 7683 section 10).
+// removed is the rule for a peer that a reload has taken out, until its link has closed.
+var removed = &config.Peer{AcceptReports: sdk.AcceptNone, SendReports: new(false), TrustPriority: config.TrustNone}
+
+// trust gives a link its rule, and returns what that lets the peer see and say (RFC 7683 section 10).
 func (r *Relay) trust(c *config.Config, n *neighbour) sdk.PeerConfig {
-	trust := sdk.PeerConfig{Identity: n.Host, Realm: n.Realm, AcceptReports: sdk.AcceptNone, HideReports: true}
-	if rule := c.Peer(n.Name); rule != nil {
-		trust.AcceptReports, trust.HideReports = rule.AcceptReports, !rule.SeesReports()
-	}
-	n.hidden.Store(trust.HideReports)
+	rule := cmp.Or(c.Peer(n.Name), removed)
+	n.rule.Store(rule)
+	trust := sdk.PeerConfig{Identity: n.Host, Realm: n.Realm, AcceptReports: rule.AcceptReports, HideReports: !rule.SeesReports()}
 	trust.Serves = func(app doic.Application, realm []byte) bool {
 		route, _ := r.table.Load().route(realm, uint32(app))
 		return route != nil && route.has(n.Name)

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/base"
@@ -32,6 +33,18 @@ var (
 	closing        = newRefusal(metrics.PeerLost, wire.ResultUnableToDeliver, "this link is closing after a DPR")
 	unusableAnswer = newRefusal(metrics.UnusableAnswer, wire.ResultUnableToDeliver, "the next hop's answer was malformed, or larger than limits.message_size")
 )
+
+// result is what a refusal says in an application, which may have codes of its own.
+func (t *routeTable) result(r *refusal, application uint32) base.Result {
+	result, cause := r.Result, r.reason.String()
+	if r.reason == metrics.Throttled && r.Code == wire.ResultTooBusy {
+		cause = config.PeerReport
+	}
+	if code, set := t.ResultCode(application, cause); set {
+		result.Code = code
+	}
+	return result
+}
 
 // check returns why a request must not be relayed at all, or nil. The result
 // is good until the next call.

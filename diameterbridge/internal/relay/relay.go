@@ -8,6 +8,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/internal/emergency"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
@@ -16,6 +17,8 @@ type Relay struct {
 	node    *sdk.Node
 	metrics *metrics.Set
 	table   atomic.Pointer[routeTable]
+
+	emergencies emergency.Recognizer
 
 	// mu also orders the changes to the route table and to its routes' hops.
 	mu         sync.RWMutex

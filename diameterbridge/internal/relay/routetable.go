@@ -5,9 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
-	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/base"
-	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
@@ -83,22 +81,4 @@ func (t *routeTable) route(realm []byte, application uint32) (found *route, know
 func (r *route) has(peer string) bool {
 	_, member := r.Weight(peer)
 	return member
-}
-
-// priority is the request's DRMP (RFC 7944), or else that of the first rule
-// that matches, or else the usual one for its kind.
-func (t *routeTable) priority(m *wire.View) doic.Priority {
-	drmp, marked := m.DRMP()
-	for i := range t.Priorities {
-		if rule := &t.Priorities[i]; rule.Matches(m.Application(), m.Command()) {
-			if marked && !rule.IgnoreDRMP {
-				break
-			}
-			return rule.Priority
-		}
-	}
-	if marked {
-		return doic.Priority(drmp)
-	}
-	return doic.Classify(doic.Application(m.Application()), m.Command(), m.RequestType())
 }

@@ -90,6 +90,6 @@ func (w *worker) describe(q *request) sdk.Request {
 		OriginHost:  q.OriginHost(), OriginRealm: q.OriginRealm(),
 		DestinationHost: q.DestinationHost(), DestinationRealm: q.DestinationRealm(),
 		Features: q.Overload(wire.AVPOCSupportedFeatures),
-		Priority: w.table.priority(&q.View),
+		Priority: w.priority(q),
 	}
 }

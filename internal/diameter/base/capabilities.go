@@ -61,7 +61,11 @@ func (l *Local) CER(ips []netip.Addr) wire.Message {
 
 // CEA returns the answer to a CER.
 func (l *Local) CEA(cer *wire.View, ips []netip.Addr, result Result) wire.Message {
-	return sealed(l.appendCapabilities(AppendAnswer(nil, l.Identity, cer, result), ips))
+	cea := AppendAnswer(nil, l.Identity, cer, result)
+	if wire.IsProtocolError(result.Code) { // Its grammar has no capabilities (RFC 6733 section 7.2).
+		return sealed(cea)
+	}
+	return sealed(l.appendCapabilities(cea, ips))
 }
 
 func (l *Local) appendCapabilities(dst []byte, ips []netip.Addr) []byte {

@@ -1,0 +1,52 @@
+package relay
+
+import (
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+)
+
+// priority ranks a request as docs/bridge.md says under "Priorities".
+func (w *worker) priority(q *request) doic.Priority {
+	usual := doic.Classify(doic.Application(q.Application()), q.Command(), q.RequestType())
+	trusted := q.from.trustsPriority(&q.View)
+	rule := w.table.priorityRule(q.Message, trusted, usual)
+	drmp, hasDRMP := q.DRMP()
+	switch {
+	case trusted && (rule == nil || rule.AVP == nil) && w.emergencies.Recognize(&q.View, w.table.EmergencyAPNs, w.now):
+		return doic.PriorityEmergency
+	case trusted && hasDRMP && (rule == nil || !rule.IgnoreDRMP):
+		return doic.Priority(drmp)
+	case rule != nil:
+		return rule.Priority
+	}
+	return usual
+}
+
+// priorityRule returns the first rule that matches, or nil. An untrusted peer
+// cannot raise its priority by an AVP that a rule asks for.
+func (t *routeTable) priorityRule(m wire.Message, trusted bool, usual doic.Priority) *config.PriorityRule {
+	for i := range t.Priorities {
+		rule := &t.Priorities[i]
+		if (trusted || rule.AVP == nil || rule.Priority >= usual) && rule.Matches(m) {
+			return rule
+		}
+	}
+	return nil
+}
+
+// trustsPriority reports whether to believe the priority of a message from the peer.
+func (n *neighbour) trustsPriority(m *wire.View) bool {
+	trust := n.rule.Load().TrustPriority
+	return trust == config.TrustAll ||
+		trust == config.TrustOwn && doic.SameName(m.OriginHost(), n.Name) && m.RouteRecords() == nil
+}
+
+// appendRelayed appends a message without the AVPs that end at the bridge: those of
+// overload control, and a DRMP that is not trusted (RFC 7944 section 12.3).
+func appendRelayed(dst []byte, m *wire.View, from *neighbour) []byte {
+	if from.trustsPriority(m) {
+		return m.AppendStripped(dst)
+	}
+	return m.AppendStrippedWithoutDRMP(dst)
+}
