@@ -112,9 +112,9 @@ func (p *pathAbatements) loss() float64 { return max(p.host.loss, p.peer.loss) }
 
 func (t *Transaction) findPathAbatements(r *routing, candidate int, path *pathAbatements) {
 	n, to := t.node, r.candidates[candidate].Peer
-	if r.realmRouted() {
+	if about := (&subject{doic.Host, t.app, to.name}); r.realmRouted() || r.candidates[candidate].Server && n.findReports(about) != nil {
 		// The client cannot know which host it will be.
-		t.findAbatement(r.now, &path.host, &subject{doic.Host, t.app, to.name}, r.client, r.clientRealm, 0)
+		t.findAbatement(r.now, &path.host, about, r.client, r.clientRealm, 0)
 	}
 	if about := (&subject{doic.Peer, t.app, to.name}); to != n.self && n.findReports(about) != nil {
 		t.findAbatement(r.now, &path.peer, about, n.identity, n.realm.bytes, 0)

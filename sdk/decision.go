@@ -12,6 +12,9 @@ type Candidate struct {
 	Weight uint32
 	// Standby keeps it idle while other candidates can take the traffic.
 	Standby bool
+	// Server says that it will serve the request itself even if the Destination-Host
+	// names another, such as its pool. Its host report then holds too (RFC 7683 section 2).
+	Server bool
 }
 
 // A Cause says why a request is refused.
