@@ -168,3 +168,19 @@ func TestADamagedHeadIsRebuilt(t *testing.T) {
 		}
 	}
 }
+
+// etcd takes a snapshot every 1,000 writes, and then reads its log from there.
+func TestADataDirectoryOpensPastASnapshot(t *testing.T) {
+	t.Parallel()
+	config := store.Config{DataDir: t.TempDir()}
+	s, stop := run(t, "a", config)
+	var last uint64
+	for range 1100 {
+		last = put(t, s, "hss", time.Now())
+	}
+	stop()
+	s, _ = run(t, "a", config)
+	if got := current(t, s).Reports[host("hss")].GetSequence(); got != last {
+		t.Errorf("got %d, want %d", got, last)
+	}
+}
