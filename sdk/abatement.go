@@ -42,7 +42,7 @@ func (a *abatement) compute(now time.Time, features doic.Feature) {
 	if a.reports != nil {
 		source = a.reports.source.Load()
 	}
-	if features != 0 && source != sourceServer {
+	if features != 0 && mayStamp(source) {
 		a.algorithm = ocsv1.Algorithm_ALGORITHM_LOSS
 		if features&doic.FeatureRate != 0 {
 			a.algorithm = ocsv1.Algorithm_ALGORITHM_RATE
@@ -55,7 +55,7 @@ func (a *abatement) compute(now time.Time, features doic.Feature) {
 		a.addIssued(now, r)
 	}
 	if a.reports.learned.Load() != nil {
-		if source == sourceOcsd {
+		if source == sourceOcsd || source == sourceUndecided {
 			features = 0
 		}
 		a.addLearned(now, features)

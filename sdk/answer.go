@@ -1,6 +1,7 @@
 package sdk
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -55,7 +56,7 @@ func (t *Transaction) Answered(now time.Time, answer *Answer) {
 	if len(answer.AVPs) > 0 {
 		t.readAVPs(now, answer, &o)
 	}
-	t.findSources(now, &o)
+	t.findSources(now, answer.ResultCode, &o)
 	if t.to.blocked.Load() > 0 {
 		t.to.Release(now)
 	}
@@ -143,11 +144,7 @@ func (t *Transaction) readReport(now time.Time, avp []byte, answer *Answer, o *o
 			reporter = t.to.canonical
 		}
 	}
-	target := t.hostFlow.client
-	if report.Type == doic.Realm {
-		target = t.hostFlow.clientRealm
-	}
-	switch t.learn(now, about, reporter, target, &report) {
+	switch t.learn(now, about, reporter, t.rateTarget(&report), &report) {
 	case fromOcsd:
 		// The next hop is of the same fleet. We have the same report to send.
 		o.ours[report.Type] = true
@@ -157,6 +154,9 @@ func (t *Transaction) readReport(now time.Time, avp []byte, answer *Answer, o *o
 	}
 	if reporter != "" {
 		return false // An input to ocsd, which is the one source for the realm.
+	}
+	if t.node.findReports(about).stamped(t.node.clock(now)) {
+		return false // The client would ignore it for ocsd's number, so the node enforces it.
 	}
 	o.forwarded[report.Type] = true
 	algorithm := doic.FeatureLoss
@@ -170,6 +170,25 @@ func (t *Transaction) readReport(now time.Time, avp []byte, answer *Answer, o *o
 		t.reply.algorithm = algorithm
 	}
 	return true
+}
+
+// rateTarget returns whom a rate in the report is addressed to. The name comes from the
+// request's flow, so without one the rate cannot be obeyed, and counts as ignored.
+func (t *Transaction) rateTarget(report *doic.Report) string {
+	f := t.hostFlow
+	target := f.client
+	if report.Type == doic.Realm {
+		f = cmp.Or(t.realmFlow, f)
+		target = f.clientRealm
+	}
+	switch {
+	case target != "" || !report.HasRate:
+	case f == &t.node.spill && t.node.flows.Len() >= maxFlows:
+		t.ignore(ignoredTableFull)
+	default:
+		t.ignore(ignoredInvalid)
+	}
+	return target
 }
 
 // rulesOutRate reports whether the answer selects another algorithm for a type of
@@ -215,26 +234,4 @@ func (t *Transaction) readLoad(now time.Time, avp []byte) bool {
 	}
 	trusted := own || t.to.config.Load().AcceptReports == AcceptForwarded
 	return !load.Peer && trusted && t.features != 0
-}
-
-// findSources decides, for the answer's host and realm, whether the server's
-// report or ocsd's is the one on the wire.
-func (t *Transaction) findSources(now time.Time, o *origin) {
-	if host := t.node.findReports(&o.host); host != nil {
-		if speaks := t.reply.features != 0 || o.forwarded[doic.Host]; speaks && !o.ours[doic.Host] {
-			host.setSource(sourceServer)
-		} else {
-			host.setSource(sourceOcsd)
-			t.reply.host = host
-		}
-	}
-	if realm := t.node.findReports(&o.realm); realm != nil {
-		far := realm.findLearned("", "")
-		if o.forwarded[doic.Realm] || o.trusted && !o.direct && far != nil && far.Active(now) {
-			realm.setSource(sourceServer)
-		} else {
-			realm.setSource(sourceOcsd)
-			t.reply.realm = realm
-		}
-	}
 }

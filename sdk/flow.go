@@ -1,6 +1,7 @@
 package sdk
 
 import (
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -54,7 +55,13 @@ func (t *Transaction) flow(now time.Time, about *subject, client name, clientRea
 
 func (t *Transaction) newFlow(now time.Time, hash uint64, about *subject, client name, clientRealm []byte) *flow {
 	n := t.node
-	if n.flows.Len() >= maxFlows && !n.sweepDue(now) {
+	limit := maxFlows
+	if about.kind == doic.Peer && client.hash == n.identity.hash {
+		// This is the node's own flow to a next hop that reports, which the limit on
+		// reports bounds. The next hop's rate could not be obeyed without it.
+		limit = math.MaxInt
+	}
+	if n.flows.Len() >= limit && !n.sweepDue(now) {
 		return &n.spill
 	}
 	key, valid := about.key()
@@ -68,7 +75,7 @@ func (t *Transaction) newFlow(now time.Time, hash uint64, about *subject, client
 	if f := n.findFlow(hash, about, client); f != nil {
 		return f
 	}
-	if n.flows.Len() >= maxFlows {
+	if n.flows.Len() >= limit {
 		return &n.spill
 	}
 	f := &flow{key: key, client: canonical, swept: ^uint64(0)}

@@ -22,6 +22,8 @@ type issued struct {
 	previous uint64
 	// until is when it leaves the wire. An ended report stays on for a while.
 	until time.Time
+	// heldUntil is when, on the node's clock, the last client forgets its number.
+	heldUntil time.Duration
 	// advisory marks the detector's report. The node refuses nothing because of
 	// it: the gate, which sees the server, does, and takes the shares as advice.
 	advisory bool
@@ -97,6 +99,7 @@ func (n *Node) newIssued(held *issued, report *ocsv1.Report, sent *timestamppb.T
 	default:
 		r = held.end(now, api.LocalTime(report.GetCopiesExpireTime(), sent, now))
 	}
+	r.heldUntil = n.clock(r.until) + r.Report.Validity + doic.Linger
 	r.previous = held.Report.Sequence
 	r.Report.Type, r.Report.Sequence = api.Key(report.GetKey()).Type, report.GetSequence()
 	return r

@@ -15,24 +15,14 @@ type keyReports struct {
 	key     doic.Key
 	issued  atomic.Pointer[issued]
 	learned atomic.Pointer[learnedSet]
-	source  atomic.Uint32
+
+	// The times are on the node's clock. silentSince is that of the first answer
+	// without DOIC from a server that spoke it, or 0.
+	source                    atomic.Uint32
+	stampedUntil, silentSince atomic.Int64
 
 	loss  doic.Loss
 	total doic.Bucket // for this node's part of an issued rate
-}
-
-// Whose report for the key reaches clients, going by the latest answer. A key has
-// one source on the wire, and the node itself enforces the other's report.
-const (
-	sourceUnknown = iota
-	sourceOcsd
-	sourceServer
-)
-
-func (k *keyReports) setSource(source uint32) {
-	if k != nil && k.source.Load() != source {
-		k.source.Store(source)
-	}
 }
 
 func (n *Node) findReports(about *subject) *keyReports {

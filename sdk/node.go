@@ -181,7 +181,7 @@ func (n *Node) sweep(now time.Time) {
 		return
 	}
 	n.nextSweep.Store(int64(n.clock(now) + sweepInterval))
-	n.reports.DeleteFunc(func(s *keyReports) bool { return s.prune(now) })
+	n.reports.DeleteFunc(func(s *keyReports) bool { return s.prune(now) && !s.stamped(n.clock(now)) })
 	n.flows.DeleteFunc((*flow).idle)
 	for id := range n.outbox.unconfirmed {
 		if n.learnedReport(id) == nil {

@@ -60,6 +60,7 @@ type Peer struct {
 	learned atomic.Int32 // entries that it has put in the node's table
 	relays  atomic.Bool  // it has passed on another node's answer
 	direct  atomic.Bool  // its latest answer bore its own Origin-Host
+	speaks  atomic.Bool  // an answer of its own has announced DOIC
 
 	hop limiter.Hop[*Transaction]
 	// blocked counts the calls of Wait whose requests are held for the peer. While there

@@ -67,10 +67,11 @@ func (t *Transaction) AppendAnswerAVPs(dst []byte, now time.Time, answer *Answer
 
 // toSend returns ocsd's report for the key, if that belongs on the wire.
 func (k *keyReports) toSend(now time.Time) *issued {
-	if k == nil || k.source.Load() == sourceServer {
+	if k == nil || !mayStamp(k.source.Load()) {
 		return nil
 	}
 	if r := k.issued.Load(); r.onWire(now) {
+		k.noteStamp(r)
 		return r
 	}
 	return nil
