@@ -165,7 +165,8 @@ func (c *Controller) divideRates(now time.Time, state State, load *traffic, pend
 	// A rate without traffic keeps its last division.
 	for key := range c.meter.flows {
 		stored := state.Reports[key]
-		claim := reports.Strongest(pending.claims(key, stored))
+		claims := pending.claims(key, stored)
+		claim := reports.Strongest(claims)
 		if claim.GetRate().GetValue() == 0 || claim.GetObserved() {
 			continue
 		}
@@ -176,7 +177,7 @@ func (c *Controller) divideRates(now time.Time, state State, load *traffic, pend
 			continue
 		}
 		clients := load.clients(key)
-		division := d.divide(now, claim, clients, stored)
+		division := d.divide(now, claim, reports.Floor(claims), clients, stored)
 		if pending[key] != nil || divisionDiffers(stored.GetDivision(), division, claim) {
 			change := pending.of(key)
 			change.division, change.rate = division, claim.GetRate().GetValue()

@@ -92,7 +92,8 @@ func (d *detector) step(now time.Time, u usage, policy *ocsv1.Policy) *ocsv1.Cla
 	d.enforced = d.enforced && known > 0 && now.Sub(d.lastExcess) < longestCalm
 
 	d.claim = nil
-	if u.protection != ocsv1.Protection_PROTECTION_OFF && (d.rate > 0 || d.enforced) {
+	detects := u.protection != ocsv1.Protection_PROTECTION_OFF
+	if detects && d.rate > 0 || d.enforced && (detects || u.obeyed) {
 		d.claim = d.newClaim(u, policy)
 	}
 	return d.claim

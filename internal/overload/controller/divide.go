@@ -82,7 +82,7 @@ type need struct {
 }
 
 // needs also returns how much of their shares the clients with infinite wants fill.
-func (d *divider) needs(claim *ocsv1.Claim, clients []*client, r *ocsv1.Report) (needs []need, fill float64) {
+func (d *divider) needs(claim *ocsv1.Claim, floor uint32, clients []*client, r *ocsv1.Report) (needs []need, fill float64) {
 	var urgent, used, given float64
 	for _, c := range clients {
 		urgent += c.urgent()
@@ -93,7 +93,7 @@ func (d *divider) needs(claim *ocsv1.Claim, clients []*client, r *ocsv1.Report) 
 		if urgent > 0 && claim.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC {
 			n.urgent = c.urgent() * min(1, maxUrgent*float64(claim.GetRate().GetValue())/urgent)
 		}
-		n.want = max(0, c.demand()-n.urgent)
+		n.want = max(0, c.demand()*kept(floor)-n.urgent)
 		lowest, _, _ := d.shareRange(c.name)
 		n.hungry = c.keepsRate(r) && c.offered() >= hungry*lowest
 		switch {
@@ -115,9 +115,10 @@ func (c *client) keepsRate(r *ocsv1.Report) bool {
 
 // divide shares a rate max-min fairly. A client below the fair level gets some
 // room above its demand, which the nodes' totals keep from adding up to an excess.
-func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r *ocsv1.Report) *ocsv1.Division {
+// No client is asked for less than the percentage floor.
+func (d *divider) divide(now time.Time, claim *ocsv1.Claim, floor uint32, clients []*client, r *ocsv1.Report) *ocsv1.Division {
 	rate, count := float64(claim.GetRate().GetValue()), float64(len(clients))
-	needs, fill := d.needs(claim, clients, r)
+	needs, fill := d.needs(claim, floor, clients, r)
 	wants, rest := make([]float64, len(needs)), rate
 	for i, n := range needs {
 		wants[i], rest = n.want, rest-n.urgent
@@ -145,7 +146,7 @@ func (d *divider) divide(now time.Time, claim *ocsv1.Claim, clients []*client, r
 			share += withRoom(n.urgent)
 		}
 		share = min(share, rate)
-		reduction := capped(reports.ReductionFor(share*margin, c.demand()), claim)
+		reduction := max(floor, capped(reports.ReductionFor(share*margin, c.demand()), claim))
 		if d.defies(c, claim, reduction) {
 			excessSince[c.name] = cmp.Or(d.excessSince[c.name], now)
 		}
@@ -191,6 +192,9 @@ func capped(reduction uint32, claim *ocsv1.Claim) uint32 {
 	}
 	return min(reduction, claim.GetMaxReduction().GetValue())
 }
+
+// kept returns the part of the traffic that a percentage lets through.
+func kept(reduction uint32) float64 { return 1 - float64(reduction)/doic.MaxReduction }
 
 // withRoom adds to a measured rate what chance and ordinary growth could.
 func withRoom(rate float64) float64 { return 1.25*rate + 3*math.Sqrt(rate) + 1 }

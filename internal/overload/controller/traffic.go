@@ -97,6 +97,8 @@ type usage struct {
 	busy float64
 	// protection is the most that any of the nodes does.
 	protection ocsv1.Protection
+	// obeyed is set if a node enforces automatic reports, though it detects nothing.
+	obeyed bool
 }
 
 func (t *traffic) usage(key doic.Key) usage {
@@ -108,6 +110,7 @@ func (t *traffic) usage(key doic.Key) usage {
 	}
 	for f := range t.meter.flows[key] {
 		u.busy, u.protection = max(u.busy, f.ownLoad(key)), min(u.protection, f.node.protection)
+		u.obeyed = u.obeyed || f.node.protection == ocsv1.Protection_PROTECTION_OBEY
 	}
 	return u
 }

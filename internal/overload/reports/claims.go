@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -45,14 +46,38 @@ func ranOut(c *ocsv1.Claim, now time.Time) bool {
 }
 
 // Strongest returns the claim that lets the least through; of equals, the first.
+//
+// A server's percentage gives way to a rate that binds. Which of the two lets less
+// through depends on the demand, which can jump at any moment. Nothing is lost by that:
+// nodes enforce the server's report themselves, and no share asks for less than its Floor.
 func Strongest(claims []*ocsv1.Claim) *ocsv1.Claim {
-	var best *ocsv1.Claim
+	var best, rate *ocsv1.Claim
+	binds := false
 	for _, c := range claims {
 		if best == nil || Stronger(c, best) {
 			best = c
 		}
+		if c.Rate != nil && !c.GetObserved() {
+			binds = binds || api.Binding(c)
+			if rate == nil || Stronger(c, rate) {
+				rate = c
+			}
+		}
+	}
+	if binds && best.GetSource() == ocsv1.Source_SOURCE_SERVER {
+		return rate
 	}
 	return best
+}
+
+// Floor returns the highest percentage among the claims that are not rates.
+func Floor(claims []*ocsv1.Claim) (reduction uint32) {
+	for _, c := range claims {
+		if c.Rate == nil {
+			reduction = max(reduction, c.GetReduction())
+		}
+	}
+	return reduction
 }
 
 // Stronger reports whether a lets less through than b. A claim that is only

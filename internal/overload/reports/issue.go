@@ -43,8 +43,9 @@ func Issue(r *ocsv1.Report, sequence uint64, now time.Time) {
 
 	// An active report keeps its algorithm: a rate can be given as percentages. A
 	// percentage cannot be given as rates, so there clients fall back to loss, as
-	// RFC 7683 section 5.1.1 has them be ready to.
-	if claim.Rate == nil || claim.MaxReduction != nil {
+	// RFC 7683 section 5.1.1 has them be ready to. The same goes for a percentage that
+	// holds beside a rate.
+	if claim.Rate == nil || claim.MaxReduction != nil || Floor(r.GetClaims()) > 0 {
 		r.Algorithm = ocsv1.Algorithm_ALGORITHM_LOSS
 	} else if !wasActive {
 		r.Algorithm = ocsv1.Algorithm_ALGORITHM_RATE

@@ -88,6 +88,12 @@ func (s *Server) ReportRate(rate uint32) {
 	s.reports = [][]byte{doic.Features{Vector: doic.FeatureRate}.Append(nil, nil), report.Append(nil)}
 }
 
+// ReportRealm has the server ask for a percentage off its realm's traffic.
+func (s *Server) ReportRealm(reduction uint32) {
+	report := doic.Report{Type: doic.Realm, Sequence: 1, Validity: time.Hour, Reduction: reduction}
+	s.reports = [][]byte{doic.Features{Vector: doic.FeatureLoss}.Append(nil, nil), report.Append(nil)}
+}
+
 func (s *Server) arrive(t ticket) {
 	s.Arrived++
 	s.recent++
