@@ -37,28 +37,14 @@ func (b *Bridge) publishLinks(ctx context.Context) {
 		case <-b.peers.Changed():
 		}
 		var links []*ocsv1.Link
+		routes := newRouteLists(b.config.Load())
 		for _, l := range b.peers.Links() {
 			links = append(links, &ocsv1.Link{
 				Peer: l.Name, Realm: l.Realm, Address: l.Address.String(), State: l.State,
-				Routes: routesTo(b.config.Load(), l.Name),
+				Routes: routes.to(l.Name),
 			})
 		}
 		b.node.SetLinks(links)
 		wait.For(ctx, linksPause)
 	}
-}
-
-func routesTo(c *config.Config, peer string) (routes []*ocsv1.Route) {
-	for i := range c.Routes {
-		weight, member := c.Routes[i].Weight(peer)
-		if !member {
-			continue
-		}
-		route := &ocsv1.Route{Realm: string(c.Routes[i].Realm), Weight: uint32(weight), Standby: weight == 0}
-		for _, application := range c.Routes[i].Applications {
-			route.ApplicationIds = append(route.ApplicationIds, uint32(application))
-		}
-		routes = append(routes, route)
-	}
-	return routes
 }

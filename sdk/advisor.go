@@ -60,6 +60,12 @@ func (a *advisor) apply(message *ocsv1.SyncResponse, now time.Duration) {
 	}
 }
 
+func (a *advisor) hasCapacity(key doic.Key) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return api.PolicyFor(a.policies, key).GetCapacity().GetValue() > 0
+}
+
 func (a *advisor) advise(peer string, key limiter.Key) limiter.Advice {
 	a.mu.Lock()
 	defer a.mu.Unlock()

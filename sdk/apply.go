@@ -24,6 +24,7 @@ func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
 
 	if update[0].GetSnapshot() {
 		n.dropAllBut(update, now)
+		n.takesSpans = update[0].GetTakesSpans()
 	}
 	highest := n.highest
 	for _, part := range update {

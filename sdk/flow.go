@@ -32,6 +32,7 @@ type flow struct {
 	offered, urgent, withheld, shed, limited, diverted, served, latency atomic.Uint64
 
 	// Under the node's mu.
+	cadence  cadence
 	swept    uint64 // offered, at the last sweep
 	measured struct{ offered, urgent, withheld, shed, limited, diverted, served, latency uint64 }
 }
@@ -79,6 +80,7 @@ func (t *Transaction) newFlow(now time.Time, hash uint64, about *subject, client
 		return &n.spill
 	}
 	f := &flow{key: key, client: canonical, swept: ^uint64(0)}
+	f.cadence.round = n.flows.Len() % rounds
 	f.clientRealm, _ = doic.ParseName(string(clientRealm))
 	if t.from != nil {
 		f.from = t.from.canonical

@@ -80,6 +80,7 @@ type Node struct {
 	connected   atomic.Bool
 	ignored     [ignoredReasons]atomic.Uint64
 	ignoredLogs [ignoredReasons]logthrottle.Throttle
+	cutLog      logthrottle.Throttle
 	spill       flow // counts what no flow could be made for
 
 	advisor advisor
@@ -90,6 +91,9 @@ type Node struct {
 	highest  uint64 // sequence number from ocsd
 	outbox   outbox
 	measured time.Time
+	// takesSpans says that ocsd lets quiet flows wait for their round.
+	takesSpans bool
+	round      int
 	// baselinesSent is when a measurement last had the limiters' baselines.
 	baselinesSent time.Time
 }

@@ -33,14 +33,6 @@ type outbox struct {
 	linksChanged bool
 }
 
-// SetLinks tells ocsd of the node's Diameter peers, for operators to see. It keeps
-// the slice.
-func (n *Node) SetLinks(links []*ocsv1.Link) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.outbox.links, n.outbox.linksChanged = &ocsv1.Links{Links: links}, true
-}
-
 // Poll returns the next message for the Sync stream: what the node has learned
 // and measured since the last. Run calls it four times a second; so does a program
 // that carries the stream by other means.
@@ -95,13 +87,9 @@ func (n *Node) measure(now time.Time) *ocsv1.Measurement {
 	if !n.measured.IsZero() {
 		m.Interval = durationpb.New(now.Sub(n.measured))
 	}
+	m.Flows = n.measureFlows(n.measured, now)
 	n.measured = now
 	m.Load = optionalLoad(n.load.Load())
-	for f := range n.flows.All() {
-		if counts := f.measure(); counts != nil {
-			m.Flows = append(m.Flows, counts)
-		}
-	}
 	if proto.Size(m) > maxFlowBytes {
 		m.Flows = busiest(m.GetFlows())
 	}

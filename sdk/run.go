@@ -107,6 +107,7 @@ func (n *Node) hello(now time.Time) *ocsv1.SyncRequest {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.partial = nil
+	n.takesSpans = false
 	n.measure(now)
 	for id := range n.outbox.unconfirmed {
 		n.outbox.unconfirmed[id] = time.Time{}
@@ -124,7 +125,7 @@ func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncR
 	defer ticker.Stop()
 	var measured time.Time
 	news, gap := n.news, (<-chan time.Time)(nil)
-	for message == nil || stream.Send(message) == nil {
+	for message == nil || stream.Send(n.sendable(message)) == nil {
 		message = nil
 		select {
 		case <-ctx.Done():

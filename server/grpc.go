@@ -31,7 +31,7 @@ func (s *Server) serveGRPC(ctx context.Context) error {
 	server := grpc.NewServer(append(s.interceptors(),
 		grpc.Creds(s.serverCredentials()),
 		grpc.ConnectionTimeout(5*time.Second), // Even Stop waits for a handshake.
-		grpc.MaxRecvMsgSize(maxRequestBytes),
+		grpc.MaxRecvMsgSize(api.MaxRequestBytes),
 		grpc.MaxConcurrentStreams(maxStreamsPerConnection),
 		grpc.MaxHeaderListSize(16<<10),
 		grpc.StaticStreamWindowSize(api.Window),

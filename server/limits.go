@@ -11,7 +11,6 @@ import (
 const (
 	maxConnections          = 16_384
 	maxStreamsPerConnection = 8192
-	maxRequestBytes         = 4 << 20
 	maxNameBytes            = 255
 	maxRequestIDBytes       = 128
 	historyLength           = 1000

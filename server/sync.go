@@ -53,6 +53,7 @@ func (s *nodeService) Sync(stream ocsv1.NodeService_SyncServer) error {
 	baselines := s.baselines.All(s.clock.Now())
 	return s.feed(ctx, func(message *ocsv1.SyncResponse) error {
 		if message.GetSnapshot() {
+			message.TakesSpans = true
 			message.Baselines = baselines
 			baselines = nil
 		}

@@ -16,6 +16,9 @@ import (
 // size it by itself, gRPC answers a lone message with a ping, which triples the packets.
 const Window = 1 << 20
 
+// MaxRequestBytes is the size of the largest message that ocsd takes.
+const MaxRequestBytes = 4 << 20
+
 // ParseKey checks a key from outside. Its error is a FieldError.
 func ParseKey(k *ocsv1.Key) (doic.Key, error) {
 	if _, err := ParseType("key.type", k.GetType()); err != nil {

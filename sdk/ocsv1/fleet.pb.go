@@ -216,7 +216,9 @@ type NodeStatus struct {
 	Load    *wrapperspb.UInt32Value `protobuf:"bytes,10,opt,name=load,proto3" json:"load,omitempty"`
 	Traffic *Traffic                `protobuf:"bytes,11,opt,name=traffic,proto3" json:"traffic,omitempty"`
 	// Sorted by name.
-	Peers         []*PeerStatus `protobuf:"bytes,12,rep,name=peers,proto3" json:"peers,omitempty"`
+	Peers []*PeerStatus `protobuf:"bytes,12,rep,name=peers,proto3" json:"peers,omitempty"`
+	// What Link.route_set refers to.
+	RouteSets     []*RouteSet `protobuf:"bytes,20,rep,name=route_sets,json=routeSets,proto3" json:"route_sets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -331,6 +333,13 @@ func (x *NodeStatus) GetTraffic() *Traffic {
 func (x *NodeStatus) GetPeers() []*PeerStatus {
 	if x != nil {
 		return x.Peers
+	}
+	return nil
+}
+
+func (x *NodeStatus) GetRouteSets() []*RouteSet {
+	if x != nil {
+		return x.RouteSets
 	}
 	return nil
 }
@@ -959,7 +968,7 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\alatency\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\alatency\"\x12\n" +
 	"\x10ListNodesRequest\"=\n" +
 	"\x11ListNodesResponse\x12(\n" +
-	"\x05nodes\x18\x01 \x03(\v2\x12.ocs.v1.NodeStatusR\x05nodes\"\xd4\x03\n" +
+	"\x05nodes\x18\x01 \x03(\v2\x12.ocs.v1.NodeStatusR\x05nodes\"\x85\x04\n" +
 	"\n" +
 	"NodeStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
@@ -976,7 +985,9 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\x04load\x18\n" +
 	" \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\x12)\n" +
 	"\atraffic\x18\v \x01(\v2\x0f.ocs.v1.TrafficR\atraffic\x12(\n" +
-	"\x05peers\x18\f \x03(\v2\x12.ocs.v1.PeerStatusR\x05peers\"\xc5\x01\n" +
+	"\x05peers\x18\f \x03(\v2\x12.ocs.v1.PeerStatusR\x05peers\x12/\n" +
+	"\n" +
+	"route_sets\x18\x14 \x03(\v2\x10.ocs.v1.RouteSetR\trouteSets\"\xc5\x01\n" +
 	"\n" +
 	"PeerStatus\x12 \n" +
 	"\x04link\x18\x01 \x01(\v2\f.ocs.v1.LinkR\x04link\x12\x1a\n" +
@@ -1056,10 +1067,11 @@ var file_ocs_v1_fleet_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil),    // 15: google.protobuf.Timestamp
 	(Protection)(0),                  // 16: ocs.v1.Protection
 	(*wrapperspb.UInt32Value)(nil),   // 17: google.protobuf.UInt32Value
-	(*Link)(nil),                     // 18: ocs.v1.Link
-	(*Key)(nil),                      // 19: ocs.v1.Key
-	(Algorithm)(0),                   // 20: ocs.v1.Algorithm
-	(*FilterCount)(nil),              // 21: ocs.v1.FilterCount
+	(*RouteSet)(nil),                 // 18: ocs.v1.RouteSet
+	(*Link)(nil),                     // 19: ocs.v1.Link
+	(*Key)(nil),                      // 20: ocs.v1.Key
+	(Algorithm)(0),                   // 21: ocs.v1.Algorithm
+	(*FilterCount)(nil),              // 22: ocs.v1.FilterCount
 }
 var file_ocs_v1_fleet_proto_depIdxs = []int32{
 	14, // 0: ocs.v1.Traffic.latency:type_name -> google.protobuf.Duration
@@ -1070,38 +1082,39 @@ var file_ocs_v1_fleet_proto_depIdxs = []int32{
 	17, // 5: ocs.v1.NodeStatus.load:type_name -> google.protobuf.UInt32Value
 	0,  // 6: ocs.v1.NodeStatus.traffic:type_name -> ocs.v1.Traffic
 	4,  // 7: ocs.v1.NodeStatus.peers:type_name -> ocs.v1.PeerStatus
-	18, // 8: ocs.v1.PeerStatus.link:type_name -> ocs.v1.Link
-	14, // 9: ocs.v1.PeerStatus.latency:type_name -> google.protobuf.Duration
-	17, // 10: ocs.v1.PeerStatus.load:type_name -> google.protobuf.UInt32Value
-	15, // 11: ocs.v1.GetTrafficResponse.time:type_name -> google.protobuf.Timestamp
-	0,  // 12: ocs.v1.GetTrafficResponse.total:type_name -> ocs.v1.Traffic
-	7,  // 13: ocs.v1.GetTrafficResponse.targets:type_name -> ocs.v1.TargetTraffic
-	8,  // 14: ocs.v1.GetTrafficResponse.clients:type_name -> ocs.v1.ClientTraffic
-	19, // 15: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
-	0,  // 16: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
-	17, // 17: ocs.v1.TargetTraffic.load:type_name -> google.protobuf.UInt32Value
-	0,  // 18: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
-	20, // 19: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
-	19, // 20: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
-	19, // 21: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
-	11, // 22: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
-	15, // 23: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
-	0,  // 24: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
-	21, // 25: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
-	15, // 26: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
-	1,  // 27: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
-	5,  // 28: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
-	9,  // 29: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
-	12, // 30: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
-	2,  // 31: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
-	6,  // 32: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
-	10, // 33: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
-	13, // 34: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
-	31, // [31:35] is the sub-list for method output_type
-	27, // [27:31] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	18, // 8: ocs.v1.NodeStatus.route_sets:type_name -> ocs.v1.RouteSet
+	19, // 9: ocs.v1.PeerStatus.link:type_name -> ocs.v1.Link
+	14, // 10: ocs.v1.PeerStatus.latency:type_name -> google.protobuf.Duration
+	17, // 11: ocs.v1.PeerStatus.load:type_name -> google.protobuf.UInt32Value
+	15, // 12: ocs.v1.GetTrafficResponse.time:type_name -> google.protobuf.Timestamp
+	0,  // 13: ocs.v1.GetTrafficResponse.total:type_name -> ocs.v1.Traffic
+	7,  // 14: ocs.v1.GetTrafficResponse.targets:type_name -> ocs.v1.TargetTraffic
+	8,  // 15: ocs.v1.GetTrafficResponse.clients:type_name -> ocs.v1.ClientTraffic
+	20, // 16: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
+	0,  // 17: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
+	17, // 18: ocs.v1.TargetTraffic.load:type_name -> google.protobuf.UInt32Value
+	0,  // 19: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
+	21, // 20: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
+	20, // 21: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
+	20, // 22: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
+	11, // 23: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
+	15, // 24: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
+	0,  // 25: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
+	22, // 26: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
+	15, // 27: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
+	1,  // 28: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
+	5,  // 29: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
+	9,  // 30: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
+	12, // 31: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
+	2,  // 32: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
+	6,  // 33: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
+	10, // 34: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
+	13, // 35: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
+	32, // [32:36] is the sub-list for method output_type
+	28, // [28:32] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_fleet_proto_init() }

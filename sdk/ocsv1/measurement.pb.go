@@ -93,7 +93,9 @@ type Measurement struct {
 	// The node's own Load-Value (RFC 8583): 65535 is idle, 0 fully loaded.
 	Load *wrapperspb.UInt32Value `protobuf:"bytes,5,opt,name=load,proto3" json:"load,omitempty"`
 	// What the node's limiters have learned. Only some measurements have them.
-	Baselines     []*Baseline `protobuf:"bytes,6,rep,name=baselines,proto3" json:"baselines,omitempty"`
+	Baselines []*Baseline `protobuf:"bytes,6,rep,name=baselines,proto3" json:"baselines,omitempty"`
+	// The node reads Division.groups and Allotment.level.
+	KnowsCrowds   bool `protobuf:"varint,20,opt,name=knows_crowds,json=knowsCrowds,proto3" json:"knows_crowds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -168,6 +170,13 @@ func (x *Measurement) GetBaselines() []*Baseline {
 		return x.Baselines
 	}
 	return nil
+}
+
+func (x *Measurement) GetKnowsCrowds() bool {
+	if x != nil {
+		return x.KnowsCrowds
+	}
+	return false
 }
 
 // How a server answers one command while it has no queue. ocsd hands these to a node
@@ -302,7 +311,11 @@ type Flow struct {
 	// are left out while other commands are healthy, which a report would harm.
 	Limited uint64 `protobuf:"varint,12,opt,name=limited,proto3" json:"limited,omitempty"`
 	// The offered requests of DRMP priority 0 to 4, which come before fair shares.
-	Urgent        uint64 `protobuf:"varint,13,opt,name=urgent,proto3" json:"urgent,omitempty"`
+	Urgent uint64 `protobuf:"varint,13,opt,name=urgent,proto3" json:"urgent,omitempty"`
+	// If set, the counts cover this many milliseconds in place of the measurement's
+	// interval, and the flow's next counts may take a second to come. Only for an
+	// ocsd that has sent takes_spans.
+	SpanMillis    uint32 `protobuf:"varint,20,opt,name=span_millis,json=spanMillis,proto3" json:"span_millis,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -424,6 +437,13 @@ func (x *Flow) GetLimited() uint64 {
 func (x *Flow) GetUrgent() uint64 {
 	if x != nil {
 		return x.Urgent
+	}
+	return 0
+}
+
+func (x *Flow) GetSpanMillis() uint32 {
+	if x != nil {
+		return x.SpanMillis
 	}
 	return 0
 }
@@ -595,7 +615,9 @@ type Link struct {
 	// open, suspect, reopen, connecting, closing or closed.
 	State string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
 	// The routes that lead to it, for explanations.
-	Routes        []*Route `protobuf:"bytes,5,rep,name=routes,proto3" json:"routes,omitempty"`
+	Routes []*Route `protobuf:"bytes,5,rep,name=routes,proto3" json:"routes,omitempty"`
+	// If set, its routes are those of this route set, counted from 1.
+	RouteSet      uint32 `protobuf:"varint,20,opt,name=route_set,json=routeSet,proto3" json:"route_set,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -665,6 +687,59 @@ func (x *Link) GetRoutes() []*Route {
 	return nil
 }
 
+func (x *Link) GetRouteSet() uint32 {
+	if x != nil {
+		return x.RouteSet
+	}
+	return 0
+}
+
+// The routes that many links have in common. A node uses these only where its
+// links would otherwise not fit in a message.
+type RouteSet struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Routes        []*Route               `protobuf:"bytes,1,rep,name=routes,proto3" json:"routes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RouteSet) Reset() {
+	*x = RouteSet{}
+	mi := &file_ocs_v1_measurement_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RouteSet) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RouteSet) ProtoMessage() {}
+
+func (x *RouteSet) ProtoReflect() protoreflect.Message {
+	mi := &file_ocs_v1_measurement_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RouteSet.ProtoReflect.Descriptor instead.
+func (*RouteSet) Descriptor() ([]byte, []int) {
+	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *RouteSet) GetRoutes() []*Route {
+	if x != nil {
+		return x.Routes
+	}
+	return nil
+}
+
 // Requests that name no host, and that a node may send to a peer.
 type Route struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -682,7 +757,7 @@ type Route struct {
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_ocs_v1_measurement_proto_msgTypes[5]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -694,7 +769,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_ocs_v1_measurement_proto_msgTypes[5]
+	mi := &file_ocs_v1_measurement_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -707,7 +782,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{5}
+	return file_ocs_v1_measurement_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Route) GetRealm() string {
@@ -742,7 +817,7 @@ var File_ocs_v1_measurement_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\n" +
-	"\x18ocs/v1/measurement.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/report.proto\"\xac\x02\n" +
+	"\x18ocs/v1/measurement.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/report.proto\"\xcf\x02\n" +
 	"\vMeasurement\x125\n" +
 	"\binterval\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\binterval\x122\n" +
 	"\n" +
@@ -751,7 +826,8 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\x05flows\x18\x03 \x03(\v2\f.ocs.v1.FlowR\x05flows\x12,\n" +
 	"\aservers\x18\x04 \x03(\v2\x12.ocs.v1.ServerLoadR\aservers\x120\n" +
 	"\x04load\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\x12.\n" +
-	"\tbaselines\x18\x06 \x03(\v2\x10.ocs.v1.BaselineR\tbaselines\"\xfc\x01\n" +
+	"\tbaselines\x18\x06 \x03(\v2\x10.ocs.v1.BaselineR\tbaselines\x12!\n" +
+	"\fknows_crowds\x18\x14 \x01(\bR\vknowsCrowds\"\xfc\x01\n" +
 	"\bBaseline\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12#\n" +
 	"\x06target\x18\x02 \x01(\v2\v.ocs.v1.KeyR\x06target\x12!\n" +
@@ -759,7 +835,7 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\alatency\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\alatency\x127\n" +
 	"\tdeviation\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\tdeviation\x12\x12\n" +
 	"\x04loss\x18\x06 \x01(\x01R\x04loss\x12\x12\n" +
-	"\x04rate\x18\a \x01(\x01R\x04rate\"\x95\x03\n" +
+	"\x04rate\x18\a \x01(\x01R\x04rate\"\xb6\x03\n" +
 	"\x04Flow\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x16\n" +
 	"\x06client\x18\x02 \x01(\tR\x06client\x12\x12\n" +
@@ -774,7 +850,9 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	" \x01(\v2\x19.google.protobuf.DurationR\ftotalLatency\x12!\n" +
 	"\fclient_realm\x18\v \x01(\tR\vclientRealm\x12\x18\n" +
 	"\alimited\x18\f \x01(\x04R\alimited\x12\x16\n" +
-	"\x06urgent\x18\r \x01(\x04R\x06urgent\"\xc1\x03\n" +
+	"\x06urgent\x18\r \x01(\x04R\x06urgent\x12\x1f\n" +
+	"\vspan_millis\x18\x14 \x01(\rR\n" +
+	"spanMillis\"\xc1\x03\n" +
 	"\n" +
 	"ServerLoad\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
@@ -791,13 +869,16 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\alatency\x18\v \x01(\v2\x19.google.protobuf.DurationR\alatency\x125\n" +
 	"\bbaseline\x18\f \x01(\v2\x19.google.protobuf.DurationR\bbaseline\x12\x14\n" +
 	"\x05limit\x18\r \x01(\x01R\x05limit\x12\x1b\n" +
-	"\tin_flight\x18\x0e \x01(\rR\binFlight\"\x87\x01\n" +
+	"\tin_flight\x18\x0e \x01(\rR\binFlight\"\xa4\x01\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05realm\x18\x02 \x01(\tR\x05realm\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x14\n" +
 	"\x05state\x18\x04 \x01(\tR\x05state\x12%\n" +
-	"\x06routes\x18\x05 \x03(\v2\r.ocs.v1.RouteR\x06routes\"x\n" +
+	"\x06routes\x18\x05 \x03(\v2\r.ocs.v1.RouteR\x06routes\x12\x1b\n" +
+	"\troute_set\x18\x14 \x01(\rR\brouteSet\"1\n" +
+	"\bRouteSet\x12%\n" +
+	"\x06routes\x18\x01 \x03(\v2\r.ocs.v1.RouteR\x06routes\"x\n" +
 	"\x05Route\x12\x14\n" +
 	"\x05realm\x18\x01 \x01(\tR\x05realm\x12'\n" +
 	"\x0fapplication_ids\x18\x02 \x03(\rR\x0eapplicationIds\x12\x16\n" +
@@ -824,7 +905,7 @@ func file_ocs_v1_measurement_proto_rawDescGZIP() []byte {
 }
 
 var file_ocs_v1_measurement_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ocs_v1_measurement_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_ocs_v1_measurement_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_ocs_v1_measurement_proto_goTypes = []any{
 	(Protection)(0),                // 0: ocs.v1.Protection
 	(*Measurement)(nil),            // 1: ocs.v1.Measurement
@@ -832,34 +913,36 @@ var file_ocs_v1_measurement_proto_goTypes = []any{
 	(*Flow)(nil),                   // 3: ocs.v1.Flow
 	(*ServerLoad)(nil),             // 4: ocs.v1.ServerLoad
 	(*Link)(nil),                   // 5: ocs.v1.Link
-	(*Route)(nil),                  // 6: ocs.v1.Route
-	(*durationpb.Duration)(nil),    // 7: google.protobuf.Duration
-	(*wrapperspb.UInt32Value)(nil), // 8: google.protobuf.UInt32Value
-	(*Key)(nil),                    // 9: ocs.v1.Key
-	(Algorithm)(0),                 // 10: ocs.v1.Algorithm
+	(*RouteSet)(nil),               // 6: ocs.v1.RouteSet
+	(*Route)(nil),                  // 7: ocs.v1.Route
+	(*durationpb.Duration)(nil),    // 8: google.protobuf.Duration
+	(*wrapperspb.UInt32Value)(nil), // 9: google.protobuf.UInt32Value
+	(*Key)(nil),                    // 10: ocs.v1.Key
+	(Algorithm)(0),                 // 11: ocs.v1.Algorithm
 }
 var file_ocs_v1_measurement_proto_depIdxs = []int32{
-	7,  // 0: ocs.v1.Measurement.interval:type_name -> google.protobuf.Duration
+	8,  // 0: ocs.v1.Measurement.interval:type_name -> google.protobuf.Duration
 	0,  // 1: ocs.v1.Measurement.protection:type_name -> ocs.v1.Protection
 	3,  // 2: ocs.v1.Measurement.flows:type_name -> ocs.v1.Flow
 	4,  // 3: ocs.v1.Measurement.servers:type_name -> ocs.v1.ServerLoad
-	8,  // 4: ocs.v1.Measurement.load:type_name -> google.protobuf.UInt32Value
+	9,  // 4: ocs.v1.Measurement.load:type_name -> google.protobuf.UInt32Value
 	2,  // 5: ocs.v1.Measurement.baselines:type_name -> ocs.v1.Baseline
-	9,  // 6: ocs.v1.Baseline.target:type_name -> ocs.v1.Key
-	7,  // 7: ocs.v1.Baseline.latency:type_name -> google.protobuf.Duration
-	7,  // 8: ocs.v1.Baseline.deviation:type_name -> google.protobuf.Duration
-	9,  // 9: ocs.v1.Flow.key:type_name -> ocs.v1.Key
-	10, // 10: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
-	7,  // 11: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
-	8,  // 12: ocs.v1.ServerLoad.load:type_name -> google.protobuf.UInt32Value
-	7,  // 13: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
-	7,  // 14: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
-	6,  // 15: ocs.v1.Link.routes:type_name -> ocs.v1.Route
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	10, // 6: ocs.v1.Baseline.target:type_name -> ocs.v1.Key
+	8,  // 7: ocs.v1.Baseline.latency:type_name -> google.protobuf.Duration
+	8,  // 8: ocs.v1.Baseline.deviation:type_name -> google.protobuf.Duration
+	10, // 9: ocs.v1.Flow.key:type_name -> ocs.v1.Key
+	11, // 10: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
+	8,  // 11: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
+	9,  // 12: ocs.v1.ServerLoad.load:type_name -> google.protobuf.UInt32Value
+	8,  // 13: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
+	8,  // 14: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
+	7,  // 15: ocs.v1.Link.routes:type_name -> ocs.v1.Route
+	7,  // 16: ocs.v1.RouteSet.routes:type_name -> ocs.v1.Route
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_measurement_proto_init() }
@@ -874,7 +957,7 @@ func file_ocs_v1_measurement_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ocs_v1_measurement_proto_rawDesc), len(file_ocs_v1_measurement_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

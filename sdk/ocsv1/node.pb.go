@@ -260,6 +260,7 @@ func (x *StaleReport) GetAbove() uint64 {
 type Links struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Links         []*Link                `protobuf:"bytes,1,rep,name=links,proto3" json:"links,omitempty"`
+	RouteSets     []*RouteSet            `protobuf:"bytes,20,rep,name=route_sets,json=routeSets,proto3" json:"route_sets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -301,6 +302,13 @@ func (x *Links) GetLinks() []*Link {
 	return nil
 }
 
+func (x *Links) GetRouteSets() []*RouteSet {
+	if x != nil {
+		return x.RouteSets
+	}
+	return nil
+}
+
 // An update of the node's copy. An empty one shows that the stream is alive.
 type SyncResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -321,7 +329,9 @@ type SyncResponse struct {
 	RuleSets        []*RuleSet       `protobuf:"bytes,10,rep,name=rule_sets,json=ruleSets,proto3" json:"rule_sets,omitempty"`
 	RemovedRuleSets []string         `protobuf:"bytes,11,rep,name=removed_rule_sets,json=removedRuleSets,proto3" json:"removed_rule_sets,omitempty"`
 	// What the fleet knows of its servers. Only in the first snapshot of a stream.
-	Baselines     []*Baseline `protobuf:"bytes,12,rep,name=baselines,proto3" json:"baselines,omitempty"`
+	Baselines []*Baseline `protobuf:"bytes,12,rep,name=baselines,proto3" json:"baselines,omitempty"`
+	// The sender reads Flow.span_millis. Only in a snapshot.
+	TakesSpans    bool `protobuf:"varint,20,opt,name=takes_spans,json=takesSpans,proto3" json:"takes_spans,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -440,6 +450,13 @@ func (x *SyncResponse) GetBaselines() []*Baseline {
 	return nil
 }
 
+func (x *SyncResponse) GetTakesSpans() bool {
+	if x != nil {
+		return x.TakesSpans
+	}
+	return false
+}
+
 var File_ocs_v1_node_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_node_proto_rawDesc = "" +
@@ -461,9 +478,11 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\x10highest_sequence\x18\x04 \x01(\x04R\x0fhighestSequence\"B\n" +
 	"\vStaleReport\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x14\n" +
-	"\x05above\x18\x02 \x01(\x04R\x05above\"+\n" +
+	"\x05above\x18\x02 \x01(\x04R\x05above\"\\\n" +
 	"\x05Links\x12\"\n" +
-	"\x05links\x18\x01 \x03(\v2\f.ocs.v1.LinkR\x05links\"\x89\x04\n" +
+	"\x05links\x18\x01 \x03(\v2\f.ocs.v1.LinkR\x05links\x12/\n" +
+	"\n" +
+	"route_sets\x18\x14 \x03(\v2\x10.ocs.v1.RouteSetR\trouteSets\"\xaa\x04\n" +
 	"\fSyncResponse\x12\x1a\n" +
 	"\bsnapshot\x18\x01 \x01(\bR\bsnapshot\x12\x12\n" +
 	"\x04more\x18\x02 \x01(\bR\x04more\x12\x1a\n" +
@@ -477,7 +496,9 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\trule_sets\x18\n" +
 	" \x03(\v2\x0f.ocs.v1.RuleSetR\bruleSets\x12*\n" +
 	"\x11removed_rule_sets\x18\v \x03(\tR\x0fremovedRuleSets\x12.\n" +
-	"\tbaselines\x18\f \x03(\v2\x10.ocs.v1.BaselineR\tbaselines2\xef\x01\n" +
+	"\tbaselines\x18\f \x03(\v2\x10.ocs.v1.BaselineR\tbaselines\x12\x1f\n" +
+	"\vtakes_spans\x18\x14 \x01(\bR\n" +
+	"takesSpans2\xef\x01\n" +
 	"\vNodeService\x125\n" +
 	"\x04Sync\x12\x13.ocs.v1.SyncRequest\x1a\x14.ocs.v1.SyncResponse(\x010\x01\x127\n" +
 	"\x06Decide\x12\x15.ocs.v1.DecideRequest\x1a\x16.ocs.v1.DecideResponse\x124\n" +
@@ -509,16 +530,17 @@ var file_ocs_v1_node_proto_goTypes = []any{
 	(*FilterCount)(nil),           // 8: ocs.v1.FilterCount
 	(*Key)(nil),                   // 9: ocs.v1.Key
 	(*Link)(nil),                  // 10: ocs.v1.Link
-	(*Report)(nil),                // 11: ocs.v1.Report
-	(*Policy)(nil),                // 12: ocs.v1.Policy
-	(*RuleSet)(nil),               // 13: ocs.v1.RuleSet
-	(*Baseline)(nil),              // 14: ocs.v1.Baseline
-	(*DecideRequest)(nil),         // 15: ocs.v1.DecideRequest
-	(*StampRequest)(nil),          // 16: ocs.v1.StampRequest
-	(*ObserveRequest)(nil),        // 17: ocs.v1.ObserveRequest
-	(*DecideResponse)(nil),        // 18: ocs.v1.DecideResponse
-	(*StampResponse)(nil),         // 19: ocs.v1.StampResponse
-	(*ObserveResponse)(nil),       // 20: ocs.v1.ObserveResponse
+	(*RouteSet)(nil),              // 11: ocs.v1.RouteSet
+	(*Report)(nil),                // 12: ocs.v1.Report
+	(*Policy)(nil),                // 13: ocs.v1.Policy
+	(*RuleSet)(nil),               // 14: ocs.v1.RuleSet
+	(*Baseline)(nil),              // 15: ocs.v1.Baseline
+	(*DecideRequest)(nil),         // 16: ocs.v1.DecideRequest
+	(*StampRequest)(nil),          // 17: ocs.v1.StampRequest
+	(*ObserveRequest)(nil),        // 18: ocs.v1.ObserveRequest
+	(*DecideResponse)(nil),        // 19: ocs.v1.DecideResponse
+	(*StampResponse)(nil),         // 20: ocs.v1.StampResponse
+	(*ObserveResponse)(nil),       // 21: ocs.v1.ObserveResponse
 }
 var file_ocs_v1_node_proto_depIdxs = []int32{
 	1,  // 0: ocs.v1.SyncRequest.hello:type_name -> ocs.v1.Hello
@@ -530,27 +552,28 @@ var file_ocs_v1_node_proto_depIdxs = []int32{
 	8,  // 6: ocs.v1.SyncRequest.filter_counts:type_name -> ocs.v1.FilterCount
 	9,  // 7: ocs.v1.StaleReport.key:type_name -> ocs.v1.Key
 	10, // 8: ocs.v1.Links.links:type_name -> ocs.v1.Link
-	5,  // 9: ocs.v1.SyncResponse.time:type_name -> google.protobuf.Timestamp
-	11, // 10: ocs.v1.SyncResponse.reports:type_name -> ocs.v1.Report
-	9,  // 11: ocs.v1.SyncResponse.removed_reports:type_name -> ocs.v1.Key
-	6,  // 12: ocs.v1.SyncResponse.learned:type_name -> ocs.v1.LearnedReport
-	12, // 13: ocs.v1.SyncResponse.policies:type_name -> ocs.v1.Policy
-	9,  // 14: ocs.v1.SyncResponse.removed_policies:type_name -> ocs.v1.Key
-	13, // 15: ocs.v1.SyncResponse.rule_sets:type_name -> ocs.v1.RuleSet
-	14, // 16: ocs.v1.SyncResponse.baselines:type_name -> ocs.v1.Baseline
-	0,  // 17: ocs.v1.NodeService.Sync:input_type -> ocs.v1.SyncRequest
-	15, // 18: ocs.v1.NodeService.Decide:input_type -> ocs.v1.DecideRequest
-	16, // 19: ocs.v1.NodeService.Stamp:input_type -> ocs.v1.StampRequest
-	17, // 20: ocs.v1.NodeService.Observe:input_type -> ocs.v1.ObserveRequest
-	4,  // 21: ocs.v1.NodeService.Sync:output_type -> ocs.v1.SyncResponse
-	18, // 22: ocs.v1.NodeService.Decide:output_type -> ocs.v1.DecideResponse
-	19, // 23: ocs.v1.NodeService.Stamp:output_type -> ocs.v1.StampResponse
-	20, // 24: ocs.v1.NodeService.Observe:output_type -> ocs.v1.ObserveResponse
-	21, // [21:25] is the sub-list for method output_type
-	17, // [17:21] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	11, // 9: ocs.v1.Links.route_sets:type_name -> ocs.v1.RouteSet
+	5,  // 10: ocs.v1.SyncResponse.time:type_name -> google.protobuf.Timestamp
+	12, // 11: ocs.v1.SyncResponse.reports:type_name -> ocs.v1.Report
+	9,  // 12: ocs.v1.SyncResponse.removed_reports:type_name -> ocs.v1.Key
+	6,  // 13: ocs.v1.SyncResponse.learned:type_name -> ocs.v1.LearnedReport
+	13, // 14: ocs.v1.SyncResponse.policies:type_name -> ocs.v1.Policy
+	9,  // 15: ocs.v1.SyncResponse.removed_policies:type_name -> ocs.v1.Key
+	14, // 16: ocs.v1.SyncResponse.rule_sets:type_name -> ocs.v1.RuleSet
+	15, // 17: ocs.v1.SyncResponse.baselines:type_name -> ocs.v1.Baseline
+	0,  // 18: ocs.v1.NodeService.Sync:input_type -> ocs.v1.SyncRequest
+	16, // 19: ocs.v1.NodeService.Decide:input_type -> ocs.v1.DecideRequest
+	17, // 20: ocs.v1.NodeService.Stamp:input_type -> ocs.v1.StampRequest
+	18, // 21: ocs.v1.NodeService.Observe:input_type -> ocs.v1.ObserveRequest
+	4,  // 22: ocs.v1.NodeService.Sync:output_type -> ocs.v1.SyncResponse
+	19, // 23: ocs.v1.NodeService.Decide:output_type -> ocs.v1.DecideResponse
+	20, // 24: ocs.v1.NodeService.Stamp:output_type -> ocs.v1.StampResponse
+	21, // 25: ocs.v1.NodeService.Observe:output_type -> ocs.v1.ObserveResponse
+	22, // [22:26] is the sub-list for method output_type
+	18, // [18:22] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_node_proto_init() }

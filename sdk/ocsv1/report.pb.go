@@ -602,10 +602,15 @@ type Division struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Sorted by client.
 	Shares []*Share `protobuf:"bytes,1,rep,name=shares,proto3" json:"shares,omitempty"`
-	// The rate of a client that has no share yet.
+	// The rate of a client that has no share.
 	NewcomerRate uint32 `protobuf:"varint,2,opt,name=newcomer_rate,json=newcomerRate,proto3" json:"newcomer_rate,omitempty"`
 	// What each node may let through for all of its clients. Sorted by node.
-	Nodes         []*Allotment `protobuf:"bytes,3,rep,name=nodes,proto3" json:"nodes,omitempty"`
+	Nodes []*Allotment `protobuf:"bytes,3,rep,name=nodes,proto3" json:"nodes,omitempty"`
+	// Set if there are too many clients to give each a share. The others then get
+	// newcomer_rate or their group's percentage, and nodes hold them to a level.
+	Crowd bool `protobuf:"varint,4,opt,name=crowd,proto3" json:"crowd,omitempty"`
+	// The percentages of clients without a share. Sorted by reduction.
+	Groups        []*ReductionGroup `protobuf:"bytes,5,rep,name=groups,proto3" json:"groups,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -661,6 +666,74 @@ func (x *Division) GetNodes() []*Allotment {
 	return nil
 }
 
+func (x *Division) GetCrowd() bool {
+	if x != nil {
+		return x.Crowd
+	}
+	return false
+}
+
+func (x *Division) GetGroups() []*ReductionGroup {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+// The clients of a crowd that are asked for one percentage.
+type ReductionGroup struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Reduction uint32                 `protobuf:"varint,1,opt,name=reduction,proto3" json:"reduction,omitempty"`
+	// The 32-bit FNV-1a hash of each one's name, in lower case without a trailing dot.
+	Clients       []uint32 `protobuf:"fixed32,2,rep,packed,name=clients,proto3" json:"clients,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReductionGroup) Reset() {
+	*x = ReductionGroup{}
+	mi := &file_ocs_v1_report_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReductionGroup) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReductionGroup) ProtoMessage() {}
+
+func (x *ReductionGroup) ProtoReflect() protoreflect.Message {
+	mi := &file_ocs_v1_report_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReductionGroup.ProtoReflect.Descriptor instead.
+func (*ReductionGroup) Descriptor() ([]byte, []int) {
+	return file_ocs_v1_report_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ReductionGroup) GetReduction() uint32 {
+	if x != nil {
+		return x.Reduction
+	}
+	return 0
+}
+
+func (x *ReductionGroup) GetClients() []uint32 {
+	if x != nil {
+		return x.Clients
+	}
+	return nil
+}
+
 // One client's part of a rate.
 type Share struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -680,7 +753,7 @@ type Share struct {
 
 func (x *Share) Reset() {
 	*x = Share{}
-	mi := &file_ocs_v1_report_proto_msgTypes[4]
+	mi := &file_ocs_v1_report_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -692,7 +765,7 @@ func (x *Share) String() string {
 func (*Share) ProtoMessage() {}
 
 func (x *Share) ProtoReflect() protoreflect.Message {
-	mi := &file_ocs_v1_report_proto_msgTypes[4]
+	mi := &file_ocs_v1_report_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -705,7 +778,7 @@ func (x *Share) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Share.ProtoReflect.Descriptor instead.
 func (*Share) Descriptor() ([]byte, []int) {
-	return file_ocs_v1_report_proto_rawDescGZIP(), []int{4}
+	return file_ocs_v1_report_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Share) GetClient() string {
@@ -748,14 +821,16 @@ type Allotment struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Node  string                 `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
 	// Requests a second.
-	Rate          float64 `protobuf:"fixed64,2,opt,name=rate,proto3" json:"rate,omitempty"`
+	Rate float64 `protobuf:"fixed64,2,opt,name=rate,proto3" json:"rate,omitempty"`
+	// In a crowd, what the node reserves of that for each client without a share.
+	Level         float64 `protobuf:"fixed64,3,opt,name=level,proto3" json:"level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Allotment) Reset() {
 	*x = Allotment{}
-	mi := &file_ocs_v1_report_proto_msgTypes[5]
+	mi := &file_ocs_v1_report_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -767,7 +842,7 @@ func (x *Allotment) String() string {
 func (*Allotment) ProtoMessage() {}
 
 func (x *Allotment) ProtoReflect() protoreflect.Message {
-	mi := &file_ocs_v1_report_proto_msgTypes[5]
+	mi := &file_ocs_v1_report_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -780,7 +855,7 @@ func (x *Allotment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allotment.ProtoReflect.Descriptor instead.
 func (*Allotment) Descriptor() ([]byte, []int) {
-	return file_ocs_v1_report_proto_rawDescGZIP(), []int{5}
+	return file_ocs_v1_report_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Allotment) GetNode() string {
@@ -793,6 +868,13 @@ func (x *Allotment) GetNode() string {
 func (x *Allotment) GetRate() float64 {
 	if x != nil {
 		return x.Rate
+	}
+	return 0
+}
+
+func (x *Allotment) GetLevel() float64 {
+	if x != nil {
+		return x.Level
 	}
 	return 0
 }
@@ -825,7 +907,7 @@ type LearnedReport struct {
 
 func (x *LearnedReport) Reset() {
 	*x = LearnedReport{}
-	mi := &file_ocs_v1_report_proto_msgTypes[6]
+	mi := &file_ocs_v1_report_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -837,7 +919,7 @@ func (x *LearnedReport) String() string {
 func (*LearnedReport) ProtoMessage() {}
 
 func (x *LearnedReport) ProtoReflect() protoreflect.Message {
-	mi := &file_ocs_v1_report_proto_msgTypes[6]
+	mi := &file_ocs_v1_report_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -850,7 +932,7 @@ func (x *LearnedReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LearnedReport.ProtoReflect.Descriptor instead.
 func (*LearnedReport) Descriptor() ([]byte, []int) {
-	return file_ocs_v1_report_proto_rawDescGZIP(), []int{6}
+	return file_ocs_v1_report_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *LearnedReport) GetKey() *Key {
@@ -940,7 +1022,7 @@ type Policy struct {
 
 func (x *Policy) Reset() {
 	*x = Policy{}
-	mi := &file_ocs_v1_report_proto_msgTypes[7]
+	mi := &file_ocs_v1_report_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -952,7 +1034,7 @@ func (x *Policy) String() string {
 func (*Policy) ProtoMessage() {}
 
 func (x *Policy) ProtoReflect() protoreflect.Message {
-	mi := &file_ocs_v1_report_proto_msgTypes[7]
+	mi := &file_ocs_v1_report_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -965,7 +1047,7 @@ func (x *Policy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Policy.ProtoReflect.Descriptor instead.
 func (*Policy) Descriptor() ([]byte, []int) {
-	return file_ocs_v1_report_proto_rawDescGZIP(), []int{7}
+	return file_ocs_v1_report_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Policy) GetKey() *Key {
@@ -1033,11 +1115,16 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\bobserved\x18\b \x01(\bR\bobserved\x12A\n" +
 	"\rmax_reduction\x18\t \x01(\v2\x1c.google.protobuf.UInt32ValueR\fmaxReduction\x12\x1a\n" +
 	"\benforced\x18\n" +
-	" \x01(\bR\benforced\"\x7f\n" +
+	" \x01(\bR\benforced\"\xc5\x01\n" +
 	"\bDivision\x12%\n" +
 	"\x06shares\x18\x01 \x03(\v2\r.ocs.v1.ShareR\x06shares\x12#\n" +
 	"\rnewcomer_rate\x18\x02 \x01(\rR\fnewcomerRate\x12'\n" +
-	"\x05nodes\x18\x03 \x03(\v2\x11.ocs.v1.AllotmentR\x05nodes\"\xa8\x01\n" +
+	"\x05nodes\x18\x03 \x03(\v2\x11.ocs.v1.AllotmentR\x05nodes\x12\x14\n" +
+	"\x05crowd\x18\x04 \x01(\bR\x05crowd\x12.\n" +
+	"\x06groups\x18\x05 \x03(\v2\x16.ocs.v1.ReductionGroupR\x06groups\"H\n" +
+	"\x0eReductionGroup\x12\x1c\n" +
+	"\treduction\x18\x01 \x01(\rR\treduction\x12\x18\n" +
+	"\aclients\x18\x02 \x03(\aR\aclients\"\xa8\x01\n" +
 	"\x05Share\x12\x16\n" +
 	"\x06client\x18\x01 \x01(\tR\x06client\x12\x12\n" +
 	"\x04rate\x18\x02 \x01(\rR\x04rate\x12\x1c\n" +
@@ -1045,10 +1132,11 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"allotments\x18\x04 \x03(\v2\x11.ocs.v1.AllotmentR\n" +
 	"allotments\x12\"\n" +
-	"\fnoncompliant\x18\x05 \x01(\bR\fnoncompliant\"3\n" +
+	"\fnoncompliant\x18\x05 \x01(\bR\fnoncompliant\"I\n" +
 	"\tAllotment\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x12\n" +
-	"\x04rate\x18\x02 \x01(\x01R\x04rate\"\x89\x03\n" +
+	"\x04rate\x18\x02 \x01(\x01R\x04rate\x12\x14\n" +
+	"\x05level\x18\x03 \x01(\x01R\x05level\"\x89\x03\n" +
 	"\rLearnedReport\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12\x1a\n" +
 	"\breporter\x18\x02 \x01(\tR\breporter\x12\x16\n" +
@@ -1103,7 +1191,7 @@ func file_ocs_v1_report_proto_rawDescGZIP() []byte {
 }
 
 var file_ocs_v1_report_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_ocs_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_ocs_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_ocs_v1_report_proto_goTypes = []any{
 	(ReportType)(0),                // 0: ocs.v1.ReportType
 	(Algorithm)(0),                 // 1: ocs.v1.Algorithm
@@ -1113,49 +1201,51 @@ var file_ocs_v1_report_proto_goTypes = []any{
 	(*Report)(nil),                 // 5: ocs.v1.Report
 	(*Claim)(nil),                  // 6: ocs.v1.Claim
 	(*Division)(nil),               // 7: ocs.v1.Division
-	(*Share)(nil),                  // 8: ocs.v1.Share
-	(*Allotment)(nil),              // 9: ocs.v1.Allotment
-	(*LearnedReport)(nil),          // 10: ocs.v1.LearnedReport
-	(*Policy)(nil),                 // 11: ocs.v1.Policy
-	(*wrapperspb.UInt32Value)(nil), // 12: google.protobuf.UInt32Value
-	(*durationpb.Duration)(nil),    // 13: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil),  // 14: google.protobuf.Timestamp
+	(*ReductionGroup)(nil),         // 8: ocs.v1.ReductionGroup
+	(*Share)(nil),                  // 9: ocs.v1.Share
+	(*Allotment)(nil),              // 10: ocs.v1.Allotment
+	(*LearnedReport)(nil),          // 11: ocs.v1.LearnedReport
+	(*Policy)(nil),                 // 12: ocs.v1.Policy
+	(*wrapperspb.UInt32Value)(nil), // 13: google.protobuf.UInt32Value
+	(*durationpb.Duration)(nil),    // 14: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil),  // 15: google.protobuf.Timestamp
 }
 var file_ocs_v1_report_proto_depIdxs = []int32{
 	0,  // 0: ocs.v1.Key.type:type_name -> ocs.v1.ReportType
 	4,  // 1: ocs.v1.Report.key:type_name -> ocs.v1.Key
 	3,  // 2: ocs.v1.Report.state:type_name -> ocs.v1.ReportState
-	12, // 3: ocs.v1.Report.rate:type_name -> google.protobuf.UInt32Value
-	13, // 4: ocs.v1.Report.validity:type_name -> google.protobuf.Duration
+	13, // 3: ocs.v1.Report.rate:type_name -> google.protobuf.UInt32Value
+	14, // 4: ocs.v1.Report.validity:type_name -> google.protobuf.Duration
 	1,  // 5: ocs.v1.Report.algorithm:type_name -> ocs.v1.Algorithm
 	2,  // 6: ocs.v1.Report.source:type_name -> ocs.v1.Source
-	14, // 7: ocs.v1.Report.issue_time:type_name -> google.protobuf.Timestamp
-	14, // 8: ocs.v1.Report.end_time:type_name -> google.protobuf.Timestamp
-	14, // 9: ocs.v1.Report.copies_expire_time:type_name -> google.protobuf.Timestamp
+	15, // 7: ocs.v1.Report.issue_time:type_name -> google.protobuf.Timestamp
+	15, // 8: ocs.v1.Report.end_time:type_name -> google.protobuf.Timestamp
+	15, // 9: ocs.v1.Report.copies_expire_time:type_name -> google.protobuf.Timestamp
 	6,  // 10: ocs.v1.Report.claims:type_name -> ocs.v1.Claim
 	7,  // 11: ocs.v1.Report.division:type_name -> ocs.v1.Division
 	2,  // 12: ocs.v1.Claim.source:type_name -> ocs.v1.Source
-	12, // 13: ocs.v1.Claim.rate:type_name -> google.protobuf.UInt32Value
-	13, // 14: ocs.v1.Claim.validity:type_name -> google.protobuf.Duration
-	14, // 15: ocs.v1.Claim.end_time:type_name -> google.protobuf.Timestamp
-	12, // 16: ocs.v1.Claim.max_reduction:type_name -> google.protobuf.UInt32Value
-	8,  // 17: ocs.v1.Division.shares:type_name -> ocs.v1.Share
-	9,  // 18: ocs.v1.Division.nodes:type_name -> ocs.v1.Allotment
-	9,  // 19: ocs.v1.Share.allotments:type_name -> ocs.v1.Allotment
-	4,  // 20: ocs.v1.LearnedReport.key:type_name -> ocs.v1.Key
-	12, // 21: ocs.v1.LearnedReport.rate:type_name -> google.protobuf.UInt32Value
-	13, // 22: ocs.v1.LearnedReport.validity:type_name -> google.protobuf.Duration
-	14, // 23: ocs.v1.LearnedReport.expire_time:type_name -> google.protobuf.Timestamp
-	9,  // 24: ocs.v1.LearnedReport.allotments:type_name -> ocs.v1.Allotment
-	4,  // 25: ocs.v1.Policy.key:type_name -> ocs.v1.Key
-	12, // 26: ocs.v1.Policy.capacity:type_name -> google.protobuf.UInt32Value
-	13, // 27: ocs.v1.Policy.latency_target:type_name -> google.protobuf.Duration
-	12, // 28: ocs.v1.Policy.max_reduction:type_name -> google.protobuf.UInt32Value
-	29, // [29:29] is the sub-list for method output_type
-	29, // [29:29] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	13, // 13: ocs.v1.Claim.rate:type_name -> google.protobuf.UInt32Value
+	14, // 14: ocs.v1.Claim.validity:type_name -> google.protobuf.Duration
+	15, // 15: ocs.v1.Claim.end_time:type_name -> google.protobuf.Timestamp
+	13, // 16: ocs.v1.Claim.max_reduction:type_name -> google.protobuf.UInt32Value
+	9,  // 17: ocs.v1.Division.shares:type_name -> ocs.v1.Share
+	10, // 18: ocs.v1.Division.nodes:type_name -> ocs.v1.Allotment
+	8,  // 19: ocs.v1.Division.groups:type_name -> ocs.v1.ReductionGroup
+	10, // 20: ocs.v1.Share.allotments:type_name -> ocs.v1.Allotment
+	4,  // 21: ocs.v1.LearnedReport.key:type_name -> ocs.v1.Key
+	13, // 22: ocs.v1.LearnedReport.rate:type_name -> google.protobuf.UInt32Value
+	14, // 23: ocs.v1.LearnedReport.validity:type_name -> google.protobuf.Duration
+	15, // 24: ocs.v1.LearnedReport.expire_time:type_name -> google.protobuf.Timestamp
+	10, // 25: ocs.v1.LearnedReport.allotments:type_name -> ocs.v1.Allotment
+	4,  // 26: ocs.v1.Policy.key:type_name -> ocs.v1.Key
+	13, // 27: ocs.v1.Policy.capacity:type_name -> google.protobuf.UInt32Value
+	14, // 28: ocs.v1.Policy.latency_target:type_name -> google.protobuf.Duration
+	13, // 29: ocs.v1.Policy.max_reduction:type_name -> google.protobuf.UInt32Value
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_report_proto_init() }
@@ -1169,7 +1259,7 @@ func file_ocs_v1_report_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ocs_v1_report_proto_rawDesc), len(file_ocs_v1_report_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

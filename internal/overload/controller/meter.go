@@ -30,6 +30,9 @@ type nodeMeter struct {
 	// busy is the part of its processor time that an agent uses, from 0 to 1.
 	busy  float64
 	flows map[flowID]*flowMeter
+	// measurements counts those that it has sent, and age is the seconds that they cover.
+	measurements uint64
+	age          float64
 }
 
 type flowID struct {
@@ -45,6 +48,12 @@ type flowMeter struct {
 	seen                    time.Time
 	offered, demand, urgent gauge
 	latest                  rates
+	// counted is the number of the last measurement that had counts.
+	counted uint64
+	// spanned is set while the node may be keeping counts, and awaited is for how
+	// many seconds it has.
+	spanned bool
+	awaited float64
 }
 
 // rates are in requests a second, during one measurement.
@@ -69,18 +78,29 @@ func (m *meter) add(now time.Time, node string, measurement *ocsv1.Measurement) 
 	}
 	n.heard, n.protection, n.busy = now, measurement.GetProtection(), busy(node, measurement)
 
-	counts := make(map[flowID]*ocsv1.Flow, len(measurement.GetFlows()))
-	for _, f := range measurement.GetFlows() {
-		id := flowID{api.Key(f.GetKey()), f.GetClient()}
-		if counts[id] = f; n.flows[id] == nil {
-			m.open(n, id)
+	seconds := measurement.GetInterval().AsDuration().Seconds()
+	n.measurements++
+	for _, counts := range measurement.GetFlows() {
+		id := flowID{api.Key(counts.GetKey()), counts.GetClient()}
+		f := n.flows[id]
+		if f == nil {
+			f = m.open(n, id)
+		}
+		if f.counted != n.measurements {
+			f.counted = n.measurements
+			f.count(now, counts, seconds)
 		}
 	}
 	for id, f := range n.flows {
-		if f.add(now, counts[id], measurement.GetInterval().AsDuration().Seconds()); now.Sub(f.seen) > flowMemory {
+		if f.counted == n.measurements {
+			continue
+		}
+		f.miss(seconds)
+		if now.Sub(f.seen) > flowMemory {
 			m.close(n, id)
 		}
 	}
+	n.age += seconds
 }
 
 // busy is 0 for a server: its load is its host's, which its own gate looks after.
@@ -93,12 +113,14 @@ func busy(node string, m *ocsv1.Measurement) float64 {
 	return 0
 }
 
-func (m *meter) open(n *nodeMeter, id flowID) {
+func (m *meter) open(n *nodeMeter, id flowID) *flowMeter {
 	if m.flows[id.key] == nil {
 		m.flows[id.key] = map[*flowMeter]struct{}{}
 	}
-	n.flows[id] = &flowMeter{node: n, client: id.client}
-	m.flows[id.key][n.flows[id]] = struct{}{}
+	f := &flowMeter{node: n, client: id.client}
+	n.flows[id] = f
+	m.flows[id.key][f] = struct{}{}
+	return f
 }
 
 func (m *meter) close(n *nodeMeter, id flowID) {
@@ -137,15 +159,30 @@ func (f *flowMeter) ownLoad(key doic.Key) float64 {
 	return 0
 }
 
-// add takes in the counts of one measurement, which are nil if it had none.
-func (f *flowMeter) add(now time.Time, counts *ocsv1.Flow, seconds float64) {
+// count takes in the counts of a measurement that covers some seconds.
+func (f *flowMeter) count(now time.Time, counts *ocsv1.Flow, seconds float64) {
+	f.seen, f.realm, f.from = now, counts.GetClientRealm(), counts.GetFrom()
+	f.spanned, f.awaited = counts.GetSpanMillis() > 0, 0
+	if f.spanned {
+		seconds = float64(counts.GetSpanMillis()) / 1000
+	}
+	f.add(counts, seconds)
+}
+
+// miss takes in a measurement without counts. There were none, unless they may yet come.
+func (f *flowMeter) miss(seconds float64) {
+	f.awaited += seconds
+	if !f.spanned || f.awaited > api.MaxSpan.Seconds()-seconds/2 {
+		f.add(nil, f.awaited)
+		f.spanned, f.awaited = false, 0
+	}
+}
+
+func (f *flowMeter) add(counts *ocsv1.Flow, seconds float64) {
 	offered, urgent := float64(counts.GetOffered()), float64(counts.GetUrgent())
 	demand := offered
 	if withheld := counts.GetWithheld(); withheld > 0 && !math.IsInf(withheld, 0) {
 		demand += withheld
-	}
-	if counts != nil {
-		f.seen, f.realm, f.from = now, counts.GetClientRealm(), counts.GetFrom()
 	}
 	if offered > 0 {
 		f.algorithm = counts.GetAlgorithm()

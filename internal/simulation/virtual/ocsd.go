@@ -92,7 +92,7 @@ func (o *OCSD) SetPolicy(key doic.Key, policy *ocsv1.Policy) {
 func (o *OCSD) connect(b *Bridge) {
 	if o.running {
 		o.send(&ocsv1.SyncResponse{
-			Snapshot: true, Reports: o.sortedReports(), Policies: slices.Collect(maps.Values(o.Policies)),
+			Snapshot: true, TakesSpans: true, Reports: o.sortedReports(), Policies: slices.Collect(maps.Values(o.Policies)),
 			Baselines: o.baselines.All(o.network.time()),
 		}, b)
 	}

@@ -23,6 +23,7 @@ type node struct {
 	left       bool
 	applied    int64
 	links      []*ocsv1.Link
+	routeSets  []*ocsv1.RouteSet
 	protection ocsv1.Protection
 	load       *wrapperspb.UInt32Value
 }
@@ -38,6 +39,7 @@ func (n *node) update(now time.Time, replica string, m *ocsv1.SyncRequest) {
 	if m.GetLinks() != nil {
 		links := m.GetLinks().GetLinks()
 		n.links = slices.Clone(links[:min(len(links), maxLinks)])
+		n.routeSets = m.GetLinks().GetRouteSets()
 	}
 	if measurement := m.GetMeasurement(); measurement != nil {
 		n.protection, n.load = measurement.GetProtection(), measurement.Load
@@ -75,6 +77,7 @@ func (f *Fleet) Nodes(now time.Time) []*ocsv1.NodeStatus {
 			Protection:      n.protection,
 			Load:            n.load,
 			Traffic:         f.timeline.latest.nodes[name].proto(),
+			RouteSets:       n.routeSets,
 			Peers:           n.peers(f.timeline.latest.links),
 		})
 	}

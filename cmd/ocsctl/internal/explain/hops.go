@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/api/view"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -38,7 +39,8 @@ func (r Request) nextHops(node *ocsv1.NodeStatus) []hop {
 func (r Request) routedBy(node *ocsv1.NodeStatus, realm string) (hops []hop, routed bool) {
 	for _, p := range node.GetPeers() {
 		link := p.GetLink()
-		i := slices.IndexFunc(link.GetRoutes(), func(route *ocsv1.Route) bool {
+		routes := api.RoutesOf(link, node.GetRouteSets())
+		i := slices.IndexFunc(routes, func(route *ocsv1.Route) bool {
 			ids := route.GetApplicationIds()
 			return doic.SameName(route.GetRealm(), realm) && (len(ids) == 0 || slices.Contains(ids, uint32(r.Application)))
 		})
@@ -47,7 +49,7 @@ func (r Request) routedBy(node *ocsv1.NodeStatus, realm string) (hops []hop, rou
 		}
 		routed = true
 		if peer := doic.CanonicalName(link.GetPeer()); link.GetState() == view.LinkOpen && peer != r.Client {
-			hops = append(hops, hop{peer, link.GetRoutes()[i].GetWeight(), link.GetRoutes()[i].GetStandby()})
+			hops = append(hops, hop{peer, routes[i].GetWeight(), routes[i].GetStandby()})
 		}
 	}
 	return hops, routed
