@@ -12,6 +12,9 @@ const (
 	// shareSlack keeps a client that obeys a percentage, and so sends at random,
 	// from seeming to be past its share.
 	shareSlack = 24
+	// crowdSlack bounds that by time. The slack of thousands of small shares would
+	// add up to minutes of the whole rate, in which nobody is past a share.
+	crowdSlack = time.Second
 	// inShareBonus is for requests within their client's share. Those past it
 	// only get what the others leave unused.
 	inShareBonus = 8
@@ -140,7 +143,7 @@ func (t *Transaction) exceedsRate(now time.Time, a *abatement) bool {
 		return false
 	}
 	own := r.shareOf(a.flow.client)
-	inShare := a.flow.bucket.Admit(clock, own.allotment, tolerance+shareSlack)
+	inShare := a.flow.bucket.Admit(clock, own.allotment, tolerance+own.slack)
 	t.modest = t.modest || own.modest
 	t.overShare = t.overShare || !inShare && r.Active(now)
 	if r.advisory {

@@ -33,12 +33,14 @@ type issued struct {
 	allotment  float64
 	shares     map[string]share
 	newcomer   share
+	groups     api.Groups
 }
 
 // A share is one client's part of a rate.
 type share struct {
 	rate, reduction uint32
 	allotment       float64 // at this node
+	slack           float64 // added to the tolerance of its bucket
 	ignored         bool    // the client is known not to keep to it
 	modest          bool    // the client wants well below the fair level
 }
@@ -57,7 +59,9 @@ func (r *issued) shareOf(client string) share {
 	if s, ok := r.shares[client]; ok {
 		return s
 	}
-	return r.newcomer
+	s := r.newcomer
+	s.reduction = max(s.reduction, r.groups.Reduction(client))
+	return s
 }
 
 // reportFor returns what a client is sent. It depends on nothing local, so every
@@ -152,6 +156,11 @@ func (n *Node) divide(r *issued, division *ocsv1.Division) {
 	if division != nil {
 		r.newcomer.rate = division.GetNewcomerRate()
 	}
+	r.groups = api.GroupsOf(division)
+	if own := n.ownAllotment(division.GetNodes()); own != nil {
+		r.newcomer.allotment = own.GetLevel()
+		r.newcomer.slack = min(shareSlack, own.GetLevel()*crowdSlack.Seconds())
+	}
 	if rate == 0 {
 		r.newcomer.reduction = doic.MaxReduction
 	}
@@ -163,7 +172,7 @@ func (n *Node) divide(r *issued, division *ocsv1.Division) {
 	for _, s := range division.GetShares() {
 		r.shares[s.GetClient()] = share{
 			rate: s.GetRate(), reduction: s.GetReduction(), allotment: n.allotment(s.GetAllotments(), float64(s.GetRate())),
-			ignored: s.GetNoncompliant(), modest: s.GetReduction() == 0 && s.GetRate() < level/2,
+			ignored: s.GetNoncompliant(), modest: s.GetReduction() == 0 && s.GetRate() < level/2, slack: shareSlack,
 		}
 	}
 }
@@ -173,10 +182,17 @@ func (n *Node) allotment(allotments []*ocsv1.Allotment, rate float64) float64 {
 	if len(allotments) == 0 {
 		return rate
 	}
-	for _, a := range allotments {
-		if a.GetNode() == n.self.canonical {
-			return a.GetRate()
-		}
+	if own := n.ownAllotment(allotments); own != nil {
+		return own.GetRate()
 	}
 	return rate * unlistedPart
+}
+
+func (n *Node) ownAllotment(allotments []*ocsv1.Allotment) *ocsv1.Allotment {
+	for _, a := range allotments {
+		if a.GetNode() == n.self.canonical {
+			return a
+		}
+	}
+	return nil
 }

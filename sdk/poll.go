@@ -83,7 +83,7 @@ func (n *Node) takeNews(now time.Time) *ocsv1.SyncRequest {
 
 // measure returns the traffic since the last call. mu is held.
 func (n *Node) measure(now time.Time) *ocsv1.Measurement {
-	m := &ocsv1.Measurement{Protection: ocsv1.Protection(n.protection) + ocsv1.Protection_PROTECTION_AUTO}
+	m := &ocsv1.Measurement{Protection: ocsv1.Protection(n.protection) + ocsv1.Protection_PROTECTION_AUTO, KnowsCrowds: true}
 	if !n.measured.IsZero() {
 		m.Interval = durationpb.New(now.Sub(n.measured))
 	}

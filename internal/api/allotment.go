@@ -16,7 +16,7 @@ func Rescale(part float64, from, to uint32) float64 {
 func RescaleAllotments(allotments []*ocsv1.Allotment, from, to uint32) []*ocsv1.Allotment {
 	var rescaled []*ocsv1.Allotment
 	for _, a := range allotments {
-		rescaled = append(rescaled, &ocsv1.Allotment{Node: a.GetNode(), Rate: Rescale(a.GetRate(), from, to)})
+		rescaled = append(rescaled, &ocsv1.Allotment{Node: a.GetNode(), Rate: Rescale(a.GetRate(), from, to), Level: Rescale(a.GetLevel(), from, to)})
 	}
 	return rescaled
 }

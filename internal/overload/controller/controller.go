@@ -71,6 +71,7 @@ type Controller struct {
 	detectors map[doic.Key]*detector
 	dividers  map[doic.Key]*divider
 	grace     grace
+	budget    budget
 }
 
 // NewController returns a controller that knows nothing of the load.
@@ -94,6 +95,7 @@ func (c *Controller) Observe(now time.Time, node string, m *ocsv1.Measurement) {
 func (c *Controller) Step(now time.Time, state State) Plan {
 	c.meter.expire(now)
 	c.grace.update(state)
+	c.budget.refill(now)
 	load, pending := &traffic{meter: &c.meter}, changes{}
 	claimForServers(now, state, pending)
 	c.detect(now, state, load, pending)
@@ -104,7 +106,7 @@ func (c *Controller) Step(now time.Time, state State) Plan {
 		}),
 	}
 	if !c.grace.takingOver(now) {
-		plan.Learned = allotLearned(now, state, load)
+		plan.Learned = allotLearned(now, state, load, &c.budget)
 	}
 	return plan
 }
@@ -162,29 +164,45 @@ func (c *Controller) detect(now time.Time, state State, load *traffic, pending c
 
 func (c *Controller) divideRates(now time.Time, state State, load *traffic, pending changes) {
 	dividers := map[doic.Key]*divider{}
-	// A rate without traffic keeps its last division.
-	for key := range c.meter.flows {
+	for _, key := range c.ratedKeys(state, pending) {
 		stored := state.Reports[key]
-		claims := pending.claims(key, stored)
-		claim := reports.Strongest(claims)
-		if claim.GetRate().GetValue() == 0 || claim.GetObserved() {
-			continue
-		}
 		d := cmp.Or(c.dividers[key], &divider{})
 		dividers[key] = d
 		d.remember(now, stored)
-		if c.grace.keeps(now, stored, stored.GetDivision() != nil) {
+		due := pending[key] != nil || stored.GetDivision() == nil
+		// A crowd costs much to divide and moves slowly, so it has every other step.
+		rests := d.resting
+		d.resting = false
+		if c.grace.keeps(now, stored, stored.GetDivision() != nil) || !due && (rests || c.budget.exhausted()) {
 			continue
 		}
-		clients := load.clients(key)
-		division := d.divide(now, claim, reports.Floor(claims), clients, stored)
-		if pending[key] != nil || divisionDiffers(stored.GetDivision(), division, claim) {
+		claims := pending.claims(key, stored)
+		t := &terms{now: now, claim: reports.Strongest(claims), floor: reports.Floor(claims), clients: load.clients(key), stored: stored}
+		division, differs := d.divide(t, c.budget.coarseness())
+		d.resting = division.GetCrowd()
+		if due || differs {
+			c.budget.spend(division)
 			change := pending.of(key)
-			change.division, change.rate = division, claim.GetRate().GetValue()
-			for _, client := range clients {
+			change.division, change.rate = division, t.claim.GetRate().GetValue()
+			for _, client := range t.clients {
 				change.demand += client.demand()
 			}
 		}
 	}
 	c.dividers = dividers
+}
+
+// ratedKeys returns the keys that have a rate and traffic, the longest unwritten first. A
+// rate without traffic keeps its last division.
+func (c *Controller) ratedKeys(state State, pending changes) (keys []doic.Key) {
+	for key := range c.meter.flows {
+		claim := reports.Strongest(pending.claims(key, state.Reports[key]))
+		if claim.GetRate().GetValue() > 0 && !claim.GetObserved() {
+			keys = append(keys, key)
+		}
+	}
+	slices.SortFunc(keys, func(a, b doic.Key) int {
+		return cmp.Compare(state.Reports[a].GetSequence(), state.Reports[b].GetSequence())
+	})
+	return keys
 }

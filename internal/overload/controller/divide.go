@@ -14,12 +14,6 @@ import (
 )
 
 const (
-	// maxShares bounds a stored report. Further clients, the lightest, get the
-	// newcomer's rate; each node's total holds all the same.
-	maxShares = 1000
-	// maxAllotments keeps it well below what etcd takes in one write. Past it, the
-	// lightest shares are not split among the nodes.
-	maxAllotments = 4000
 	// A client that keeps to a rate hides its demand. If it uses this much of its
 	// share, it is taken to want more. Random arrivals at exactly the share get
 	// nine tenths through the leaky bucket.
@@ -38,9 +32,13 @@ const (
 // A divider divides one report's rate. It remembers recent divisions, because the
 // measurements that it is given were taken under them.
 type divider struct {
-	recent      []pastDivision
-	excessSince map[string]time.Time
-	level       float64 // of the last division
+	recent []pastDivision
+	// excessSince tells since when clients defy their shares, by the last division.
+	// earlierExcess is the same by the one before.
+	excessSince, earlierExcess map[string]time.Time
+	level                      float64 // of the last division
+	// resting is set for the step after a crowd was divided.
+	resting bool
 }
 
 type pastDivision struct {
@@ -81,21 +79,49 @@ type need struct {
 	hungry bool
 }
 
-// needs also returns how much of their shares the clients with infinite wants fill.
-func (d *divider) needs(claim *ocsv1.Claim, floor uint32, clients []*client, r *ocsv1.Report) (needs []need, fill float64) {
-	var urgent, used, given float64
-	for _, c := range clients {
+// The terms of a division are all that it is made from.
+type terms struct {
+	now   time.Time
+	claim *ocsv1.Claim
+	// floor is the percentage of another claim. No client is asked for less.
+	floor   uint32
+	clients []*client
+	stored  *ocsv1.Report
+}
+
+func (t *terms) rate() float64 { return float64(t.claim.GetRate().GetValue()) }
+
+// reduction returns the percentage that brings a client down to a rate.
+func (t *terms) reduction(c *client, rate float64) uint32 {
+	return max(t.floor, capped(reports.ReductionFor(rate, c.demand()), t.claim))
+}
+
+// needs returns those that the clients' traffic shows.
+func (t *terms) needs() []need {
+	var urgent float64
+	for _, c := range t.clients {
 		urgent += c.urgent()
 	}
-	needs = make([]need, len(clients))
-	for i, c := range clients {
+	needs := make([]need, len(t.clients))
+	for i, c := range t.clients {
 		n := &needs[i]
-		if urgent > 0 && claim.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC {
-			n.urgent = c.urgent() * min(1, maxUrgent*float64(claim.GetRate().GetValue())/urgent)
+		if urgent > 0 && t.claim.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC {
+			n.urgent = c.urgent() * min(1, maxUrgent*t.rate()/urgent)
 		}
-		n.want = max(0, c.demand()*kept(floor)-n.urgent)
+		n.want = max(0, c.demand()*kept(t.floor)-n.urgent)
+	}
+	return needs
+}
+
+// needs adds what clients that keep to rates may be hiding. It also returns how much of
+// their shares the clients with infinite wants fill.
+func (d *divider) needs(t *terms) (needs []need, fill float64) {
+	var used, given float64
+	needs = t.needs()
+	for i, c := range t.clients {
+		n := &needs[i]
 		lowest, _, _ := d.shareRange(c.name)
-		n.hungry = c.keepsRate(r) && c.offered() >= hungry*lowest
+		n.hungry = c.keepsRate(t.stored) && c.offered() >= hungry*lowest
 		switch {
 		case n.hungry && lowest >= hungry*d.level:
 			n.want, used, given = math.Inf(1), used+min(c.offered(), lowest), given+lowest
@@ -113,12 +139,22 @@ func (c *client) keepsRate(r *ocsv1.Report) bool {
 	return c.algorithm == ocsv1.Algorithm_ALGORITHM_RATE && r.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE
 }
 
-// divide shares a rate max-min fairly. A client below the fair level gets some
+// divide returns a new division, and whether it differs enough from the stored one.
+func (d *divider) divide(t *terms, coarseness float64) (division *ocsv1.Division, differs bool) {
+	d.earlierExcess, d.excessSince = d.excessSince, map[string]time.Time{}
+	if isCrowd(t.clients) {
+		division, members := d.divideCrowd(t)
+		return division, t.crowdDiffers(division, members, coarseness)
+	}
+	division = d.divideFew(t)
+	return division, t.sharesDiffer(division, coarseness)
+}
+
+// divideFew shares a rate max-min fairly. A client below the fair level gets some
 // room above its demand, which the nodes' totals keep from adding up to an excess.
-// No client is asked for less than the percentage floor.
-func (d *divider) divide(now time.Time, claim *ocsv1.Claim, floor uint32, clients []*client, r *ocsv1.Report) *ocsv1.Division {
-	rate, count := float64(claim.GetRate().GetValue()), float64(len(clients))
-	needs, fill := d.needs(claim, floor, clients, r)
+func (d *divider) divideFew(t *terms) *ocsv1.Division {
+	rate, clients, count := t.rate(), t.clients, float64(len(t.clients))
+	needs, fill := d.needs(t)
 	wants, rest := make([]float64, len(needs)), rate
 	for i, n := range needs {
 		wants[i], rest = n.want, rest-n.urgent
@@ -127,9 +163,8 @@ func (d *divider) divide(now time.Time, claim *ocsv1.Claim, floor uint32, client
 	d.level = min(level, rate/count+spare)
 	division := &ocsv1.Division{NewcomerRate: reports.WholeRate(min(level, max(spare, rate/(count+1))))}
 	uses := make([]float64, len(clients))
-	excessSince := map[string]time.Time{}
 	margin := 1.0
-	if api.Binding(claim) {
+	if api.Binding(t.claim) {
 		margin = lossMargin
 	}
 	for i, c := range clients {
@@ -146,43 +181,38 @@ func (d *divider) divide(now time.Time, claim *ocsv1.Claim, floor uint32, client
 			share += withRoom(n.urgent)
 		}
 		share = min(share, rate)
-		reduction := max(floor, capped(reports.ReductionFor(share*margin, c.demand()), claim))
-		if d.defies(c, claim, reduction) {
-			excessSince[c.name] = cmp.Or(d.excessSince[c.name], now)
-		}
-		since, exceeds := excessSince[c.name]
+		reduction := t.reduction(c, share*margin)
 		division.Shares = append(division.Shares, &ocsv1.Share{
 			Client:       c.name,
 			Rate:         reports.WholeRate(share),
 			Reduction:    reduction,
 			Allotments:   allot(share, clients[i:i+1], []float64{1}),
-			Noncompliant: exceeds && now.Sub(since) >= defianceOf,
+			Noncompliant: d.noncompliant(t, c, reduction),
 		})
 	}
-	d.excessSince = excessSince
 	division.Nodes = allot(rate, clients, uses)
-	division.Shares = bounded(division.GetShares())
 	return division
 }
 
-func bounded(shares []*ocsv1.Share) []*ocsv1.Share {
-	slices.SortStableFunc(shares, func(a, b *ocsv1.Share) int { return cmp.Compare(b.GetRate(), a.GetRate()) })
-	shares = shares[:min(len(shares), maxShares)]
-	room := maxAllotments
-	for _, s := range shares {
-		if room -= len(s.GetAllotments()); room < 0 {
-			s.Allotments = nil
-		}
+// noncompliant reports whether a client has defied its share for long. It is called once
+// for each client in a division.
+func (d *divider) noncompliant(t *terms, c *client, reduction uint32) bool {
+	if !d.defies(c, t.claim, reduction) {
+		return false
 	}
-	slices.SortFunc(shares, func(a, b *ocsv1.Share) int { return cmp.Compare(a.GetClient(), b.GetClient()) })
-	return shares
+	since := cmp.Or(d.earlierExcess[c.name], t.now)
+	d.excessSince[c.name] = since
+	return t.now.Sub(since) >= defianceOf
 }
 
 // defies reports whether a DOIC client sends far more than it was asked to. At a
 // policy's cap it was not asked for enough to tell.
 func (d *divider) defies(c *client, claim *ocsv1.Claim, reduction uint32) bool {
+	if c.algorithm == 0 {
+		return false
+	}
 	_, highest, known := d.shareRange(c.name)
-	return known && c.algorithm != 0 && c.offered() > withRoom(excessive*highest) &&
+	return known && c.offered() > withRoom(excessive*highest) &&
 		(claim.MaxReduction == nil || reduction < claim.GetMaxReduction().GetValue())
 }
 
@@ -235,35 +265,4 @@ func allot(rate float64, clients []*client, weights []float64) []*ocsv1.Allotmen
 		allotments = append(allotments, &ocsv1.Allotment{Node: node, Rate: min(rate, rates[node])})
 	}
 	return allotments
-}
-
-// How far a division must move to be worth a write. An automatic rate has headroom,
-// and the gates trim it, so it can be twice as coarse.
-const (
-	nodeTolerance  = 0.02 // of the total, summed over the nodes
-	shareTolerance = 0.06 // of the share
-)
-
-func divisionDiffers(a, b *ocsv1.Division, claim *ocsv1.Claim) bool {
-	nodes, shares := nodeTolerance*float64(claim.GetRate().GetValue()), shareTolerance
-	if !api.Binding(claim) {
-		nodes, shares = math.Inf(1), 2*shares
-	}
-	near := func(a, b uint32) bool { return math.Abs(float64(a)-float64(b)) <= shares*float64(max(a, b)) }
-	return a == nil || allotmentsDiffer(a.GetNodes(), b.GetNodes(), nodes) ||
-		!slices.EqualFunc(a.GetShares(), b.GetShares(), func(a, b *ocsv1.Share) bool {
-			return a.GetClient() == b.GetClient() && a.GetNoncompliant() == b.GetNoncompliant() &&
-				near(a.GetRate(), b.GetRate()) && near(doic.MaxReduction-a.GetReduction(), doic.MaxReduction-b.GetReduction()) &&
-				!allotmentsDiffer(a.GetAllotments(), b.GetAllotments(), withRoom(float64(b.GetRate()))-float64(b.GetRate()))
-		})
-}
-
-func allotmentsDiffer(a, b []*ocsv1.Allotment, tolerance float64) bool {
-	if !slices.EqualFunc(a, b, func(a, b *ocsv1.Allotment) bool { return a.GetNode() == b.GetNode() }) {
-		return true
-	}
-	for i := range a {
-		tolerance -= math.Abs(a[i].GetRate() - b[i].GetRate())
-	}
-	return tolerance < 0
 }

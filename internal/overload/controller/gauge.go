@@ -1,6 +1,10 @@
 package controller
 
-import "math"
+import (
+	"math"
+
+	"github.com/ocsd-project/ocsd/internal/api"
+)
 
 const (
 	// gaugeReadings is the most that a gauge averages: four seconds' worth.
@@ -9,6 +13,8 @@ const (
 	// this part of itself.
 	significance = 3
 	leastMove    = 0.03
+	// leastEvents is how many events it takes to tell a move from chance.
+	leastEvents = 8
 )
 
 // A gauge estimates a rate from counts. It averages for as long as the rate has
@@ -27,6 +33,16 @@ func (r reading) rate() float64 {
 		return 0
 	}
 	return r.count / r.seconds
+}
+
+// gaugeOfSilence returns a gauge that has counted nothing for some seconds.
+func gaugeOfSilence(seconds float64) (g gauge) {
+	interval := api.MeasurementInterval.Seconds()
+	g.n = int(min(seconds/interval, gaugeReadings))
+	for i := range g.n {
+		g.readings[i].seconds = interval
+	}
+	return g
 }
 
 func (g *gauge) sum(from, to int) (sum reading) {
@@ -50,6 +66,9 @@ func (g *gauge) add(r reading) {
 func (g *gauge) forget() { g.n = min(g.n, gaugeReadings/4) }
 
 func moved(old, recent reading) bool {
+	if count := old.count + recent.count; count*count < leastEvents*(old.variance+recent.variance) || count == 0 {
+		return false
+	}
 	variance := (old.variance + recent.variance) / (old.seconds * recent.seconds)
 	return math.Abs(recent.rate()-old.rate()) > significance*math.Sqrt(variance)+leastMove*old.rate()
 }

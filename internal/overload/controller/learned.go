@@ -57,26 +57,44 @@ func sameClaim(held, wanted *ocsv1.Claim, now time.Time) bool {
 
 // allotLearned divides each rate that a server gave a client among the nodes that
 // carry the client, so that the rate is not multiplied by their number.
-func allotLearned(now time.Time, state State, load *traffic) []*ocsv1.LearnedReport {
+func allotLearned(now time.Time, state State, load *traffic, budget *budget) []*ocsv1.LearnedReport {
 	var changed []*ocsv1.LearnedReport
+	targets := map[doic.Key]map[string][]*client{}
+	// The order of a map gives every rate its chance at the budget.
 	for id, l := range state.Learned {
-		if entry := api.Entry(l); l.GetRate().GetValue() == 0 || !entry.Active(now) {
+		if entry := api.Entry(l); l.GetRate().GetValue() == 0 || !entry.Active(now) || len(l.GetAllotments()) > 0 && budget.exhausted() {
 			continue
 		}
-		var clients []*client
-		var demands []float64
-		for _, c := range load.clients(id.Key) {
-			if id.Type == doic.Realm && c.realm == id.Target || id.Type == doic.Host && c.name == id.Target {
-				clients, demands = append(clients, c), append(demands, c.demand())
-			}
+		if targets[id.Key] == nil {
+			targets[id.Key] = byTarget(id.Key, load.clients(id.Key))
+		}
+		clients := targets[id.Key][id.Target]
+		demands := make([]float64, len(clients))
+		for i, c := range clients {
+			demands[i] = c.demand()
 		}
 		rate := float64(l.GetRate().GetValue())
-		if allotments := allot(rate, clients, demands); len(allotments) > 0 && allotmentsDiffer(l.GetAllotments(), allotments, 2*nodeTolerance*rate) {
+		allotments := allot(rate, clients, demands)
+		if len(allotments) > 0 && allotmentsDiffer(l.GetAllotments(), allotments, 2*nodeTolerance*budget.coarseness()*rate) {
 			l = proto.CloneOf(l)
 			l.Allotments = allotments
+			budget.spend(l)
 			changed = append(changed, l)
 		}
 	}
 	slices.SortFunc(changed, func(a, b *ocsv1.LearnedReport) int { return strings.Compare(a.GetTarget(), b.GetTarget()) })
 	return changed
+}
+
+// byTarget sorts a key's clients by whom a server's rate is addressed to (RFC 8582 section 6.3).
+func byTarget(key doic.Key, clients []*client) map[string][]*client {
+	targets := map[string][]*client{}
+	for _, c := range clients {
+		target := c.name
+		if key.Type == doic.Realm {
+			target = c.realm
+		}
+		targets[target] = append(targets[target], c)
+	}
+	return targets
 }

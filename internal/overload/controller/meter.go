@@ -13,8 +13,9 @@ const (
 	// window is how long a node may send no measurement before it is taken to
 	// carry no traffic.
 	window = time.Second
-	// flowMemory is how long a client counts after its last request.
-	flowMemory = 2 * time.Second
+	// flowMemory is how long a client counts after its last request: as long as that
+	// request is in its gauges.
+	flowMemory = gaugeReadings * api.MeasurementInterval
 )
 
 // A meter holds what the nodes have measured lately.
@@ -24,9 +25,10 @@ type meter struct {
 }
 
 type nodeMeter struct {
-	name       string
-	heard      time.Time
-	protection ocsv1.Protection
+	name        string
+	heard       time.Time
+	protection  ocsv1.Protection
+	knowsCrowds bool
 	// busy is the part of its processor time that an agent uses, from 0 to 1.
 	busy  float64
 	flows map[flowID]*flowMeter
@@ -77,6 +79,7 @@ func (m *meter) add(now time.Time, node string, measurement *ocsv1.Measurement) 
 		m.nodes[node] = n
 	}
 	n.heard, n.protection, n.busy = now, measurement.GetProtection(), busy(node, measurement)
+	n.knowsCrowds = measurement.GetKnowsCrowds()
 
 	seconds := measurement.GetInterval().AsDuration().Seconds()
 	n.measurements++
@@ -118,6 +121,10 @@ func (m *meter) open(n *nodeMeter, id flowID) *flowMeter {
 		m.flows[id.key] = map[*flowMeter]struct{}{}
 	}
 	f := &flowMeter{node: n, client: id.client}
+	// The node has been measuring, and the flow was silent. Without that, a client that
+	// sends seldom would seem to send a request in every measurement.
+	silence := gaugeOfSilence(n.age)
+	f.offered, f.demand, f.urgent = silence, silence, silence
 	n.flows[id] = f
 	m.flows[id.key][f] = struct{}{}
 	return f

@@ -13,6 +13,9 @@ import (
 type client struct {
 	name, realm string
 	algorithm   ocsv1.Algorithm
+	// isNode is set if it is itself a node of the fleet, and atOldNode if a node that
+	// carries it knows nothing of crowds.
+	isNode, atOldNode bool
 	// Where nodes of the fleet are chained, a request is counted twice: by the one
 	// that it meets first, in tier 0, and by those behind that, in tier 1.
 	tiers [2]tier
@@ -37,6 +40,8 @@ func (c *client) demand() float64 { return max(c.tiers[0].demand, c.tiers[1].dem
 
 func (c *client) urgent() float64 { return max(c.tiers[0].urgent, c.tiers[1].urgent) }
 
+func (c *client) flows() int { return len(c.tiers[0].nodes) + len(c.tiers[1].nodes) }
+
 // latest is as seen next to the server. A node further out cannot tell the
 // server's answers from the refusals of the nodes between.
 func (c *client) latest() rates {
@@ -53,6 +58,8 @@ func (c *client) add(f *flowMeter, chained bool) {
 	} else {
 		c.algorithm = max(c.algorithm, f.algorithm)
 	}
+	c.isNode = c.isNode || f.from == ""
+	c.atOldNode = c.atOldNode || !f.node.knowsCrowds
 	t.latest.add(f.latest)
 	if demand := f.demand.rate(); demand > 0 {
 		t.offered, t.demand, t.urgent = t.offered+f.offered.rate(), t.demand+demand, t.urgent+f.urgent.rate()

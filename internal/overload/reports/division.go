@@ -22,12 +22,18 @@ func rescaled(d *ocsv1.Division, from, to *wrapperspb.UInt32Value) *ocsv1.Divisi
 		return nil
 	}
 	rescale := func(part uint32) float64 { return api.Rescale(float64(part), from.GetValue(), to.GetValue()) }
+	rescaleReduction := func(reduction uint32) uint32 {
+		return ReductionFor(rescale(doic.MaxReduction-reduction), doic.MaxReduction)
+	}
 	d.Nodes = api.RescaleAllotments(d.GetNodes(), from.GetValue(), to.GetValue())
 	d.NewcomerRate = WholeRate(rescale(d.GetNewcomerRate()))
 	for _, s := range d.GetShares() {
 		s.Allotments = api.RescaleAllotments(s.GetAllotments(), from.GetValue(), to.GetValue())
 		s.Rate = WholeRate(rescale(s.GetRate()))
-		s.Reduction = ReductionFor(rescale(doic.MaxReduction-s.GetReduction()), doic.MaxReduction)
+		s.Reduction = rescaleReduction(s.GetReduction())
+	}
+	for _, g := range d.GetGroups() {
+		g.Reduction = rescaleReduction(g.GetReduction())
 	}
 	return d
 }

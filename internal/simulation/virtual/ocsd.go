@@ -29,6 +29,8 @@ type OCSD struct {
 	leader.State
 	// Writes counts the changes of reports.
 	Writes int
+	// Written counts the bytes of the reports that were stored, learned ones too.
+	Written int
 
 	network   *Network
 	leader    *leader.Leader

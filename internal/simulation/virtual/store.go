@@ -3,6 +3,8 @@ package virtual
 import (
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/overload/leader"
@@ -58,6 +60,7 @@ func (o *OCSD) commitReport(key doic.Key, r *ocsv1.Report) {
 		message.Reports = []*ocsv1.Report{r}
 		o.Reports[key] = r
 		o.Writes++
+		o.Written += proto.Size(r)
 	}
 	o.leader.Track(leader.State{Reports: map[doic.Key]*ocsv1.Report{key: r}}, false)
 	o.send(message, o.network.bridges...)
@@ -70,5 +73,6 @@ func (o *OCSD) commitLearned(id api.LearnedID, l *ocsv1.LearnedReport) {
 		return
 	}
 	o.Learned[id] = l
+	o.Written += proto.Size(l)
 	o.send(&ocsv1.SyncResponse{Learned: []*ocsv1.LearnedReport{l}}, o.network.bridges...)
 }
