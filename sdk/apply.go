@@ -23,7 +23,9 @@ func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
 	n.partial = nil
 
 	if update[0].GetSnapshot() {
-		n.dropAllBut(update, now)
+		if !n.selective {
+			n.dropAllBut(update, now)
+		}
 		n.takesSpans = update[0].GetTakesSpans()
 	}
 	highest := n.highest
@@ -58,6 +60,8 @@ func (n *Node) applyReport(report *ocsv1.Report, sent *timestamppb.Timestamp, no
 	held, floor := s.issued.Load(), n.highest
 	if held != nil {
 		floor = held.Report.Sequence
+	} else if n.selective {
+		floor = 0
 	}
 	if sequence <= floor {
 		current := sequence == floor && held != nil && held.Active(now)

@@ -56,6 +56,10 @@ type Config struct {
 	Logger *slog.Logger
 	// Random returns a number in [0, 1). Set it to make a simulation repeatable.
 	Random func() float64
+	// Selective is for a program that keeps the reports for many nodes, and gives Apply
+	// only those that a node needs. They may then come in any order of keys, and a
+	// snapshot does not end those that it lacks.
+	Selective bool
 }
 
 // A Node is the overload state of one Diameter node. It is safe for concurrent
@@ -63,6 +67,7 @@ type Config struct {
 type Node struct {
 	identity, realm name
 	protection      Protection
+	selective       bool
 	log             *slog.Logger
 	random          func() float64
 	seed            uint64
@@ -110,6 +115,7 @@ func NewNode(config Config) (*Node, error) {
 	now := time.Now()
 	n := &Node{
 		protection: config.Protection,
+		selective:  config.Selective,
 		log:        config.Logger,
 		random:     config.Random,
 		// 1970 on the monotonic clock: simulated times come after it, and repeat.

@@ -2,11 +2,11 @@ package server_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -18,12 +18,16 @@ import (
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
+var otherOCSD = flag.String("ocsd", "", "the ocsd binary to measure in place of this tree's, such as a release")
+
 // A site is the ocsd binary with its embedded etcd, and nodes in this process.
 // Each node has its own connection and its own copy of the state.
 type site struct {
 	b *testing.B
 	*rig.OCSD
 	operator ocsv1.OperatorServiceClient
+	fleet    ocsv1.FleetServiceClient
+	unary    ocsv1.NodeServiceClient
 	nodes    int
 	applied  chan time.Time // gets each node's time for each change of hss1
 	ctx      context.Context
@@ -31,13 +35,21 @@ type site struct {
 }
 
 func newSite(b *testing.B, reports int, validity time.Duration) *site {
-	s := &site{b: b, OCSD: rig.StartOCSD(b), applied: make(chan time.Time, 10_000)}
+	s := &site{b: b, OCSD: rig.NewOCSD(b), applied: make(chan time.Time, 10_000)}
+	if *otherOCSD == "" {
+		s.Start()
+	} else {
+		s.Process = rig.Start(b, *otherOCSD, s.Args...)
+	}
 	ctx, cancel := context.WithCancel(b.Context())
 	s.ctx, s.close = ctx, func() { cancel(); s.Kill() }
 	conn, err := sdk.Dial(sdk.Connection{Endpoints: []string{s.Address}})
 	rig.Check(b, err)
 	context.AfterFunc(ctx, func() { conn.Close() })
 	s.operator = ocsv1.NewOperatorServiceClient(conn)
+	s.fleet = ocsv1.NewFleetServiceClient(conn)
+	s.unary = ocsv1.NewNodeServiceClient(conn)
+	list(b, s.operator) // It waits for ocsd.
 	for i := range reports {
 		request := reduce(fmt.Sprintf("hss%d.held.example.net", i), 40)
 		request.Validity = durationpb.New(validity)
@@ -136,56 +148,19 @@ func ms(d time.Duration) string { return fmt.Sprintf("%.1f ms", d.Seconds()*1000
 
 func BenchmarkChange(b *testing.B) {
 	table := "| Nodes | Reports held | Write to last node, median | p99 | ocsd's CPU a write | Snapshot for a new node | ocsd's memory |\n|---|---|---|---|---|---|---|\n"
-	for _, c := range []struct{ nodes, reports, changes int }{{10, 1, 2000}, {100, 1, 1000}, {1000, 1, 300}, {10, 1000, 2000}, {10, 10_000, 2000}} {
-		s := newSite(b, c.reports, 24*time.Hour)
-		var joins []time.Duration
-		for range c.nodes {
-			joins = append(joins, s.joinIdle())
-		}
-		slices.Sort(joins)
-		times, cpu := s.change(c.changes)
-		table += fmt.Sprintf("| %d | %d | %s | %s | %s | %s | %.0f MB |\n",
-			c.nodes, c.reports, ms(times[len(times)/2]), ms(times[len(times)*99/100]), ms(cpu), ms(joins[len(joins)/2]), s.megabytes())
-		s.close()
-	}
-	fmt.Print("\n", table, "\n")
-}
-
-// measurement is that of a bridge whose clients each reach ten servers, at 100,000
-// requests a second in all.
-func measurement(flows int) *ocsv1.SyncRequest {
-	const interval, servers, requests = 250 * time.Millisecond, 10, 25_000
-	m := &ocsv1.Measurement{Interval: durationpb.New(interval), Protection: ocsv1.Protection_PROTECTION_AUTO}
-	for i := range flows {
-		client, server, count := fmt.Sprintf("mme%d.example.net", i/servers), fmt.Sprintf("hss%d.example.net", i%servers), uint64(requests/flows)
-		m.Flows = append(m.Flows, &ocsv1.Flow{
-			Key: host(server), Client: client, ClientRealm: rig.Realm, From: client,
-			Offered: count, Served: count, TotalLatency: durationpb.New(time.Duration(count) * time.Millisecond),
+	for _, c := range []struct{ nodes, reports, changes int }{{10, 1, 2000}, {100, 1, 1000}, {1000, 1, 300}, {5000, 1, 100}, {10, 1000, 2000}, {10, 10_000, 2000}} {
+		b.Run(fmt.Sprintf("%d_nodes,%d_reports", c.nodes, c.reports), func(b *testing.B) {
+			s := newSite(b, c.reports, 24*time.Hour)
+			defer s.close()
+			var joins []time.Duration
+			for range c.nodes {
+				joins = append(joins, s.joinIdle())
+			}
+			slices.Sort(joins)
+			times, cpu := s.change(c.changes)
+			table += fmt.Sprintf("| %d | %d | %s | %s | %s | %s | %.0f MB |\n",
+				c.nodes, c.reports, ms(times[len(times)/2]), ms(times[len(times)*99/100]), ms(cpu), ms(joins[len(joins)/2]), s.megabytes())
 		})
-		if i < servers {
-			m.Servers = append(m.Servers, &ocsv1.ServerLoad{
-				Name: server, Realm: rig.Realm, ApplicationId: rig.S6a, Direct: true,
-				Sent: requests / servers, Answered: requests / servers, Latency: durationpb.New(time.Millisecond),
-			})
-		}
-	}
-	return &ocsv1.SyncRequest{Measurement: m}
-}
-
-func BenchmarkHundredBridges(b *testing.B) {
-	table := "| Flows at each of 100 bridges | Reports, each renewed every 12 s | Flows taken in a second | ocsd's CPU, of one core | ocsd's memory |\n|---|---|---|---|---|\n"
-	for _, c := range []struct{ flows, reports int }{{100, 0}, {300, 0}, {1000, 0}, {100, 1000}} {
-		s, m := newSite(b, c.reports, 30*time.Second), measurement(c.flows)
-		var sent atomic.Int64
-		for range 100 {
-			s.join(m.GetMeasurement().GetInterval().AsDuration(), func(*sdk.Node) *ocsv1.SyncRequest { sent.Add(int64(c.flows)); return m })
-		}
-		s.busy(3 * time.Second) // The tables fill.
-		const seconds = 12
-		sent.Store(0)
-		busy := s.busy(seconds * time.Second)
-		table += fmt.Sprintf("| %d | %d | %d | %.0f%% | %.0f MB |\n", c.flows, c.reports, sent.Load()/seconds, 100*busy, s.megabytes())
-		s.close()
 	}
 	fmt.Print("\n", table, "\n")
 }

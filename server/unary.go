@@ -14,7 +14,7 @@ import (
 
 func newNodeService(s *Server) *nodeService {
 	service := &nodeService{Server: s}
-	service.frontEnds = frontend.NewPool(s.stopping, service.Sync, s.log)
+	service.frontEnds = frontend.NewPool(s.stopping, service.Sync, s.feed, s.log)
 	return service
 }
 

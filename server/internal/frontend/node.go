@@ -21,23 +21,24 @@ const maxPeers = 4096
 // A Node is the overload state of one front-end. Its calls fail only with an
 // api.FieldError.
 type Node struct {
-	core   *sdk.Node
-	peers  *lru.Cache[string, *sdk.Peer]
-	stream *stream
-	called atomic.Bool
+	core    *sdk.Node
+	peers   *lru.Cache[string, *sdk.Peer]
+	stream  *stream
+	reports fetcher
+	called  atomic.Bool
 
 	emergencies emergency.Recognizer
 }
 
-func newNode(frontEnd *ocsv1.FrontEnd, log *slog.Logger) (*Node, error) {
+func newNode(frontEnd *ocsv1.FrontEnd, shared *sharedReports, log *slog.Logger) (*Node, error) {
 	core, err := sdk.NewNode(sdk.Config{
-		Identity: frontEnd.GetIdentity(), Realm: frontEnd.GetRealm(), Protection: sdk.ProtectionObey, Logger: log,
+		Identity: frontEnd.GetIdentity(), Realm: frontEnd.GetRealm(), Protection: sdk.ProtectionObey, Logger: log, Selective: true,
 	})
 	if err != nil {
 		return nil, err
 	}
 	peers, err := lru.NewWithEvict(maxPeers, func(_ string, p *sdk.Peer) { p.Close() })
-	return &Node{core: core, peers: peers}, err
+	return &Node{core: core, peers: peers, reports: fetcher{shared: shared, core: core, held: map[doic.Key]holding{}}}, err
 }
 
 // Decide implements the call of that name.
@@ -49,6 +50,10 @@ func (n *Node) Decide(call *ocsv1.DecideRequest) (*ocsv1.DecideResponse, error) 
 	candidates, err := n.candidates(call.GetCandidates())
 	if err != nil {
 		return nil, err
+	}
+	n.reports.forRequest(call.GetRequest())
+	for _, c := range call.GetCandidates() {
+		n.reports.forNode(request.Application, c.GetIdentity())
 	}
 	var t sdk.Transaction
 	t.Begin(n.core, &request)
@@ -77,6 +82,8 @@ func (n *Node) Stamp(call *ocsv1.StampRequest) (*ocsv1.StampResponse, error) {
 	if err != nil {
 		return nil, err
 	}
+	n.reports.forRequest(call.GetRequest())
+	n.reports.forAnswer(request.Application, call.GetAnswer())
 	var t sdk.Transaction
 	t.Begin(n.core, &request)
 	var answer *sdk.Answer

@@ -8,12 +8,20 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"time"
 
+	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-// MaxNodes bounds the front-ends of one replica. Each holds a copy of the reports.
+// MaxNodes bounds the front-ends of one replica.
 const MaxNodes = 256
+
+// feedRetry is the pause after the feed has failed, as it does without a quorum.
+const feedRetry = 50 * time.Millisecond
+
+// A Feed sends a snapshot and then the changes, until it fails.
+type Feed func(ctx context.Context, send func(*ocsv1.SyncResponse) error) error
 
 // ErrFull means that the pool has MaxNodes.
 var ErrFull = errors.New("too many front-ends")
@@ -22,16 +30,18 @@ var ErrFull = errors.New("too many front-ends")
 type Pool struct {
 	ctx  context.Context
 	sync func(ocsv1.NodeService_SyncServer) error
+	feed Feed
 	log  *slog.Logger
 
-	mu    sync.Mutex
-	nodes map[string]*Node
+	mu     sync.Mutex
+	nodes  map[string]*Node
+	shared *sharedReports // nil until the first front-end calls
 }
 
 // NewPool returns a pool whose nodes each join the fleet by a call of sync, as a
-// bridge does. They leave when ctx ends.
-func NewPool(ctx context.Context, sync func(ocsv1.NodeService_SyncServer) error, log *slog.Logger) *Pool {
-	return &Pool{ctx: ctx, sync: sync, log: log, nodes: map[string]*Node{}}
+// bridge does, and share the reports of one feed. They leave when ctx ends.
+func NewPool(ctx context.Context, sync func(ocsv1.NodeService_SyncServer) error, feed Feed, log *slog.Logger) *Pool {
+	return &Pool{ctx: ctx, sync: sync, feed: feed, log: log, nodes: map[string]*Node{}}
 }
 
 // Node returns a front-end's node, once that has the current state. The
@@ -59,7 +69,11 @@ func (p *Pool) find(name string, frontEnd *ocsv1.FrontEnd) (*Node, error) {
 	if len(p.nodes) >= MaxNodes {
 		return nil, ErrFull
 	}
-	n, err := newNode(frontEnd, p.log.With("node", name))
+	if p.shared == nil {
+		p.shared = newSharedReports()
+		go p.follow(p.shared)
+	}
+	n, err := newNode(frontEnd, p.shared, p.log.With("node", name))
 	if err != nil {
 		return nil, err
 	}
@@ -72,4 +86,15 @@ func (p *Pool) find(name string, frontEnd *ocsv1.FrontEnd) (*Node, error) {
 		n.stream.end(err)
 	}()
 	return n, nil
+}
+
+// follow keeps the shared reports current. The nodes' own streams fail for the same
+// causes as the feed, and tell them to the callers.
+func (p *Pool) follow(shared *sharedReports) {
+	for running := true; running; running = wait.For(p.ctx, feedRetry) {
+		_ = p.feed(p.ctx, func(message *ocsv1.SyncResponse) error {
+			shared.apply(time.Now(), message)
+			return nil
+		})
+	}
 }

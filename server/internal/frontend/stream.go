@@ -53,8 +53,14 @@ func newStream(ctx context.Context, n *Node) *stream {
 
 func (s *stream) Context() context.Context { return s.ctx }
 
-// Send hands a message to the node.
+// Send hands a message to the node, less what it would need a large copy of. It has no
+// use for rule sets, nor for what limiters need, and fetches the reports by itself.
 func (s *stream) Send(message *ocsv1.SyncResponse) error {
+	if err := s.node.reports.shared.await(s.ctx, message.GetRevision()); err != nil {
+		return err
+	}
+	message.Reports, message.RemovedReports, message.Learned = nil, nil, nil
+	message.Policies, message.RuleSets, message.Baselines = nil, nil, nil
 	s.node.core.Apply(time.Now(), message)
 	if message.GetMore() || message.GetRevision() == 0 && !message.GetSnapshot() {
 		return nil
@@ -79,6 +85,7 @@ func (s *stream) Recv() (*ocsv1.SyncRequest, error) {
 		case revision := <-s.applied:
 			return &ocsv1.SyncRequest{AppliedRevision: revision}, nil
 		case <-s.poll:
+			s.node.reports.refresh()
 			return s.node.core.Poll(time.Now()), nil
 		case <-s.idle:
 			if !s.node.called.Swap(false) {
