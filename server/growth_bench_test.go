@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"testing"
 	"time"
 
@@ -124,22 +122,12 @@ func (s *site) written(over time.Duration) (bytes, versions float64, largest int
 	return bytes / over.Seconds(), versions / over.Seconds(), largest
 }
 
-func (s *site) databaseBytes() float64 {
-	paths, err := filepath.Glob(filepath.Join(s.DataDir, "*", "*", "snap", "db"))
-	if err != nil || len(paths) != 1 {
-		s.b.Fatalf("the database is not in %s: %v", s.DataDir, err)
-	}
-	info, err := os.Stat(paths[0])
-	rig.Check(s.b, err)
-	return float64(info.Size())
-}
-
 // BenchmarkDivisions has four bridges and steady random demand, under a rate for the realm and
 // one for each server. Every other client announces DOIC.
 func BenchmarkDivisions(b *testing.B) {
 	const bridges, demand, seconds = 4, 40_000, 24
 	knowsLoss := doic.Features{Vector: doic.FeatureLoss}.Append(nil, nil)
-	table := "| Clients | Rates | Largest report | Reports written a second | Their bytes a second | Growth of etcd's file | ocsd's CPU, of one core |\n|---|---|---|---|---|---|---|\n"
+	table := "| Clients | Rates | Largest report | Reports written a second | Their bytes a second | ocsd's CPU, of one core |\n|---|---|---|---|---|---|\n"
 	// A bridge measures 16,384 flows, so each of many clients keeps to few bridges and servers.
 	for _, c := range []struct{ clients, rates, links, serversEach int }{{20, 35, 4, 34}, {1000, 11, 4, 10}, {10_000, 35, 1, 4}} {
 		b.Run(fmt.Sprintf("%d_clients,%d_rates", c.clients, c.rates), func(b *testing.B) {
@@ -162,10 +150,10 @@ func BenchmarkDivisions(b *testing.B) {
 				})
 			}
 			s.busy(15 * time.Second)
-			size, cpu := s.databaseBytes(), s.cpu()
+			cpu := s.cpu()
 			bytes, versions, largest := s.written(seconds * time.Second)
-			table += fmt.Sprintf("| %d | %d | %.1f KB | %.1f | %.0f KB | %.0f KB/s | %.0f%% |\n", c.clients, c.rates,
-				float64(largest)/1e3, versions, bytes/1e3, (s.databaseBytes()-size)/1e3/seconds, 100*(s.cpu()-cpu).Seconds()/seconds)
+			table += fmt.Sprintf("| %d | %d | %.1f KB | %.1f | %.0f KB | %.0f%% |\n", c.clients, c.rates,
+				float64(largest)/1e3, versions, bytes/1e3, 100*(s.cpu()-cpu).Seconds()/seconds)
 		})
 	}
 	fmt.Print("\n", table, "\n")

@@ -5,10 +5,14 @@ package bench
 import (
 	"flag"
 	"fmt"
+	"net"
 	"slices"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -58,4 +62,42 @@ func TestStorm(t *testing.T) {
 		t.Error("this was no storm")
 	}
 	target(t, "Memory in the storm's second half, of the first", "%.2f", slices.Max(peaks[parts/2:])/slices.Max(peaks[:parts/2]), 1.1)
+}
+
+// TestSlowReaders has each peer send 30 MiB of requests, whose refusals repeat their
+// Session-Id, and read a little of those now and then.
+func TestSlowReaders(t *testing.T) {
+	const peers, requests, size = 40, 480, 64 << 10
+	bridge := startBridge(t, rig.StartOCSD(t), startServer(t, serverName(0)))
+	var senders sync.WaitGroup
+	for i := range peers {
+		peer := rig.NewPeer(t, fmt.Sprintf("slow%d.%s", i, clientRealm))
+		conn, err := net.Dial("tcp", bridge.Address)
+		rig.Check(t, err)
+		defer conn.Close()
+		message := func(command, application uint32, avps ...[]byte) []byte {
+			header := wire.AppendHeader(nil, wire.FlagRequest|wire.FlagProxiable, command, application, 1, 1)
+			return rig.Message{Message: peer.AppendOrigin(header)}.With(avps...).Message
+		}
+		_, err = conn.Write(message(wire.CmdCapabilitiesExchange, 0, rig.Uint32(wire.AVPAuthApplicationID, rig.S6a)))
+		rig.Check(t, err)
+		request := message(wire.CmdUpdateLocation, rig.S6a,
+			rig.Text(wire.AVPSessionID, strings.Repeat("s", size)), rig.Text(wire.AVPDestinationRealm, "nowhere.example.org"))
+		senders.Go(func() {
+			for range requests {
+				_, _ = conn.Write(request) // The bridge may have cut the link.
+			}
+		})
+		go func() {
+			for buffer, err := make([]byte, size), error(nil); err == nil; time.Sleep(100 * time.Millisecond) {
+				_, err = conn.Read(buffer)
+			}
+		}()
+	}
+	senders.Wait()
+	if rig.Metric(t, bridge.HTTP, "ocsbridge_requests_refused_total") < requests {
+		t.Fatal("the requests were not answered")
+	}
+	target(t, "Memory at its peak, 40 peers that send 30 MiB and read slowly", "%.0f MB", megabytes(t, bridge.Process, "VmHWM"), 768)
+	figure("Of those 40, links cut", "%.0f", rig.Metric(t, bridge.HTTP, "ocsbridge_disconnects_total"))
 }

@@ -84,6 +84,7 @@ func (c *Config) checkLimits() error {
 		within(c, "limits.connections", l.Connections, 1, 1<<20),
 		within(c, "limits.pending_requests", l.PendingRequests, 1, 1<<24),
 		within(c, "limits.pending_bytes", l.PendingBytes, 1<<10, 1<<30),
+		within(c, "limits.memory", l.Memory, 16<<20, 1<<40),
 		within(c, "limits.queued_bytes", l.QueuedBytes, 64<<10, 1<<30),
 	)
 }

@@ -73,6 +73,7 @@ type Limits struct {
 	MessageSize      Size          `yaml:"message_size"`
 	HandshakeTimeout time.Duration `yaml:"handshake_timeout"`
 	Connections      int           `yaml:"connections"`
+	Memory           Size          `yaml:"memory"`
 	PendingRequests  int           `yaml:"pending_requests"`
 	PendingBytes     Size          `yaml:"pending_bytes"`
 	QueuedBytes      Size          `yaml:"queued_bytes"`
@@ -126,6 +127,7 @@ func Load(path string, log *slog.Logger) (*Config, error) {
 			MessageSize:      1 << 20,
 			HandshakeTimeout: 10 * time.Second,
 			Connections:      10_000,
+			Memory:           512 << 20,
 			PendingRequests:  65_536,
 			PendingBytes:     64 << 20,
 			QueuedBytes:      32 << 20,

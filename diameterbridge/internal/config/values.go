@@ -68,20 +68,20 @@ func (a *Application) UnmarshalText(text []byte) error {
 }
 
 // A Size is a number of bytes, written plain or with KiB, MiB or GiB.
-type Size int
+type Size int64
 
 var sizeShifts = map[string]int{"": 0, "b": 0, "kib": 10, "mib": 20, "gib": 30}
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Size) UnmarshalText(text []byte) error {
 	unit := strings.TrimLeft(string(text), "0123456789")
-	number, err := strconv.Atoi(string(text[:len(text)-len(unit)]))
+	number, err := strconv.ParseInt(string(text[:len(text)-len(unit)]), 10, 64)
 	shift, known := sizeShifts[strings.ToLower(strings.TrimSpace(unit))]
 	if err != nil || !known {
 		return fmt.Errorf("%.60q is not a size such as 65536, 64KiB or 16MiB", text)
 	}
-	if number > math.MaxInt32>>shift {
-		return errors.New("a size must be below 2GiB")
+	if number > math.MaxInt64>>shift {
+		return errors.New("the size is too large")
 	}
 	*s = Size(number << shift)
 	return nil
@@ -91,8 +91,8 @@ func (s *Size) UnmarshalText(text []byte) error {
 func (s Size) String() string {
 	for i, unit := range []string{"GiB", "MiB", "KiB"} {
 		if shift := 30 - 10*i; s > 0 && s%(1<<shift) == 0 {
-			return strconv.Itoa(int(s>>shift)) + unit
+			return strconv.FormatInt(int64(s>>shift), 10) + unit
 		}
 	}
-	return strconv.Itoa(int(s))
+	return strconv.FormatInt(int64(s), 10)
 }

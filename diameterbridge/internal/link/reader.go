@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
@@ -37,7 +38,8 @@ type Reader struct {
 	buffer   []byte    // quiet, one of busyBuffers, or a larger one
 	unread   []byte    // within buffer
 	lastRead int
-	skip     int // what is still to come of an oversized message
+	skip     int          // what is still to come of an oversized message
+	large    atomic.Int64 // the size of buffer, if it is a larger one
 	quiet    [quietBufferSize]byte
 }
 
@@ -115,6 +117,11 @@ func (r *Reader) resize() {
 		r.buffer = busyBuffers.Get().(*[busyBufferSize]byte)[:]
 	}
 	r.unread = r.buffer[:copy(r.buffer, r.unread)]
+	if len(r.buffer) > busyBufferSize {
+		r.large.Store(int64(len(r.buffer)))
+	} else if len(old) > busyBufferSize {
+		r.large.Store(0)
+	}
 	if len(old) == busyBufferSize && len(r.buffer) != busyBufferSize {
 		busyBuffers.Put((*[busyBufferSize]byte)(old))
 	}

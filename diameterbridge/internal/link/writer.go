@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,6 +19,9 @@ const (
 	linger = time.Second
 	// An idle writer keeps buffers up to this size.
 	keptBufferSize = 8 << 10
+	// A queue grows in pieces past this size. To copy it as it grew would leave several
+	// times its size in garbage.
+	queuePieceSize = 1 << 20
 	// A TLS write cannot go on after a time-out, so each is a small piece.
 	tlsPieceSize = 64 << 10
 )
@@ -33,6 +37,7 @@ type Writer struct {
 	done     chan struct{}
 
 	mu      sync.Mutex
+	backlog [][]byte // full pieces, which go before queue; queue is not empty while there are any
 	queue   []byte
 	claimed bool // a Batch will flush the queue
 	writing bool // someone owns the fields below
@@ -109,6 +114,10 @@ func (w *Writer) enqueue(m []byte) (ok, flush bool) {
 	if w.closing {
 		return false, false
 	}
+	if len(w.queue)+len(m) > cap(w.queue) && len(w.queue) >= queuePieceSize/2 {
+		w.backlog = append(w.backlog, w.queue)
+		w.queue = make([]byte, 0, max(queuePieceSize, len(m)))
+	}
 	w.queue = append(w.queue, m...)
 	w.queued.Add(int64(len(m)))
 	flush, w.claimed, w.used = !w.claimed, true, true
@@ -146,9 +155,14 @@ func (w *Writer) handOver() {
 	}
 }
 
-// swap makes the queue the bytes being written, and reports if there are any.
+// swap makes the start of the queue the bytes being written, and reports if there are any.
 func (w *Writer) swap() bool {
-	w.out, w.queue = w.queue, w.out[:0]
+	if len(w.backlog) > 0 {
+		w.out = w.backlog[0]
+		w.backlog = slices.Delete(w.backlog, 0, 1)
+	} else {
+		w.out, w.queue = w.queue, w.out[:0]
+	}
 	w.unsent = w.out
 	return len(w.out) > 0
 }
@@ -179,6 +193,9 @@ func (w *Writer) drain() (closed bool) {
 		if err != nil {
 			w.fail(err)
 		}
+	}
+	if w.closing { // Requests that are pending elsewhere still refer to the writer.
+		w.backlog, w.queue, w.out, w.unsent = nil, nil, nil, nil
 	}
 	w.writing = w.closing
 	return w.closing

@@ -79,6 +79,7 @@ const (
 	Watchdog
 	SlowReader
 	LostFraming
+	MemoryLimit
 	disconnects
 )
 
@@ -89,6 +90,7 @@ var disconnectLabels = [disconnects]string{
 	Watchdog:        "watchdog",
 	SlowReader:      "slow_reader",
 	LostFraming:     "lost_framing",
+	MemoryLimit:     "memory_limit",
 }
 
 func (d Disconnect) String() string { return disconnectLabels[d] }

@@ -34,6 +34,8 @@ type Session interface {
 	// Tick is called many times a second. It reports whether no request from or
 	// to the peer is waiting for an answer.
 	Tick(now time.Time) (idle bool)
+	// Held returns the memory of the requests that wait for the peer. Any goroutine calls it.
+	Held() int64
 }
 
 // A Conn is a link: a connection that has exchanged capabilities.
@@ -45,15 +47,16 @@ type Conn struct {
 	Writer  *link.Writer
 	Metrics *metrics.Peer
 
-	table   *Table
-	entry   *entry
-	socket  net.Conn
-	address transport.Address
-	dialled bool
-	reader  *link.Reader
-	session Session
-	state   atomic.Uint32
-	done    chan struct{}
+	table    *Table
+	entry    *entry
+	socket   net.Conn
+	address  transport.Address
+	dialled  bool
+	reader   *link.Reader
+	received int // messages in the latest batch
+	session  Session
+	state    atomic.Uint32
+	done     chan struct{}
 
 	mu         sync.Mutex
 	watchdog   watchdog.Watchdog
@@ -116,6 +119,7 @@ func (c *Conn) serve() {
 	for err == nil {
 		if err = c.reader.Fill(); err == nil {
 			err = c.receiveBatch(&view)
+			c.table.noteArrival(c.reader.LastRead(), c.received)
 		}
 	}
 	c.close(err)
@@ -124,12 +128,14 @@ func (c *Conn) serve() {
 // receiveBatch handles the messages of one read, with one look at the clock.
 func (c *Conn) receiveBatch(view *wire.View) error {
 	c.reader.MaxMessage = int(c.table.config.Load().Limits.MessageSize)
+	c.received = 0
 	m, err := c.reader.Next()
 	if m == nil {
 		return err
 	}
 	now := time.Now()
 	for ; m != nil; m, err = c.reader.Next() {
+		c.received++
 		view.Scan(m)
 		switch m.Command() {
 		case wire.CmdDeviceWatchdog, wire.CmdDisconnectPeer, wire.CmdCapabilitiesExchange:
@@ -218,6 +224,8 @@ func (c *Conn) reason(readErr error) metrics.Disconnect {
 	switch {
 	case errors.Is(c.Writer.Err(), link.ErrSlowReader):
 		return metrics.SlowReader
+	case errors.Is(c.Writer.Err(), link.ErrCut):
+		return metrics.MemoryLimit
 	case c.disconnect != nil:
 		return c.disconnect.reason
 	case c.watchdog.State == watchdog.Down:

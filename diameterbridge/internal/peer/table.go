@@ -31,6 +31,8 @@ const (
 
 // A Table is the peer table. It is safe for concurrent use.
 type Table struct {
+	memory memoryBudget
+
 	attach  func(*Conn) Session
 	metrics *metrics.Set
 	log     *slog.Logger

@@ -188,3 +188,5 @@ func TestDisconnectCauseDelaysTheRedial(t *testing.T) {
 		})
 	}
 }
+
+func (session) Held() int64 { return 0 }

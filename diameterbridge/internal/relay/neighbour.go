@@ -115,5 +115,10 @@ func (n *neighbour) each(now time.Time, requests []*request, handle func(*worker
 // full reports whether the link has all the requests that the limits allow.
 func (n *neighbour) full(limits *config.Limits) bool {
 	return n.pending.count.Load()+n.held.count.Load() >= int64(limits.PendingRequests) ||
-		n.pending.bytes.Load()+n.held.bytes.Load() >= int64(limits.PendingBytes) || n.Writer.Congested()
+		n.pending.bytes.Load()+n.held.bytes.Load() >= int64(limits.PendingBytes) || n.Writer.Congested() ||
+		!n.MayHold(n.Held())
+}
+
+func (n *neighbour) Held() int64 {
+	return n.pending.bytes.Load() + n.held.bytes.Load() + (n.pending.count.Load()+n.held.count.Load())*peer.MessageOverhead
 }
