@@ -90,7 +90,19 @@ func isNameCharacter(c rune) bool {
 // CanonicalName returns name in lower case and without a trailing dot. Only
 // ASCII letters fold, as in the DNS.
 func CanonicalName(name string) string {
+	if isCanonical(name) {
+		return name
+	}
 	return string(wire.AppendCanonicalName(make([]byte, 0, 64), []byte(name)))
+}
+
+func isCanonical(name string) bool {
+	for i := range len(name) {
+		if lower(name[i]) != name[i] {
+			return false
+		}
+	}
+	return !strings.HasSuffix(name, ".")
 }
 
 // SameName reports whether two names have the same canonical form.

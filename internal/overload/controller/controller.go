@@ -142,8 +142,13 @@ func (c *Controller) detect(now time.Time, state State, load *traffic, pending c
 			watch(key)
 		}
 	}
+	for _, n := range c.meter.nodes {
+		for _, key := range n.troubled {
+			watch(key)
+		}
+	}
 	for key := range c.meter.flows {
-		if c.meter.troubled(key) || api.PolicyFor(state.Policies, key).GetCapacity().GetValue() > 0 {
+		if api.PolicyFor(state.Policies, key).GetCapacity().GetValue() > 0 {
 			watch(key)
 		}
 	}

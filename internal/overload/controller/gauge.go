@@ -20,8 +20,10 @@ const (
 // A gauge estimates a rate from counts. It averages for as long as the rate has
 // held still, so it is steady at low rates and yet follows a step at once.
 type gauge struct {
-	readings [gaugeReadings]reading // the newest first
-	n        int
+	n int
+	// readings has the newest first. The leader has three gauges for every flow of the
+	// fleet, so they are kept small.
+	readings [gaugeReadings]struct{ count, variance, seconds float32 }
 }
 
 // A reading is a count of events that come at random. Its variance is the count
@@ -40,21 +42,26 @@ func gaugeOfSilence(seconds float64) (g gauge) {
 	interval := api.MeasurementInterval.Seconds()
 	g.n = int(min(seconds/interval, gaugeReadings))
 	for i := range g.n {
-		g.readings[i].seconds = interval
+		g.readings[i].seconds = float32(interval)
 	}
 	return g
 }
 
 func (g *gauge) sum(from, to int) (sum reading) {
 	for _, r := range g.readings[from:to] {
-		sum = reading{sum.count + r.count, sum.variance + r.variance, sum.seconds + r.seconds}
+		sum = reading{sum.count + float64(r.count), sum.variance + float64(r.variance), sum.seconds + float64(r.seconds)}
 	}
 	return sum
 }
 
 func (g *gauge) add(r reading) {
 	copy(g.readings[1:], g.readings[:])
-	g.readings[0], g.n = r, min(g.n+1, gaugeReadings)
+	newest := &g.readings[0]
+	newest.count, newest.variance, newest.seconds = float32(r.count), float32(r.variance), float32(r.seconds)
+	g.n = min(g.n+1, gaugeReadings)
+	if g.sum(0, g.n).count == 0 {
+		return
+	}
 	for recent := 1; recent < g.n; recent *= 2 {
 		if moved(g.sum(recent, g.n), g.sum(0, recent)) {
 			g.n = recent

@@ -32,6 +32,8 @@ type nodeMeter struct {
 	// busy is the part of its processor time that an agent uses, from 0 to 1.
 	busy  float64
 	flows map[flowID]*flowMeter
+	// troubled holds the keys that showed a sign of overload in its last measurement.
+	troubled []doic.Key
 	// measurements counts those that it has sent, and age is the seconds that they cover.
 	measurements uint64
 	age          float64
@@ -44,18 +46,19 @@ type flowID struct {
 
 // A flowMeter is one client's traffic under one key at one node.
 type flowMeter struct {
+	// These come first because every measurement reads them, of every flow. counted is the
+	// number of the last measurement that had counts. spanned is set while the node may
+	// be keeping counts, and awaited is for how many seconds it has.
+	counted uint64
+	spanned bool
+	awaited float64
+	seen    time.Time
+
 	node                    *nodeMeter
 	client, realm, from     string
 	algorithm               ocsv1.Algorithm
-	seen                    time.Time
-	offered, demand, urgent gauge
 	latest                  rates
-	// counted is the number of the last measurement that had counts.
-	counted uint64
-	// spanned is set while the node may be keeping counts, and awaited is for how
-	// many seconds it has.
-	spanned bool
-	awaited float64
+	offered, demand, urgent gauge
 }
 
 // rates are in requests a second, during one measurement.
@@ -83,6 +86,7 @@ func (m *meter) add(now time.Time, node string, measurement *ocsv1.Measurement) 
 
 	seconds := measurement.GetInterval().AsDuration().Seconds()
 	n.measurements++
+	n.troubled = n.troubled[:0]
 	for _, counts := range measurement.GetFlows() {
 		id := flowID{api.Key(counts.GetKey()), counts.GetClient()}
 		f := n.flows[id]
@@ -92,6 +96,9 @@ func (m *meter) add(now time.Time, node string, measurement *ocsv1.Measurement) 
 		if f.counted != n.measurements {
 			f.counted = n.measurements
 			f.count(now, counts, seconds)
+		}
+		if f.latest.limited > 0 || f.ownLoad(id.key) > tooBusy {
+			n.troubled = append(n.troubled, id.key)
 		}
 	}
 	for id, f := range n.flows {
@@ -146,16 +153,6 @@ func (m *meter) expire(now time.Time) {
 			delete(m.nodes, name)
 		}
 	}
-}
-
-// troubled reports whether a key shows any sign of overload.
-func (m *meter) troubled(key doic.Key) bool {
-	for f := range m.flows[key] {
-		if f.latest.limited > 0 || f.ownLoad(key) > tooBusy {
-			return true
-		}
-	}
-	return false
 }
 
 // ownLoad returns how busy the node is, if the key is that of its own peer report.

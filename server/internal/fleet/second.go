@@ -1,6 +1,8 @@
 package fleet
 
 import (
+	"unique"
+
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -39,8 +41,9 @@ type serverID struct {
 	application doic.Application
 }
 
-func newSecond() *second {
-	return &second{flows: map[flowID]flow{}, links: map[linkID]linkCounts{}, servers: map[serverID]linkCounts{}}
+// newSecond makes room for the flows that are expected.
+func newSecond(flows int) *second {
+	return &second{flows: make(map[flowID]flow, flows), links: map[linkID]linkCounts{}, servers: map[serverID]linkCounts{}}
 }
 
 // add counts share of a node's measurement.
@@ -94,5 +97,6 @@ func nameOf(name string) string {
 	if err != nil {
 		return other
 	}
-	return canonical
+	// Thousands of flows bear each name. One copy stays in the processor's cache.
+	return unique.Make(canonical).Value()
 }

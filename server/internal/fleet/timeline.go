@@ -22,6 +22,7 @@ const (
 // same on every replica. Seconds are named by their start, in Unix time.
 type timeline struct {
 	start   int64
+	flows   int   // in the latest complete second that had any
 	next    int64 // the first second that is not complete
 	open    map[int64]*second
 	latest  *summary // of next-1
@@ -55,7 +56,7 @@ func (t *timeline) add(now time.Time, node string, m *ocsv1.Measurement, isNode 
 		}
 		into := max(at, t.next)
 		if t.open[into] == nil {
-			t.open[into] = newSecond()
+			t.open[into] = newSecond(t.flows)
 		}
 		t.open[into].add(node, m, float64(overlap)/float64(interval), isNode)
 	}
@@ -75,6 +76,7 @@ func (t *timeline) advance(now time.Time) bool {
 		if at >= next {
 			continue
 		}
+		t.flows = len(s.flows)
 		sum := s.summarize()
 		t.history[at], t.total = sampleOf(sum), t.total.plus(sum.total, 1)
 		if at == next-1 {
