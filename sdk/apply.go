@@ -47,7 +47,9 @@ func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
 	n.sweep(now)
 	if revision := message.GetRevision(); revision != n.revision && (revision != 0 || update[0].GetSnapshot()) {
 		n.revision = revision
-		n.wake()
+		if !message.GetConfirmLater() {
+			n.wake()
+		}
 	}
 }
 

@@ -124,8 +124,12 @@ func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncR
 	ticker := time.NewTicker(api.MeasurementInterval)
 	defer ticker.Stop()
 	var measured time.Time
+	var confirmed int64 // the last revision that ocsd was told of
 	news, gap := n.news, (<-chan time.Time)(nil)
 	for message == nil || stream.Send(n.sendable(message)) == nil {
+		if message != nil {
+			confirmed = message.GetAppliedRevision()
+		}
 		message = nil
 		select {
 		case <-ctx.Done():
@@ -142,7 +146,7 @@ func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncR
 			polled := n.Poll(now)
 			if !idle(polled) {
 				message, measured = polled, time.Time{} // The first idle one after it is sent too.
-			} else if now.Sub(measured) >= api.Heartbeat-api.MeasurementInterval/2 {
+			} else if polled.GetAppliedRevision() != confirmed || now.Sub(measured) >= api.Heartbeat-api.MeasurementInterval/2 {
 				message, measured = polled, now
 			}
 		}

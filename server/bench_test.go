@@ -7,12 +7,14 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/test/rig"
@@ -58,9 +60,9 @@ func newSite(b *testing.B, reports int, validity time.Duration) *site {
 	return s
 }
 
-// join connects a node, and returns how long it took to have the snapshot. The
-// node confirms each update, and sends what measure returns at each interval.
-func (s *site) join(interval time.Duration, measure func(*sdk.Node) *ocsv1.SyncRequest) time.Duration {
+// join connects an idle node, and returns how long it took to have the snapshot. It sends
+// what Run would, and notes the time at which it applies each change of hss1.
+func (s *site) join() time.Duration {
 	s.nodes++
 	name, began := fmt.Sprintf("dra%d.example.net", s.nodes), time.Now()
 	node, err := sdk.NewNode(sdk.Config{Identity: name, Realm: rig.Realm, Logger: slog.New(slog.DiscardHandler)})
@@ -76,6 +78,7 @@ func (s *site) join(interval time.Duration, measure func(*sdk.Node) *ocsv1.SyncR
 		defer sending.Unlock()
 		return stream.Send(m)
 	}
+	var unconfirmed atomic.Bool
 	receive := func() (m *ocsv1.SyncResponse, err error) {
 		if m, err = stream.Recv(); err != nil {
 			return nil, err
@@ -84,7 +87,9 @@ func (s *site) join(interval time.Duration, measure func(*sdk.Node) *ocsv1.SyncR
 		if len(m.GetReports()) == 1 && m.GetReports()[0].GetKey().GetName() == hss1 && !m.GetSnapshot() {
 			s.applied <- time.Now()
 		}
-		if m.GetTime() != nil && !m.GetMore() {
+		if m.GetConfirmLater() && m.GetTime() != nil {
+			unconfirmed.Store(true)
+		} else if m.GetTime() != nil && !m.GetMore() {
 			err = send(&ocsv1.SyncRequest{Time: timestamppb.Now(), AppliedRevision: m.GetRevision()})
 		}
 		return m, err
@@ -101,15 +106,16 @@ func (s *site) join(interval time.Duration, measure func(*sdk.Node) *ocsv1.SyncR
 		}
 	}()
 	go func() {
-		for tick := time.Tick(interval); send(measure(node)) == nil; {
-			<-tick
+		var sent time.Time
+		for now := range time.Tick(api.MeasurementInterval) {
+			if unconfirmed.Swap(false) || now.Sub(sent) >= api.Heartbeat-api.MeasurementInterval/2 {
+				if sent = now; send(node.Poll(now)) != nil {
+					return
+				}
+			}
 		}
 	}()
 	return time.Since(began)
-}
-
-func (s *site) joinIdle() time.Duration {
-	return s.join(time.Second, func(node *sdk.Node) *ocsv1.SyncRequest { return node.Poll(time.Now()) })
 }
 
 func (s *site) cpu() time.Duration {
@@ -148,13 +154,13 @@ func ms(d time.Duration) string { return fmt.Sprintf("%.1f ms", d.Seconds()*1000
 
 func BenchmarkChange(b *testing.B) {
 	table := "| Nodes | Reports held | Write to last node, median | p99 | ocsd's CPU a write | Snapshot for a new node | ocsd's memory |\n|---|---|---|---|---|---|---|\n"
-	for _, c := range []struct{ nodes, reports, changes int }{{10, 1, 2000}, {100, 1, 1000}, {1000, 1, 300}, {5000, 1, 100}, {10, 1000, 2000}, {10, 10_000, 2000}} {
+	for _, c := range []struct{ nodes, reports, changes int }{{10, 1, 2000}, {100, 1, 1000}, {1000, 1, 200}, {5000, 1, 100}, {10, 1000, 2000}, {10, 10_000, 2000}} {
 		b.Run(fmt.Sprintf("%d_nodes,%d_reports", c.nodes, c.reports), func(b *testing.B) {
 			s := newSite(b, c.reports, 24*time.Hour)
 			defer s.close()
 			var joins []time.Duration
 			for range c.nodes {
-				joins = append(joins, s.joinIdle())
+				joins = append(joins, s.join())
 			}
 			slices.Sort(joins)
 			times, cpu := s.change(c.changes)

@@ -14,6 +14,10 @@ import (
 	"github.com/ocsd-project/ocsd/server/internal/frontend"
 )
 
+// maxPromptNodes is how many nodes may confirm an update at once. A confirmation costs as
+// much as the update, and in a larger fleet would hold up the nodes that still lack it.
+const maxPromptNodes = 200
+
 type nodeService struct {
 	ocsv1.UnimplementedNodeServiceServer
 	*Server
@@ -57,6 +61,7 @@ func (s *nodeService) Sync(stream ocsv1.NodeService_SyncServer) error {
 			message.Baselines = baselines
 			baselines = nil
 		}
+		message.ConfirmLater = s.nodes.used.Load() > maxPromptNodes
 		return stream.Send(message)
 	})
 }

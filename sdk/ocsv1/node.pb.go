@@ -331,7 +331,10 @@ type SyncResponse struct {
 	// What the fleet knows of its servers. Only in the first snapshot of a stream.
 	Baselines []*Baseline `protobuf:"bytes,12,rep,name=baselines,proto3" json:"baselines,omitempty"`
 	// The sender reads Flow.span_millis. Only in a snapshot.
-	TakesSpans    bool `protobuf:"varint,20,opt,name=takes_spans,json=takesSpans,proto3" json:"takes_spans,omitempty"`
+	TakesSpans bool `protobuf:"varint,20,opt,name=takes_spans,json=takesSpans,proto3" json:"takes_spans,omitempty"`
+	// The node should tell that it has applied this update with its next measurement,
+	// and not at once. The replica has many other nodes to send it to meanwhile.
+	ConfirmLater  bool `protobuf:"varint,21,opt,name=confirm_later,json=confirmLater,proto3" json:"confirm_later,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -457,6 +460,13 @@ func (x *SyncResponse) GetTakesSpans() bool {
 	return false
 }
 
+func (x *SyncResponse) GetConfirmLater() bool {
+	if x != nil {
+		return x.ConfirmLater
+	}
+	return false
+}
+
 var File_ocs_v1_node_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_node_proto_rawDesc = "" +
@@ -482,7 +492,7 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\x05Links\x12\"\n" +
 	"\x05links\x18\x01 \x03(\v2\f.ocs.v1.LinkR\x05links\x12/\n" +
 	"\n" +
-	"route_sets\x18\x14 \x03(\v2\x10.ocs.v1.RouteSetR\trouteSets\"\xaa\x04\n" +
+	"route_sets\x18\x14 \x03(\v2\x10.ocs.v1.RouteSetR\trouteSets\"\xcf\x04\n" +
 	"\fSyncResponse\x12\x1a\n" +
 	"\bsnapshot\x18\x01 \x01(\bR\bsnapshot\x12\x12\n" +
 	"\x04more\x18\x02 \x01(\bR\x04more\x12\x1a\n" +
@@ -498,7 +508,8 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\x11removed_rule_sets\x18\v \x03(\tR\x0fremovedRuleSets\x12.\n" +
 	"\tbaselines\x18\f \x03(\v2\x10.ocs.v1.BaselineR\tbaselines\x12\x1f\n" +
 	"\vtakes_spans\x18\x14 \x01(\bR\n" +
-	"takesSpans2\xef\x01\n" +
+	"takesSpans\x12#\n" +
+	"\rconfirm_later\x18\x15 \x01(\bR\fconfirmLater2\xef\x01\n" +
 	"\vNodeService\x125\n" +
 	"\x04Sync\x12\x13.ocs.v1.SyncRequest\x1a\x14.ocs.v1.SyncResponse(\x010\x01\x127\n" +
 	"\x06Decide\x12\x15.ocs.v1.DecideRequest\x1a\x16.ocs.v1.DecideResponse\x124\n" +
