@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/test/rig"
@@ -13,7 +14,7 @@ const onlyClients = "peers:\n  - identity: \"*.mme.example.net\"\n"
 
 func TestCapabilitiesInAnyForm(t *testing.T) {
 	t.Parallel()
-	gx, vendor := rig.Uint32(wire.AVPAuthApplicationID, rig.Gx), rig.Uint32(wire.AVPVendorID, 99)
+	vendor := rig.Uint32(wire.AVPVendorID, 99)
 	b := start(t, onlyClients)
 	client := b.openRaw(mme)
 	for name, avps := range map[string][][]byte{
@@ -39,7 +40,7 @@ func TestAnnouncesRelayAndTheList(t *testing.T) {
 		id, _ := avp.Uint32()
 		ids = append(ids, id)
 	}
-	if !slices.Equal(ids, []uint32{wire.ApplicationRelay, rig.S6a, rig.Gy}) || len(cea.All(wire.AVPVendorSpecificApplicationID)) != 1 {
+	if !slices.Equal(ids, []uint32{wire.ApplicationRelay, rig.S6a, rig.Gy}) || len(cea.All(wire.AVPVendorSpecificApplicationID)) != 2 {
 		t.Errorf("the CEA announces %v in %x", ids, cea.Message)
 	}
 	if got := cea.Text(wire.AVPHostIPAddress); got != "\x00\x01\x7f\x00\x00\x01" {
@@ -63,14 +64,15 @@ func TestWhoIsTurnedAway(t *testing.T) {
 		{mme2, []byte{0, 0, 1, 2, 0, 0, 0, 3}, wire.ResultInvalidAVPLength, "bad_cer"},
 		{"secure.example.net", nil, wire.ResultNoCommonSecurity, "tls"},
 		{mme2, rig.Uint32(wire.AVPInbandSecurityID, 1), wire.ResultNoCommonSecurity, "tls"},
-		{strings.ToUpper(mme), nil, wire.ResultUnableToComply, "duplicate"},
 	} {
 		before, peer := b.metric("connections_rejected_total", reason(test.reason)), b.dialRaw(test.host)
 		expect(t, peer.ask(peer.cer(s6a, test.avp)), test.result, self)
 		peer.awaitClosed()
 		b.awaitMetric(before+1, "connections_rejected_total", reason(test.reason))
 	}
-	first.receive(wire.CmdDeviceWatchdog) // The duplicate made the bridge test it.
+	_, cea := b.joinRaw(strings.ToUpper(mme), s6a, first)
+	expect(t, cea, wire.ResultUnableToComply, self)
+	b.awaitMetric(1, "connections_rejected_total", reason("duplicate"))
 	expect(t, first.ask(first.base(wire.CmdDeviceWatchdog)), wire.ResultSuccess, self)
 	if strings.Contains(b.log.String(), "\nlevel=ERROR") {
 		t.Error("a peer wrote a line of the log")
@@ -80,6 +82,16 @@ func TestWhoIsTurnedAway(t *testing.T) {
 	rude.send(rude.Request())
 	rude.awaitClosed()
 	b.awaitMetric(1, "connections_rejected_total", reason("no_cer"))
+}
+
+// keepAlive sends DWAs until the connection ends.
+func keepAlive(link *raw) {
+	dwa := link.Answer(link.base(wire.CmdDeviceWatchdog), wire.ResultSuccess)
+	for range time.Tick(100 * time.Millisecond) {
+		if _, err := link.Write(dwa.Message); err != nil {
+			return
+		}
+	}
 }
 
 func TestElection(t *testing.T) {
@@ -109,6 +121,7 @@ func TestElection(t *testing.T) {
 
 	b, outgoing, incoming, cer := contest("zzz.example.net")
 	outgoing.succeed(cer, s6a)
+	go keepAlive(outgoing) // A CER that is read after the CEA makes the bridge test the link.
 	if result := incoming.receive(wire.CmdCapabilitiesExchange).Result(); result == wire.ResultSuccess {
 		t.Error("both connections were kept")
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
+	"github.com/ocsd-project/ocsd/internal/testkit/testnet"
 	"github.com/ocsd-project/ocsd/internal/testkit/tlstest"
 	"github.com/ocsd-project/ocsd/test/rig"
 )
@@ -61,4 +62,19 @@ func TestReloadChangesCertificates(t *testing.T) {
 	fresh := b.dialTLS(mme2, after.Issue(mme2))
 	expect(t, fresh.ask(fresh.cer(s6a)), wire.ResultSuccess, self)
 	expect(t, old.ask(old.base(wire.CmdDeviceWatchdog)), wire.ResultSuccess, self)
+}
+
+func TestCertificateBehindAPatternMustNameTheServer(t *testing.T) {
+	t.Parallel()
+	ca := tlstest.NewCA(t)
+	foreign := tlstest.NewCA(t).Issue(hss1)
+	foreign.CA = ca.File
+	for want, files := range map[string]tlsfiles.Files{
+		`msg="link open" peer=` + hss1: ca.Issue(hss1),
+		"no subject alternative name":  ca.Issue(hss2),
+		"x509: certificate signed by":  foreign,
+	} {
+		pool := testnet.At("hss*.example.net", tlsServer(t, hss1, files).URL)
+		start(t, testnet.Topology(pool)+tlsKey(ca.Issue(self))).awaitLog(want)
+	}
 }

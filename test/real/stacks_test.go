@@ -73,28 +73,34 @@ func erlang(work string) func(*testing.T) server {
 }
 
 func kamailio(t *testing.T) server {
-	const program, modules = "/usr/sbin/kamailio", "/usr/lib/*/kamailio/modules/"
-	needFile(t, program, "kamailio")
-	needFile(t, modules+"ims_diameter_server.so", "kamailio-ims-modules")
-	needFile(t, modules+"db_sqlite.so", "kamailio-sqlite-modules")
+	needFile(t, kamailioModules+"db_sqlite.so", "kamailio-sqlite-modules")
 	needProgram(t, "sqlite3", "sqlite3")
-	needProgram(t, "unshare", "util-linux")
 	return server{listen: func(t *testing.T, address string) {
 		dir := t.TempDir()
 		ports := strings.NewReplacer("LISTEN_PORT", portOf(t, address), "UNUSED_PORT", portOf(t, rig.FreeAddress(t)))
-		for _, name := range []string{"kamailio.cfg", "cdp.xml"} {
-			text, err := os.ReadFile(filepath.Join("testdata", "kamailio", name))
-			rig.Check(t, err)
-			rig.Check(t, os.WriteFile(filepath.Join(dir, name), []byte(ports.Replace(string(text))), 0o600))
-		}
 		rig.Output(t, "sqlite3", filepath.Join(dir, "subscribers.db"), ".read testdata/kamailio/subscribers.sql")
-		// Kamailio forks, signals its process group and leaves pipes in /tmp. So it
-		// gets a group, a /tmp and a PID namespace of its own, which ends as a whole.
-		const script = `mount --bind "$1" /tmp && shift && exec setsid "$@"`
-		p := rig.Start(t, "unshare", "--map-root-user", "--mount", "--pid", "--fork", "--kill-child", "sh", "-c", script, "sh", dir,
-			program, "-DD", "-E", "-f", "/tmp/kamailio.cfg", "-Y", "/tmp", "-w", "/tmp", "-m", "256", "-l", "udp:"+address)
-		awaitListener(t, p, address)
+		awaitListener(t, startKamailio(t, "kamailio", dir, address, ports), address)
 	}}
+}
+
+const kamailioModules = "/usr/lib/*/kamailio/modules/"
+
+// startKamailio runs the configuration in a folder of testdata, with dir as its /tmp.
+func startKamailio(t *testing.T, folder, dir, sipAddress string, ports *strings.Replacer) *rig.Process {
+	const program = "/usr/sbin/kamailio"
+	needFile(t, program, "kamailio")
+	needFile(t, kamailioModules+"ims_diameter_server.so", "kamailio-ims-modules")
+	needProgram(t, "unshare", "util-linux")
+	for _, name := range []string{"kamailio.cfg", "cdp.xml"} {
+		text, err := os.ReadFile(filepath.Join("testdata", folder, name))
+		rig.Check(t, err)
+		rig.Check(t, os.WriteFile(filepath.Join(dir, name), []byte(ports.Replace(string(text))), 0o600))
+	}
+	// Kamailio forks, signals its process group and leaves pipes in /tmp. So it
+	// gets a group, a /tmp and a PID namespace of its own, which ends as a whole.
+	const script = `mount --bind "$1" /tmp && shift && exec setsid "$@"`
+	return rig.Start(t, "unshare", "--map-root-user", "--mount", "--pid", "--fork", "--kill-child", "sh", "-c", script, "sh", dir,
+		program, "-DD", "-E", "-f", "/tmp/kamailio.cfg", "-Y", "/tmp", "-w", "/tmp", "-m", "256", "-l", "udp:"+sipAddress)
 }
 
 // freeDiameter dials the bridge, because it cannot listen on loopback alone.

@@ -17,6 +17,8 @@ import (
 	"github.com/ocsd-project/ocsd/internal/process/tlsfiles"
 )
 
+const shortestTimeout = 10 * time.Millisecond
+
 // check returns the first mistake that decoding alone does not find.
 func (c *Config) check() error {
 	return cmp.Or(
@@ -76,7 +78,7 @@ func isHostPort(address string) bool {
 func (c *Config) checkLimits() error {
 	l := c.Limits
 	return cmp.Or(
-		within(c, "request_timeout", c.RequestTimeout, 10*time.Millisecond, time.Hour),
+		within(c, "request_timeout", c.RequestTimeout, shortestTimeout, time.Hour),
 		within(c, "watchdog_interval", c.WatchdogInterval, 6*time.Second, time.Hour), // RFC 3539 section 3.4.1
 		within(c, "limits.message_size", l.MessageSize, 1<<10, 15<<20),               // The rest of 24 bits is for what we add.
 		within(c, "limits.handshake_timeout", l.HandshakeTimeout, 10*time.Millisecond, time.Hour),
@@ -92,43 +94,6 @@ func (c *Config) checkLimits() error {
 func within[T cmp.Ordered](c *Config, path string, value, least, most T) error {
 	if value < least || value > most {
 		return c.errorf(path, "%v is not between %v and %v", value, least, most)
-	}
-	return nil
-}
-
-func (c *Config) checkPeers() error {
-	if len(c.Peers) == 0 {
-		return c.errorf("peers", "nobody would be let in")
-	}
-	for i := range c.Peers {
-		peer, path := &c.Peers[i], item("peers", i)
-		if err := cmp.Or(c.require(path+".identity"), c.checkPeer(peer, path)); err != nil {
-			return err
-		}
-		c.peerIndex.Set(peer.Identity, peer)
-		// A peer that we reach over TLS must not be let in without it.
-		peer.RequireTLS = peer.RequireTLS || peer.Connect != nil && peer.Connect.Scheme == transport.TLS
-	}
-	return nil
-}
-
-func (c *Config) checkPeer(peer *Peer, path string) error {
-	switch {
-	case c.peerIndex.Get(peer.Identity) != nil:
-		first := slices.IndexFunc(c.Peers, func(p Peer) bool { return p.Identity == peer.Identity })
-		return c.errorf(path+".identity", "duplicate identity %s, first declared on line %d", peer.Identity, c.file.Line(item("peers", first)))
-	case string(peer.Identity) == string(c.Identity):
-		return c.errorf(path+".identity", "duplicate identity %s, which is the bridge's own", peer.Identity)
-	case peer.Connect == nil && len(c.Listen) == 0:
-		return c.errorf(path, "%s has no connect address, and the bridge has no listen address", peer.Identity)
-	case peer.Connect == nil:
-		return nil
-	case peer.Identity.Wild():
-		return c.errorf(path+".connect", "the pattern %s cannot be dialled: name one peer", peer.Identity)
-	case peer.Connect.Host == "" || peer.Connect.Port == 0:
-		return c.errorf(path+".connect", "%s needs a host and a port", peer.Connect)
-	case peer.RequireTLS && peer.Connect.Scheme != transport.TLS:
-		return c.errorf(path+".connect", "require_tls is set, but %s is not a tls:// address", peer.Connect)
 	}
 	return nil
 }
@@ -164,6 +129,11 @@ func (c *Config) checkRoute(route *Route, path string) error {
 	}
 	if route.RuleSet != "" && len(c.OCSD.Endpoints) == 0 {
 		return c.errorf(path+".rule_set", "rule sets come from ocsd, and so need ocsd.endpoints")
+	}
+	if at := path + ".request_timeout"; c.file.Has(at) {
+		if err := within(c, at, route.RequestTimeout, shortestTimeout, time.Hour); err != nil {
+			return err
+		}
 	}
 	members := slices.Concat(route.Peers, route.Standby)
 	for i, member := range members {

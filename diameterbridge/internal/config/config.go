@@ -80,19 +80,6 @@ type Limits struct {
 	WriteTimeout     time.Duration `yaml:"write_timeout"`
 }
 
-// A Peer lets in one peer, or all that match a pattern.
-type Peer struct {
-	Identity      Pattern       `yaml:"identity"`
-	Connect       *Address      `yaml:"connect"`
-	RequireTLS    bool          `yaml:"require_tls"`
-	SendReports   *bool         `yaml:"send_reports"`
-	AcceptReports sdk.Accept    `yaml:"accept_reports"`
-	TrustPriority PriorityTrust `yaml:"trust_priority"`
-}
-
-// SeesReports is send_reports with its default.
-func (p *Peer) SeesReports() bool { return p.SendReports == nil || *p.SendReports }
-
 // A Route names the next hops for a realm.
 type Route struct {
 	Realm        Pattern           `yaml:"realm"`
@@ -101,6 +88,8 @@ type Route struct {
 	Weights      map[string]uint16 `yaml:"weights"`
 	Standby      []Pattern         `yaml:"standby"`
 	RuleSet      string            `yaml:"rule_set"`
+	// RequestTimeout is 0 where the configuration's own holds.
+	RequestTimeout time.Duration `yaml:"request_timeout"`
 
 	members Index[uint16] // weights; 0 for a standby
 }
@@ -144,26 +133,34 @@ func Load(path string, log *slog.Logger) (*Config, error) {
 	if err := c.loadTLS(path, log); err != nil {
 		return nil, err
 	}
+	if !c.file.Has("applications") {
+		c.Applications = c.routedApplications()
+	}
 	return c, nil
 }
 
-// Peer returns the most specific entry for a name, or nil.
-func (c *Config) Peer(name string) *Peer {
-	peer, _ := c.peerIndex.Find([]byte(name))
-	return peer
+// Declared returns the entry by which a host would be a peer if it were connected, or
+// nil. The pattern "*" says nothing of that.
+func (c *Config) Declared(host []byte) *Peer {
+	if peer, found := c.peerIndex.Find(host); found && peer.Identity != anything {
+		return peer
+	}
+	return nil
 }
 
-// Declares reports whether a host would be a peer if it were connected. The
-// pattern "*" says nothing of that.
-func (c *Config) Declares(host []byte) bool {
-	peer, found := c.peerIndex.Find(host)
-	return found && peer.Identity != anything
+// LongestTimeout is the longest that any request may wait for its answer.
+func (c *Config) LongestTimeout() time.Duration {
+	longest := c.RequestTimeout
+	for i := range c.Routes {
+		longest = max(longest, c.Routes[i].RequestTimeout)
+	}
+	return longest
 }
 
 // Routed reports whether some route has the peer.
-func (c *Config) Routed(name string) bool {
+func (c *Config) Routed(name []byte) bool {
 	for i := range c.Routes {
-		if _, member := c.Routes[i].Weight(name); member {
+		if _, member := c.Routes[i].members.Find(name); member {
 			return true
 		}
 	}

@@ -2,7 +2,9 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
@@ -16,6 +18,20 @@ const longestName = 258
 type Index[T any] struct {
 	exact map[string]T
 	wild  map[string]T // by what follows the "*"
+	// partials are the patterns such as "mme*.example.net", the longest first.
+	partials []partial[T]
+}
+
+type partial[T any] struct {
+	pattern       Pattern
+	before, after []byte // the star
+	value         T
+}
+
+func (p *partial[T]) matches(name []byte) bool {
+	rest, begins := bytes.CutPrefix(name, p.before)
+	rest, ends := bytes.CutSuffix(rest, p.after)
+	return begins && ends && bytes.IndexByte(rest, '.') < 0
 }
 
 func (x *Index[T]) place(p Pattern) (map[string]T, string) {
@@ -27,6 +43,15 @@ func (x *Index[T]) place(p Pattern) (map[string]T, string) {
 
 // Set stores the value of a pattern.
 func (x *Index[T]) Set(p Pattern, value T) {
+	if p.partial() {
+		x.Delete(p)
+		before, after, _ := bytes.Cut([]byte(p), []byte("*"))
+		x.partials = append(x.partials, partial[T]{p, before, after, value})
+		slices.SortFunc(x.partials, func(a, b partial[T]) int {
+			return cmp.Or(len(b.pattern)-len(a.pattern), len(b.before)-len(a.before))
+		})
+		return
+	}
 	if x.exact == nil {
 		x.exact, x.wild = map[string]T{}, map[string]T{}
 	}
@@ -36,12 +61,18 @@ func (x *Index[T]) Set(p Pattern, value T) {
 
 // Get returns the value of exactly this pattern.
 func (x *Index[T]) Get(p Pattern) T {
+	for _, other := range x.partials {
+		if other.pattern == p {
+			return other.value
+		}
+	}
 	values, key := x.place(p)
 	return values[key]
 }
 
 // Delete removes a pattern.
 func (x *Index[T]) Delete(p Pattern) {
+	x.partials = slices.DeleteFunc(x.partials, func(other partial[T]) bool { return other.pattern == p })
 	values, key := x.place(p)
 	delete(values, key)
 }
@@ -69,6 +100,11 @@ func (x *Index[T]) match(name []byte, yield func(T) bool) {
 	}
 	if found && !yield(value) {
 		return
+	}
+	for i := range x.partials {
+		if p := &x.partials[i]; p.matches(name) && !yield(p.value) {
+			return
+		}
 	}
 	for len(name) > 0 && len(x.wild) > 0 {
 		if dot := bytes.IndexByte(name[1:], '.'); dot >= 0 {

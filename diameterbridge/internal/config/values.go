@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net/netip"
 	"strconv"
 	"strings"
 
@@ -21,30 +22,36 @@ func (n *Name) UnmarshalText(text []byte) error {
 	return err
 }
 
-// A Pattern is a canonical name, "*.suffix" for the names that end so, or "*".
-type Pattern string
-
-// anything is the pattern that matches every name.
-const anything Pattern = "*"
-
-// UnmarshalText implements encoding.TextUnmarshaler.
-func (p *Pattern) UnmarshalText(text []byte) error {
-	if *p = Pattern(text); *p == anything {
-		return nil
-	}
-	suffix, wild := strings.CutPrefix(string(text), "*.")
-	if strings.Contains(suffix, "*") {
-		return fmt.Errorf(`%q: a "*" must stand alone before the first dot, as in "*.example.net"`, text)
-	}
-	name, err := doic.ParseName(suffix)
-	if *p = Pattern(name); wild {
-		*p = "*." + *p
-	}
-	return err
+// An IP is an IP address. The zero value is none.
+type IP struct {
+	netip.Addr
 }
 
-// Wild reports whether the pattern matches more than one name.
-func (p Pattern) Wild() bool { return strings.HasPrefix(string(p), "*") }
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (ip *IP) UnmarshalText(text []byte) error {
+	address, err := netip.ParseAddr(string(text))
+	if err != nil {
+		return fmt.Errorf("%.60q is not an IP address such as 192.0.2.1", text)
+	}
+	ip.Addr = address.Unmap()
+	return nil
+}
+
+// A Network is a range of IP addresses, or a single one.
+type Network struct {
+	netip.Prefix
+}
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (n *Network) UnmarshalText(text []byte) (err error) {
+	var single IP
+	if single.UnmarshalText(text) == nil {
+		n.Prefix = netip.PrefixFrom(single.Addr, single.BitLen())
+	} else if n.Prefix, err = netip.ParsePrefix(string(text)); err != nil {
+		return fmt.Errorf("%.60q is not an IP address, or a range such as 192.0.2.0/24", text)
+	}
+	return nil
+}
 
 // An Address is a transport address.
 type Address struct {

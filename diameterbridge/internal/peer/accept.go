@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
@@ -18,7 +19,7 @@ import (
 const (
 	// A peer that has just restarted may dial before we know that its old link
 	// is dead. Its CER waits this long for the old link to go.
-	duplicateGrace = time.Second
+	duplicateGrace = challengeTime + 500*time.Millisecond
 	// After a failed accept, such as for want of file descriptors.
 	acceptPause = 100 * time.Millisecond
 	// logPeriod is how often a failure that repeats is logged again.
@@ -91,7 +92,11 @@ func (t *Table) accept(socket net.Conn, from transport.Address) {
 func (t *Table) rejected(from transport.Address, r *rejection) {
 	t.metrics.Rejected[r.reason].Add(1)
 	if t.rejectionLogs[r.reason].Allow(loggedRejections, logPeriod) {
-		t.log.Warn("connection rejected", "from", from.String(), "reason", r.reason.String(), "error", string(r.Text))
+		log := t.log.With("from", from.String(), "reason", r.reason.String(), "error", string(r.Text))
+		if r.Code != 0 {
+			log = log.With("result", base.DescribeResult(r.Code))
+		}
+		log.Warn("connection rejected")
 	}
 }
 
@@ -127,10 +132,13 @@ func (t *Table) respond(conn *Conn) *rejection {
 // its certificate.
 func (c *Conn) admissible(current *config.Config) *rejection {
 	rule := current.Peer(c.Name)
+	source, _ := netip.ParseAddr(c.address.Host)
 	secure, isTLS := c.socket.(*tls.Conn)
 	switch {
 	case rule == nil || c.Name == string(current.Identity):
 		return reject(metrics.Stranger, wire.ResultUnknownPeer, "%s is not a configured peer", c.Name)
+	case c.dialledBy == nil && !rule.MayDialFrom(source):
+		return reject(metrics.Stranger, wire.ResultUnknownPeer, "%s may not connect from %s", c.Name, source)
 	case !isTLS && (rule.RequireTLS || c.InbandTLS):
 		return reject(metrics.Insecure, wire.ResultNoCommonSecurity, "%s must use TLS from the start of the connection", c.Name)
 	case isTLS:
@@ -151,16 +159,15 @@ func (t *Table) elect(ctx context.Context, conn *Conn, welcome func()) *rejectio
 	e.waiters++
 	defer func() { e.waiters--; t.forgetIfIdle(e) }()
 	if e.phase == open {
-		e.conn.probe()
+		for _, old := range e.conns {
+			old.challenge()
+		}
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, duplicateGrace)
 		defer cancel()
 	}
 	for contested := e.phase == waitCEA; ctx.Err() == nil && t.ctx.Err() == nil; {
-		if e.step(cerEvent(string(t.config.Load().Identity), conn.Name)) {
-			if e.abortAttempt != nil {
-				e.abortAttempt()
-			}
+		if t.join(e, cerEvent(string(t.config.Load().Identity), conn.Name)) {
 			welcome()
 			conn.open(e)
 			return nil
@@ -170,10 +177,10 @@ func (t *Table) elect(ctx context.Context, conn *Conn, welcome func()) *rejectio
 		}
 		t.awaitChange(ctx, e, nil)
 	}
-	return reject(metrics.Duplicate, wire.ResultUnableToComply, "%s is connected already", conn.Name)
+	return reject(metrics.Duplicate, wire.ResultUnableToComply, "%s is connected already, with all the links that it may have", conn.Name)
 }
 
-// awaitChange releases the mutex until the phase changes, ctx ends or timer fires.
+// awaitChange releases the mutex until the entry changes, ctx ends or timer fires.
 func (t *Table) awaitChange(ctx context.Context, e *entry, timer <-chan time.Time) {
 	changed := e.changed
 	t.mu.Unlock()

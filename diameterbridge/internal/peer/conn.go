@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/link"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/watchdog"
@@ -47,20 +48,22 @@ type Conn struct {
 	Writer  *link.Writer
 	Metrics *metrics.Peer
 
-	table    *Table
-	entry    *entry
-	socket   net.Conn
-	address  transport.Address
-	dialled  bool
-	reader   *link.Reader
-	received int // messages in the latest batch
-	session  Session
-	state    atomic.Uint32
-	done     chan struct{}
+	table     *Table
+	entry     *entry
+	socket    net.Conn
+	address   transport.Address
+	dialledBy *config.Peer // nil if the peer dialled us
+	reader    *link.Reader
+	received  int // messages in the latest batch
+	session   Session
+	state     atomic.Uint32
+	done      chan struct{}
 
 	mu         sync.Mutex
 	watchdog   watchdog.Watchdog
 	disconnect *disconnect
+	challenged time.Time // since when it owes a sign of life, or zero
+	reopen     reopenWatch
 }
 
 func (t *Table) newConn(socket net.Conn, address transport.Address) *Conn {
@@ -92,7 +95,7 @@ func (c *Conn) readCapabilities(ctx context.Context, request bool) (*wire.View, 
 	return view, nil
 }
 
-// open makes c the peer's link. The caller holds the table's mutex.
+// open makes c a link of the peer. The caller holds the table's mutex.
 func (c *Conn) open(e *entry) {
 	t, now := c.table, time.Now()
 	current := t.config.Load()
@@ -100,7 +103,9 @@ func (c *Conn) open(e *entry) {
 	if rule := current.Peer(e.name); rule != nil {
 		identity = string(rule.Identity)
 	}
-	c.entry, e.conn, c.Metrics = e, c, t.metrics.Peer(identity)
+	c.entry = e
+	c.Metrics = t.metrics.Peer(identity)
+	e.conns = append(e.conns, c)
 	c.session = t.attach(c)
 	t.links = append(slices.Clip(t.links), c)
 
@@ -134,6 +139,7 @@ func (c *Conn) receiveBatch(view *wire.View) error {
 		return err
 	}
 	now := time.Now()
+	relayed := false
 	for ; m != nil; m, err = c.reader.Next() {
 		c.received++
 		view.Scan(m)
@@ -142,6 +148,7 @@ func (c *Conn) receiveBatch(view *wire.View) error {
 			c.receiveBase(view, now)
 		default:
 			c.session.Receive(view, now)
+			relayed = true
 		}
 	}
 	c.session.Flush()
@@ -149,6 +156,10 @@ func (c *Conn) receiveBatch(view *wire.View) error {
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.challenged = time.Time{}
+	if relayed {
+		c.reopen.until = time.Time{}
+	}
 	c.watchdog.Received(now)
 	c.followWatchdog(now, false)
 	return err
@@ -169,6 +180,9 @@ func (c *Conn) receiveBase(m *wire.View, now time.Time) {
 		c.Metrics.Dropped[metrics.Unsolicited].Add(1)
 	case command == wire.CmdCapabilitiesExchange: // RFC 3588 let a peer repeat it. It changes nothing.
 		c.Writer.Send(local.CEA(m, transport.LocalIPs(c.socket), result))
+	case command == wire.CmdDeviceWatchdog:
+		c.noteDWR(now)
+		c.Writer.Send(local.Answer(m, result))
 	case command == wire.CmdDisconnectPeer && result.Code == wire.ResultSuccess:
 		cause, _ := wire.Find(m.Body(), wire.AVPDisconnectCause).Uint32()
 		c.beginDisconnect(now, metrics.PeerAsked, cause)
@@ -206,12 +220,17 @@ func (c *Conn) close(err error) {
 
 	t.mu.Lock()
 	e := c.entry
-	e.conn, e.failed = nil, disconnect == nil
+	e.failed = disconnect == nil
+	e.conns = slices.DeleteFunc(e.conns, func(other *Conn) bool { return other == c })
 	t.links = slices.DeleteFunc(slices.Clone(t.links), func(other *Conn) bool { return other == c })
 	if reason == metrics.PeerAsked {
 		e.unwelcome = now.Add(stayAway[disconnect.cause])
 	}
-	e.step(peerDisc)
+	if len(e.conns) == 0 {
+		e.step(peerDisc)
+	} else {
+		e.wake()
+	}
 	t.forgetIfIdle(e)
 	t.mu.Unlock()
 	t.announce()

@@ -2,12 +2,10 @@ package peer
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
 	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
-	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 )
@@ -26,31 +24,33 @@ var stayAway = map[uint32]time.Duration{
 	wire.DisconnectDoNotWantToTalk: 5 * time.Minute,
 }
 
-// A dialer keeps dialling one address.
+// A dialer keeps dialling one entry of the configuration.
 type dialer struct {
-	address transport.Address
-	stop    context.CancelFunc
+	rule *config.Peer
+	stop context.CancelFunc
 }
 
 // updateDialer makes e's dialer fit rule, which may be nil. A reload also ends
 // the wait that a DPR asked for. The caller holds the mutex.
 func (t *Table) updateDialer(e *entry, rule *config.Peer) {
-	wanted := rule != nil && rule.Connect != nil
-	if e.dialer != nil && (!wanted || rule.Connect.Address != e.dialer.address || time.Now().Before(e.unwelcome)) {
+	wanted := rule != nil && len(rule.Connect) > 0
+	if e.dialer != nil && (!wanted || !rule.DialsAs(e.dialer.rule) || time.Now().Before(e.unwelcome)) {
 		e.dialer.stop()
-		e.dialer, e.unwelcome = nil, time.Time{}
+		e.dialer = nil
+		e.unwelcome = time.Time{}
 	}
 	if wanted && e.dialer == nil && t.ctx.Err() == nil {
 		ctx, stop := context.WithCancel(t.ctx)
-		e.dialer = &dialer{rule.Connect.Address, stop}
-		t.running.Go(func() { t.redial(ctx, e, rule.Connect.Address) })
+		e.dialer = &dialer{rule, stop}
+		t.running.Go(func() { t.redial(ctx, e, rule) })
 	}
 }
 
 // redial dials whenever the peer has no link, until ctx ends.
-func (t *Table) redial(ctx context.Context, e *entry, address transport.Address) {
+func (t *Table) redial(ctx context.Context, e *entry, rule *config.Peer) {
 	counts := t.metrics.Peer(e.name)
 	backoff := firstBackoff
+	renewed := false
 	for {
 		waiting := time.Now()
 		attempt, cancel := t.awaitTurn(ctx, e)
@@ -60,14 +60,17 @@ func (t *Table) redial(ctx context.Context, e *entry, address transport.Address)
 		if time.Since(waiting) >= steadyLink { // The peer had dialled us.
 			backoff = firstBackoff
 		}
-		conn, err := t.initiate(attempt, e, address)
+		conn, err := t.initiate(attempt, e, rule)
 		cancel()
 		switch {
 		case err == nil:
 			began := time.Now()
-			conn.serve()
-			if time.Since(began) >= steadyLink {
+			renewed = conn.serveDialled(renewed)
+			if renewed || time.Since(began) >= steadyLink {
 				backoff = firstBackoff
+			}
+			if conn.entry != e {
+				t.releasePattern(e, conn.entry)
 			}
 		case t.giveUp(e) && ctx.Err() == nil:
 			counts.DialFailures.Add(1)
@@ -112,52 +115,13 @@ func (t *Table) giveUp(e *entry) bool {
 	return e.step(dialFailed)
 }
 
-// initiate is the initiator's side of the capabilities exchange.
-func (t *Table) initiate(ctx context.Context, e *entry, address transport.Address) (*Conn, error) {
-	socket, err := transport.Dial(ctx, address, t.config.Load().TLS.Source().Client(e.name))
-	if err != nil {
-		return nil, err
-	}
-	conn := t.newConn(socket, address)
-	conn.dialled = true
-	if err := t.exchange(ctx, e, conn); err != nil {
-		<-conn.Writer.Close()
-		return nil, fmt.Errorf("%s: %w", address, err)
-	}
-	return conn, nil
-}
-
-func (t *Table) exchange(ctx context.Context, e *entry, conn *Conn) error {
-	if err := t.advance(ctx, e, connAck, func() { conn.Writer.Send(t.local().CER(transport.LocalIPs(conn.socket))) }); err != nil {
-		return err
-	}
-	cea, err := conn.readCapabilities(ctx, false)
-	if err != nil {
-		return err
-	}
-	if code := cea.ResultCode(); code/1000 != 2 {
-		return fmt.Errorf("the CEA has Result-Code %d and Error-Message %.200q", code, wire.Find(cea.Body(), wire.AVPErrorMessage).Data())
-	}
-	if result := conn.identify(cea); result.Code != wire.ResultSuccess {
-		return fmt.Errorf("bad CEA: %s", result.Text)
-	}
-	if conn.Name != e.name {
-		return fmt.Errorf("the CEA is from %s, not from %s", conn.Name, e.name)
-	}
-	return t.advance(ctx, e, gotCEA, func() {
-		e.abortAttempt = nil
-		conn.open(e)
-	})
-}
-
-// advance steps the state machine and acts, unless the attempt has been called off.
-func (t *Table) advance(attempt context.Context, e *entry, ev event, action func()) error {
+// releasePattern lets a pattern be dialled again, after the link to the peer that
+// answered for it has ended.
+func (t *Table) releasePattern(e, answered *entry) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if err := attempt.Err(); err != nil {
-		return err
-	}
-	e.step(ev)
-	action()
-	return nil
+	e.unwelcome = answered.unwelcome
+	e.step(peerDisc)
+	t.forgetIfIdle(e)
+	t.announce()
 }

@@ -49,7 +49,7 @@ var transitions = map[phase]map[event]phase{
 	},
 	open: {
 		peerDisc: closed, // I-Open, R-Open or Closing, Peer-Disc, Rcv-DPA or Timeout, Disc, Closed
-		// A CER is refused: I-Open or R-Open, R-Conn-CER, R-Reject, the same state.
+		// A CER beyond the peer's number of links is refused: I-Open or R-Open, R-Conn-CER, R-Reject, the same state.
 	},
 }
 

@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"slices"
 	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
@@ -106,7 +107,7 @@ func (c *Conn) beginDisconnect(now time.Time, reason metrics.Disconnect, cause u
 		reason:     reason,
 		cause:      cause,
 		closeFrom:  closeFrom,
-		closeBy:    closeFrom.Add(c.table.config.Load().RequestTimeout),
+		closeBy:    closeFrom.Add(c.table.config.Load().LongestTimeout()),
 		refuseFrom: closeFrom,
 	}
 	c.setState(Closing, now)
@@ -128,8 +129,12 @@ func (c *Conn) reconsider(current *config.Config) {
 	switch {
 	case rule == nil:
 		c.sendDPR(wire.DisconnectDoNotWantToTalk)
-	case c.dialled && (rule.Connect == nil || rule.Connect.Address != c.address),
-		!c.dialled && c.admissible(current) != nil:
+	case c.dialledBy != nil && !c.stillDialled(current), c.dialledBy == nil && c.admissible(current) != nil:
 		c.sendDPR(wire.DisconnectRebooting)
 	}
+}
+
+func (c *Conn) stillDialled(current *config.Config) bool {
+	rule := current.Entry(c.dialledBy.Identity)
+	return rule != nil && rule.LocalAddress == c.dialledBy.LocalAddress && slices.Contains(rule.Connect, config.Address{Address: c.address})
 }

@@ -55,22 +55,6 @@ type Table struct {
 	links   []*Conn           // of all entries; replaced, never changed
 }
 
-// An entry is one peer. The table's mutex guards it.
-type entry struct {
-	name    string
-	phase   phase
-	changed chan struct{} // closed when the phase changes
-	conn    *Conn         // once the phase is open
-	failed  bool          // its last link ended without a DPR
-	waiters int           // incoming connections that hold on to the entry
-
-	dialer       *dialer
-	dialLog      logthrottle.Throttle
-	abortAttempt context.CancelFunc
-	tried        bool      // an attempt to dial it has ended
-	unwelcome    time.Time // its DPR asked us to stay away until then
-}
-
 // NewTable starts dialling. attach is called for each link that opens.
 func NewTable(c *config.Config, attach func(*Conn) Session, counts *metrics.Set, log *slog.Logger) *Table {
 	t := &Table{
@@ -92,12 +76,12 @@ func (t *Table) Reload(c *config.Config) {
 	for _, p := range c.Peers {
 		identities[string(p.Identity)] = true
 		t.metrics.Peer(string(p.Identity))
-		if p.Connect != nil {
+		if len(p.Connect) > 0 {
 			t.entry(string(p.Identity))
 		}
 	}
 	for _, e := range t.entries {
-		t.updateDialer(e, c.Peer(e.name))
+		t.updateDialer(e, c.Entry(config.Pattern(e.name)))
 		t.forgetIfIdle(e)
 	}
 	t.mu.Unlock()
@@ -116,7 +100,7 @@ func (t *Table) Shutdown() {
 	t.cancel()
 	t.mu.Unlock()
 	c := t.config.Load()
-	t.sendDPR(slices.DeleteFunc(slices.Clone(t.conns()), func(conn *Conn) bool { return conn.dialled || c.Routed(conn.Name) }))
+	t.sendDPR(slices.DeleteFunc(slices.Clone(t.conns()), func(conn *Conn) bool { return conn.dialledBy != nil || c.Routed([]byte(conn.Name)) }))
 	t.sendDPR(t.conns())
 	t.running.Wait()
 	close(t.stopped)
@@ -145,16 +129,18 @@ func (t *Table) Links() (links []LinkStatus) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, e := range t.entries {
+		for _, conn := range e.conns {
+			links = append(links, LinkStatus{e.name, conn.Realm, conn.State().String(), conn.address})
+		}
 		switch {
-		case e.conn != nil:
-			links = append(links, LinkStatus{e.name, e.conn.Realm, e.conn.State().String(), e.conn.address})
-		case e.dialer != nil && time.Now().Before(e.unwelcome):
-			links = append(links, LinkStatus{e.name, "", Closed.String(), e.dialer.address})
-		case e.dialer != nil:
-			links = append(links, LinkStatus{e.name, "", "connecting", e.dialer.address})
+		case e.dialer == nil || e.phase == open:
+		case time.Now().Before(e.unwelcome):
+			links = append(links, LinkStatus{e.name, "", Closed.String(), e.dialer.rule.Connect[0].Address})
+		default:
+			links = append(links, LinkStatus{e.name, "", opening.String(), e.dialer.rule.Connect[0].Address})
 		}
 	}
-	slices.SortFunc(links, func(a, b LinkStatus) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortStableFunc(links, func(a, b LinkStatus) int { return cmp.Compare(a.Name, b.Name) })
 	return links
 }
 
@@ -171,7 +157,7 @@ func (t *Table) AllDialled() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, e := range t.entries {
-		if e.dialer != nil && e.conn == nil && !e.tried {
+		if e.dialer != nil && e.phase != open && !e.tried {
 			return false
 		}
 	}
@@ -212,31 +198,4 @@ func (t *Table) keepTime() {
 			}
 		}
 	}
-}
-
-// entry finds or makes an entry. The caller holds the mutex, as for all below.
-func (t *Table) entry(name string) *entry {
-	if t.entries[name] == nil {
-		t.entries[name] = &entry{name: name, changed: make(chan struct{})}
-	}
-	return t.entries[name]
-}
-
-// forgetIfIdle keeps peers that match a pattern from piling up (section 5.3).
-func (t *Table) forgetIfIdle(e *entry) {
-	rule := t.config.Load().Peer(e.name)
-	if e.phase == closed && e.waiters == 0 && (rule == nil || rule.Identity.Wild()) && t.entries[e.name] == e {
-		delete(t.entries, e.name)
-	}
-}
-
-// step feeds an event to the state machine, and reports whether it was taken.
-func (e *entry) step(ev event) bool {
-	next, ok := e.phase.after(ev)
-	if ok {
-		e.phase = next
-		close(e.changed)
-		e.changed = make(chan struct{})
-	}
-	return ok
 }

@@ -30,7 +30,7 @@ func (w *worker) request(from *neighbour, m *wire.View) {
 		w.throttle(q, &decision)
 		return
 	}
-	q.deadline = w.now.Add(w.table.RequestTimeout)
+	q.deadline = w.now.Add(w.table.timeout(q))
 	w.dispatch(q, &about, &decision)
 }
 
@@ -46,8 +46,10 @@ func (w *worker) dispatch(q *request, about *sdk.Request, decision *sdk.Decision
 
 // forward sends a request on (section 6.1.9).
 func (w *worker) forward(q *request, about *sdk.Request, to *neighbour, diverted bool) {
-	w.out = append(appendRelayed(w.out[:0], &q.View, q.from), q.from.routeRecord...)
-	w.out = q.overload.AppendRequestAVPs(w.out, about)
+	w.out = append(appendRelayed(w.out[:0], &q.View, q.from, to), q.from.routeRecord...)
+	if to.rule.Load().TakesOverloadAVPs() {
+		w.out = q.overload.AppendRequestAVPs(w.out, about)
+	}
 	q.sent = w.now
 	q.keep()
 
@@ -95,7 +97,7 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 		return
 	}
 
-	w.out = appendRelayed(w.out[:0], m, server)
+	w.out = appendRelayed(w.out[:0], m, server, q.from)
 	if w.table.hasRuleSets {
 		w.applyRuleSet(q, m)
 	}

@@ -1,24 +1,51 @@
 package relay
 
 import (
+	"math/rand/v2"
+	"slices"
+
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/peer"
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
 // findHops fills w.hops and w.candidates with the links that a request may take
-// (RFC 6733 sections 6.1.5 to 6.1.7), or returns why there is none.
-func (w *worker) findHops(q *request, avoid *neighbour) *refusal {
+// (RFC 6733 sections 6.1.5 to 6.1.7), or returns why there is none. tried is the
+// link that the request went to first, or nil.
+func (w *worker) findHops(q *request, tried *neighbour) *refusal {
 	w.hops, w.candidates = w.hops[:0], w.candidates[:0]
-	host, realm := q.DestinationHost(), q.DestinationRealm()
-	if len(host) > 0 {
-		if to := w.host(host); to != nil && to != avoid {
-			return w.offer(q, to, sdk.Candidate{Peer: to.overload})
+	if host := q.DestinationHost(); len(host) > 0 {
+		if connected, why := w.findDirectHop(q, host, tried); connected {
+			return why
 		}
 	}
+	return w.findRoutedHops(q, tried)
+}
 
+// findDirectHop offers the links to the host, if it has any that are yet to be tried.
+func (w *worker) findDirectHop(q *request, host []byte, tried *neighbour) (connected bool, why *refusal) {
+	why = noPeer
+	for _, to := range w.linksTo(host) {
+		if to.triedAs(tried) {
+			continue
+		}
+		connected = true
+		if w.offer(q, to, sdk.Candidate{Peer: to.overload}) == queueFull {
+			why = queueFull
+		}
+	}
+	if len(w.hops) > 0 {
+		return true, nil
+	}
+	return connected, why
+}
+
+func (w *worker) findRoutedHops(q *request, tried *neighbour) *refusal {
+	host, realm := q.DestinationHost(), q.DestinationRealm()
 	route, known := w.table.route(realm, q.Application())
 	// No other server can stand in for a peer of ours, but an agent may reach it.
-	agentsOnly := len(host) > 0 && (w.table.Declares(host) || avoid != nil && doic.SameName(host, avoid.Name))
+	agentsOnly := len(host) > 0 && (w.namesPeer(q, host, route) || tried != nil && doic.SameName(host, tried.Name))
 	switch {
 	case route != nil:
 	case agentsOnly, len(host) > 0 && len(realm) == 0:
@@ -37,7 +64,13 @@ func (w *worker) findHops(q *request, avoid *neighbour) *refusal {
 	}
 	hops := *route.hops.Load()
 	for i := range hops {
-		if h := &hops[i]; h.neighbour != avoid && (h.agent || !agentsOnly) && w.offer(q, h.neighbour, h.candidate) == queueFull {
+		h := &hops[i]
+		if h.triedAs(tried) || agentsOnly && !h.agent {
+			continue
+		}
+		candidate := h.candidate
+		candidate.Server = !h.agent
+		if w.offer(q, h.neighbour, candidate) == queueFull {
 			why = queueFull
 		}
 	}
@@ -48,14 +81,51 @@ func (w *worker) findHops(q *request, avoid *neighbour) *refusal {
 	return nil
 }
 
-// offer adds a link to the candidates, or returns why it cannot be one.
-func (w *worker) offer(q *request, to *neighbour, candidate sdk.Candidate) *refusal {
+// namesPeer reports whether a host that is not connected is one of our peers. A name
+// that only matches the clients' pattern for the whole realm is taken for a client's if
+// a server of the route asks for it, and for that of a pool of servers otherwise.
+func (w *worker) namesPeer(q *request, host []byte, route *route) bool {
+	rule := w.table.Declared(host)
 	switch {
-	case to == q.from, !to.Supports(q.Application()), recorded(&q.View, to.Name):
+	case rule == nil:
+		return false
+	case !rule.Identity.CoversRealm(q.DestinationRealm()), len(rule.Connect) > 0, route == nil:
+		return true
+	}
+	return w.table.Routed(host) || route.has(q.from.Name)
+}
+
+// triedAs reports whether a request that went to tried must keep off this link. If that
+// link failed, the peer's other links may serve. If it is open, the peer itself refused.
+func (n *neighbour) triedAs(tried *neighbour) bool {
+	return tried != nil && (n == tried || n.Name == tried.Name && tried.State() == peer.Open)
+}
+
+// offer adds a link to the candidates, or returns why it cannot be one. A peer with
+// several links is one candidate, by the link that is least busy.
+func (w *worker) offer(q *request, to *neighbour, candidate sdk.Candidate) *refusal {
+	rule := to.rule.Load()
+	supported := to.Supports(q.Application()) || slices.Contains(rule.Applications, config.Application(q.Application()))
+	switch {
+	case to.Name == q.from.Name, !supported, recorded(&q.View, to.Name):
 		return noPeer
 	case to.full(&w.table.Limits):
 		return queueFull
 	}
-	w.hops, w.candidates = append(w.hops, to), append(w.candidates, candidate)
+	sibling := -1
+	if rule.Links > 1 {
+		sibling = slices.IndexFunc(w.hops, func(other *neighbour) bool { return other.Name == to.Name })
+	}
+	if sibling < 0 {
+		w.hops, w.candidates = append(w.hops, to), append(w.candidates, candidate)
+	} else if to.lessBusy(w.hops[sibling]) {
+		w.hops[sibling], w.candidates[sibling] = to, candidate
+	}
 	return nil
+}
+
+// lessBusy decides a tie at random, so that quiet links share the traffic too.
+func (n *neighbour) lessBusy(other *neighbour) bool {
+	difference := n.pending.count.Load() - other.pending.count.Load()
+	return difference < 0 || difference == 0 && rand.N(2) == 0
 }

@@ -43,9 +43,10 @@ func (n *neighbour) trustsPriority(m *wire.View) bool {
 }
 
 // appendRelayed appends a message without the AVPs that end at the bridge: those of
-// overload control, and a DRMP that is not trusted (RFC 7944 section 12.3).
-func appendRelayed(dst []byte, m *wire.View, from *neighbour) []byte {
-	if from.trustsPriority(m) {
+// overload control, and a DRMP that is not trusted (RFC 7944 section 12.3) or that the
+// receiver would not know.
+func appendRelayed(dst []byte, m *wire.View, from, to *neighbour) []byte {
+	if from.trustsPriority(m) && to.rule.Load().TakesOverloadAVPs() {
 		return m.AppendStripped(dst)
 	}
 	return m.AppendStrippedWithoutDRMP(dst)

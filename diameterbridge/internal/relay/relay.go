@@ -3,6 +3,7 @@
 package relay
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -23,7 +24,7 @@ type Relay struct {
 	// mu also orders the changes to the route table and to its routes' hops.
 	mu         sync.RWMutex
 	neighbours map[*neighbour]struct{}
-	open       config.Index[*neighbour] // by name
+	open       config.Index[[]*neighbour] // by name; each list is replaced, never changed
 }
 
 // New returns a relay without links.
@@ -40,7 +41,7 @@ func (r *Relay) Reload(c *config.Config) {
 	t := newRouteTable(c)
 	for n := range r.neighbours {
 		n.overload.Update(r.trust(c, n))
-		t.place(n, r.open.Get(config.Pattern(n.Name)) == n)
+		t.place(n, slices.Contains(r.open.Get(config.Pattern(n.Name)), n))
 	}
 	r.table.Store(t)
 }
@@ -49,18 +50,23 @@ func (r *Relay) Reload(c *config.Config) {
 func (r *Relay) update(n *neighbour, open bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if name := config.Pattern(n.Name); open {
-		r.open.Set(name, n)
+	name := config.Pattern(n.Name)
+	links := slices.DeleteFunc(slices.Clone(r.open.Get(name)), func(other *neighbour) bool { return other == n })
+	if open {
+		links = append(links, n)
+	}
+	if len(links) > 0 {
+		r.open.Set(name, links)
 	} else {
 		r.open.Delete(name)
 	}
 	r.table.Load().place(n, open)
 }
 
-// host returns the open link to a host, or nil.
-func (r *Relay) host(name []byte) *neighbour {
+// linksTo returns the open links to a host.
+func (r *Relay) linksTo(host []byte) []*neighbour {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	n, _ := r.open.Find(name)
-	return n
+	links, _ := r.open.Find(host)
+	return links
 }

@@ -3,6 +3,7 @@ package relay
 import (
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/internal/diameter/base"
@@ -17,6 +18,7 @@ type routeTable struct {
 	routes      []*route
 	byRealm     config.Index[[]*route] // those that name applications first
 	hasRuleSets bool
+	hasTimeouts bool // some route has a request_timeout of its own
 }
 
 type route struct {
@@ -38,6 +40,7 @@ func newRouteTable(c *config.Config) *routeTable {
 		r.hops.Store(new([]hop))
 		t.routes = append(t.routes, r)
 		t.hasRuleSets = t.hasRuleSets || r.RuleSet != ""
+		t.hasTimeouts = t.hasTimeouts || r.RequestTimeout != 0
 		if others := t.byRealm.Get(r.Realm); len(r.Applications) == 0 {
 			t.byRealm.Set(r.Realm, append(others, r))
 		} else {
@@ -76,6 +79,17 @@ func (t *routeTable) route(realm []byte, application uint32) (found *route, know
 		known = true
 	}
 	return nil, known
+}
+
+// timeout is how long a request may wait for its answer. Its route's holds even if it
+// goes straight to its Destination-Host.
+func (t *routeTable) timeout(q *request) time.Duration {
+	if t.hasTimeouts {
+		if r, _ := t.route(q.DestinationRealm(), q.Application()); r != nil && r.RequestTimeout != 0 {
+			return r.RequestTimeout
+		}
+	}
+	return t.RequestTimeout
 }
 
 func (r *route) has(peer string) bool {

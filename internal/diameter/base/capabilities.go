@@ -9,6 +9,7 @@ import (
 
 const (
 	baseAccounting         = 3       // RFC 6733 section 2.4
+	creditControl          = 4       // RFC 8506 section 1.3
 	firstVendorApplication = 1 << 24 // RFC 6733 section 11.3
 	noInbandSecurity       = 0       // RFC 6733 section 6.10
 )
@@ -90,19 +91,19 @@ func (l *Local) appendCapabilities(dst []byte, ips []netip.Addr) []byte {
 	return dst
 }
 
-// appendRelayApplications announces the relay id, and then each application. A
-// vendor's application comes in both forms, since clients look for one or the other.
+// appendRelayApplications announces the relay id, and then each application. Those
+// that 3GPP uses also come with its Vendor-Id, since clients look for one form or the other.
 func appendRelayApplications(dst []byte, applications []uint32) []byte {
 	dst = AppendApplication(dst, wire.ApplicationRelay)
 	for _, id := range applications {
+		code := uint32(wire.AVPAuthApplicationID)
 		if id == baseAccounting {
-			dst = wire.AppendUint32(dst, wire.AVPAcctApplicationID, mandatory, id)
-			continue
+			code = wire.AVPAcctApplicationID
 		}
-		if isVendorSpecific(id) {
-			dst = wire.AppendUint32(dst, wire.AVPAuthApplicationID, mandatory, id)
+		dst = wire.AppendUint32(dst, code, mandatory, id)
+		if isVendorSpecific(id) || id == creditControl {
+			dst = append3GPPApplication(dst, id)
 		}
-		dst = AppendApplication(dst, id)
 	}
 	return dst
 }
@@ -110,9 +111,13 @@ func appendRelayApplications(dst []byte, applications []uint32) []byte {
 // AppendApplication appends the AVP that names an application. It takes every
 // vendor's application for one of 3GPP.
 func AppendApplication(dst []byte, id uint32) []byte {
-	if !isVendorSpecific(id) {
-		return wire.AppendUint32(dst, wire.AVPAuthApplicationID, mandatory, id)
+	if isVendorSpecific(id) {
+		return append3GPPApplication(dst, id)
 	}
+	return wire.AppendUint32(dst, wire.AVPAuthApplicationID, mandatory, id)
+}
+
+func append3GPPApplication(dst []byte, id uint32) []byte {
 	dst, group := wire.BeginGroup(dst, wire.AVPVendorSpecificApplicationID, mandatory)
 	dst = wire.AppendUint32(dst, wire.AVPVendorID, mandatory, wire.Vendor3GPP)
 	dst = wire.AppendUint32(dst, wire.AVPAuthApplicationID, mandatory, id)

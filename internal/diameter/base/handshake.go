@@ -18,7 +18,7 @@ type Refusal struct {
 }
 
 func (r *Refusal) Error() string {
-	return fmt.Sprintf("the peer refused the capabilities exchange with result %d %q", r.Result, r.Message)
+	return fmt.Sprintf("the peer refused the capabilities exchange with result %s %q", DescribeResult(r.Result), r.Message)
 }
 
 // Connect exchanges capabilities as the side that dialled. It closes socket if

@@ -116,16 +116,22 @@ func listenSCTP(a Address) (net.Listener, error) {
 	return sctpListener{listener}, nil
 }
 
-func dialSCTP(ctx context.Context, a Address) (net.Conn, error) {
+func dialSCTP(ctx context.Context, local netip.Addr, a Address) (net.Conn, error) {
 	return dial.Host(ctx, a.Host, func(ctx context.Context, ip netip.Addr) (net.Conn, error) {
-		return associate(ctx, ip, a.Port)
+		return associate(ctx, local, ip, a.Port)
 	})
 }
 
-func associate(ctx context.Context, ip netip.Addr, port uint16) (net.Conn, error) {
+func associate(ctx context.Context, local, ip netip.Addr, port uint16) (net.Conn, error) {
 	fd, remote, err := sctpSocket(ip, port)
 	if err != nil {
 		return nil, err
+	}
+	if local.IsValid() {
+		if err := unix.Bind(fd, sockaddr(local, 0)); err != nil {
+			unix.Close(fd)
+			return nil, os.NewSyscallError("bind", err)
+		}
 	}
 	connectErr := unix.Connect(fd, remote)
 	file := os.NewFile(uintptr(fd), "sctp")
@@ -167,9 +173,9 @@ func awaitConnected(file *os.File) error {
 // sctpSocket opens a socket of ip's family, and gives ip and port in the form
 // that bind and connect take. Accepted sockets inherit its options.
 func sctpSocket(ip netip.Addr, port uint16) (fd int, address unix.Sockaddr, err error) {
-	family, address := unix.AF_INET6, unix.Sockaddr(&unix.SockaddrInet6{Addr: ip.As16(), Port: int(port)})
+	family := unix.AF_INET6
 	if ip.Is4() {
-		family, address = unix.AF_INET, &unix.SockaddrInet4{Addr: ip.As4(), Port: int(port)}
+		family = unix.AF_INET
 	}
 	fd, err = unix.Socket(family, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)
 	if errors.Is(err, unix.EPROTONOSUPPORT) || errors.Is(err, unix.ESOCKTNOSUPPORT) {
@@ -190,7 +196,14 @@ func sctpSocket(ip netip.Addr, port uint16) (fd int, address unix.Sockaddr, err 
 		unix.Close(fd)
 		return 0, nil, err
 	}
-	return fd, address, nil
+	return fd, sockaddr(ip, port), nil
+}
+
+func sockaddr(ip netip.Addr, port uint16) unix.Sockaddr {
+	if ip.Is4() {
+		return &unix.SockaddrInet4{Addr: ip.As4(), Port: int(port)}
+	}
+	return &unix.SockaddrInet6{Addr: ip.As16(), Port: int(port)}
 }
 
 // associationIPs lists the local addresses of an SCTP connection, else nil.

@@ -10,6 +10,6 @@ import (
 
 func listenSCTP(Address) (net.Listener, error) { return nil, errNoSCTP }
 
-func dialSCTP(context.Context, Address) (net.Conn, error) { return nil, errNoSCTP }
+func dialSCTP(context.Context, netip.Addr, Address) (net.Conn, error) { return nil, errNoSCTP }
 
 func associationIPs(net.Conn) []netip.Addr { return nil }

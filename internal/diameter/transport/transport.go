@@ -49,14 +49,19 @@ func listen(a Address, config *tls.Config) (net.Listener, error) {
 // it verifies the server against config.ServerName, or else a.Host; config may be nil.
 //
 // Over SCTP each Write must hold whole Diameter messages.
-func Dial(ctx context.Context, a Address, config *tls.Config) (conn net.Conn, err error) {
+func Dial(ctx context.Context, a Address, config *tls.Config) (net.Conn, error) {
+	return DialFrom(ctx, netip.Addr{}, a, config)
+}
+
+// DialFrom is Dial from a local address. With the zero address the system chooses.
+func DialFrom(ctx context.Context, local netip.Addr, a Address, config *tls.Config) (conn net.Conn, err error) {
 	switch a.Scheme {
 	case SCTP:
-		conn, err = dialSCTP(ctx, a)
+		conn, err = dialSCTP(ctx, local, a)
 	case TLS:
-		conn, err = dialTLS(ctx, a, config)
+		conn, err = dialTLS(ctx, local, a, config)
 	default:
-		conn, err = dial.TCP(ctx, a.hostPort())
+		conn, err = dialTCP(ctx, local, a)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("connect to %s: %w", a, cause(err))
@@ -64,10 +69,20 @@ func Dial(ctx context.Context, a Address, config *tls.Config) (conn net.Conn, er
 	return conn, nil
 }
 
-func dialTLS(ctx context.Context, a Address, config *tls.Config) (net.Conn, error) {
+func dialTCP(ctx context.Context, local netip.Addr, a Address) (net.Conn, error) {
+	var dialer net.Dialer
+	if local.IsValid() {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local, 0))
+	}
+	return dial.Host(ctx, a.Host, func(ctx context.Context, ip netip.Addr) (net.Conn, error) {
+		return dialer.DialContext(ctx, "tcp", netip.AddrPortFrom(ip, a.Port).String())
+	})
+}
+
+func dialTLS(ctx context.Context, local netip.Addr, a Address, config *tls.Config) (net.Conn, error) {
 	config = cmp.Or(config.Clone(), new(tls.Config))
 	config.ServerName = cmp.Or(config.ServerName, a.Host)
-	socket, err := dial.TCP(ctx, a.hostPort())
+	socket, err := dialTCP(ctx, local, a)
 	if err != nil {
 		return nil, err
 	}

@@ -88,6 +88,7 @@ const (
 	ResultElectionLost           = 4003
 	ResultInvalidAVPValue        = 5004
 	ResultMissingAVP             = 5005
+	ResultNoCommonApplication    = 5010
 	ResultUnableToComply         = 5012
 	ResultInvalidAVPLength       = 5014
 	ResultInvalidMessageLength   = 5015

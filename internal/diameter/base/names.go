@@ -1,0 +1,49 @@
+package base
+
+import "strconv"
+
+// resultNames are from RFC 6733 section 7.1.
+var resultNames = map[uint32]string{
+	1001: "MULTI_ROUND_AUTH",
+	2001: "SUCCESS",
+	2002: "LIMITED_SUCCESS",
+	3001: "COMMAND_UNSUPPORTED",
+	3002: "UNABLE_TO_DELIVER",
+	3003: "REALM_NOT_SERVED",
+	3004: "TOO_BUSY",
+	3005: "LOOP_DETECTED",
+	3006: "REDIRECT_INDICATION",
+	3007: "APPLICATION_UNSUPPORTED",
+	3008: "INVALID_HDR_BITS",
+	3009: "INVALID_AVP_BITS",
+	3010: "UNKNOWN_PEER",
+	4001: "AUTHENTICATION_REJECTED",
+	4002: "OUT_OF_SPACE",
+	4003: "ELECTION_LOST",
+	5001: "AVP_UNSUPPORTED",
+	5002: "UNKNOWN_SESSION_ID",
+	5003: "AUTHORIZATION_REJECTED",
+	5004: "INVALID_AVP_VALUE",
+	5005: "MISSING_AVP",
+	5006: "RESOURCES_EXCEEDED",
+	5007: "CONTRADICTING_AVPS",
+	5008: "AVP_NOT_ALLOWED",
+	5009: "AVP_OCCURS_TOO_MANY_TIMES",
+	5010: "NO_COMMON_APPLICATION",
+	5011: "UNSUPPORTED_VERSION",
+	5012: "UNABLE_TO_COMPLY",
+	5013: "INVALID_BIT_IN_HEADER",
+	5014: "INVALID_AVP_LENGTH",
+	5015: "INVALID_MESSAGE_LENGTH",
+	5016: "INVALID_AVP_BIT_COMBO",
+	5017: "NO_COMMON_SECURITY",
+}
+
+// DescribeResult gives a result code for a log: with its name, if the base protocol has one.
+func DescribeResult(code uint32) string {
+	number := strconv.FormatUint(uint64(code), 10)
+	if name, known := resultNames[code]; known {
+		return number + " (DIAMETER_" + name + ")"
+	}
+	return number
+}
