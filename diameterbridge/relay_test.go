@@ -60,7 +60,6 @@ func TestRefusals(t *testing.T) {
 		"named peer lacks it":  {client.RequestOf(16777216, 300, rig.ToHost(hss1)), 3002, "no_peer"},
 		"peer not connected":   {client.Request(rig.ToHost(mme2)), 3002, "no_peer"},
 		"to its own sender":    {client.Request(rig.ToHost(mme)), 3002, "no_peer"},
-		"to the bridge":        {client.Request(rig.ToHost(self)), 3007, "not_proxiable"},
 		"no P bit":             {withFlags(wire.FlagRequest), 3007, "not_proxiable"},
 		"E bit":                {withFlags(wire.FlagRequest | wire.FlagProxiable | wire.FlagError), 3008, "malformed"},
 		"no destination":       {client.Request().Without(wire.AVPDestinationRealm), 5005, "malformed"},

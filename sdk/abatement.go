@@ -124,11 +124,15 @@ func (t *Transaction) abates(now time.Time, a *abatement, earlier float64) bool 
 	if a.reports == nil {
 		return false
 	}
-	if a.loss > earlier && a.reports.loss.Abate(doic.Residual(earlier, a.loss), t.priority, t.node.random()) {
+	if a.loss > earlier && a.reports.loss.Abate(doic.Residual(earlier, a.loss), t.priority, t.node.random()) && !t.spared(a) {
 		return true
 	}
 	return t.exceedsRate(now, a)
 }
+
+// spared reports whether a percentage lets a termination pass although its turn has come.
+// Each session is opened too, so over time at most half of all requests are terminations.
+func (t *Transaction) spared(a *abatement) bool { return t.endsSession && a.loss <= 0.5 }
 
 func (t *Transaction) exceedsRate(now time.Time, a *abatement) bool {
 	if a.learnedRate == nil && a.issuedRate == nil {

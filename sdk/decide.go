@@ -135,7 +135,11 @@ func (t *Transaction) findEndAbatements(r *routing, destination, own *abatement)
 	} else {
 		about.kind, about.name = doic.Host, t.node.name(r.request.DestinationHost)
 	}
-	t.findAbatement(r.now, destination, &about, r.client, r.clientRealm, t.features)
+	handed := t.features
+	if r.request.HostRemoved {
+		handed = 0
+	}
+	t.findAbatement(r.now, destination, &about, r.client, r.clientRealm, handed)
 	if t.from != nil {
 		features := t.features
 		if features&doic.FeaturePeerReport == 0 {

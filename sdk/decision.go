@@ -15,6 +15,9 @@ type Candidate struct {
 	// Server says that it will serve the request itself even if the Destination-Host
 	// names another, such as its pool. Its host report then holds too (RFC 7683 section 2).
 	Server bool
+	// Affinity takes the place of chance, if it is positive for every candidate: the first
+	// choice is the one with the highest product of it and the weight, scaled by load.
+	Affinity float64
 }
 
 // A Cause says why a request is refused.

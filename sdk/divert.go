@@ -15,6 +15,9 @@ func (r *routing) pick(random func() float64) int {
 		return 0
 	}
 	standby := r.onlyStandby()
+	if r.candidates[0].Affinity > 0 {
+		return r.pickByAffinity(standby)
+	}
 	var total float64
 	for i := range r.candidates {
 		total += r.weight(i, standby)
@@ -28,6 +31,16 @@ func (r *routing) pick(random func() float64) int {
 		}
 	}
 	return last
+}
+
+func (r *routing) pickByAffinity(standby bool) int {
+	best, highest := 0, 0.0
+	for i := range r.candidates {
+		if score := r.weight(i, standby) * r.candidates[i].Affinity; score > highest {
+			best, highest = i, score
+		}
+	}
+	return best
 }
 
 func (r *routing) onlyStandby() bool {

@@ -18,6 +18,12 @@ type Request struct {
 	Command uint32
 	// DestinationHost is empty in a realm-routed request.
 	OriginHost, OriginRealm, DestinationHost, DestinationRealm []byte
+	// HostRemoved says that the client gave a Destination-Host which the request has lost.
+	// The client has then not applied the realm's report, so the node does.
+	HostRemoved bool
+	// EndsSession says that it ends a session which is known to be open. A report of
+	// up to 50% does not refuse it, since the server would keep that session for good.
+	EndsSession bool
 	// Features is the whole OC-Supported-Features AVP, or nil.
 	Features []byte
 	// Priority is its DRMP, or else from doic.Classify. Zero is the most urgent.
@@ -44,6 +50,8 @@ type Transaction struct {
 	priority doic.Priority
 	// features is what the client can be handed; 0 if the node abates for it.
 	features doic.Feature
+
+	endsSession bool
 
 	// Set by Decide.
 	decided   bool
@@ -74,6 +82,7 @@ type Transaction struct {
 // Begin starts the transaction for a request.
 func (t *Transaction) Begin(n *Node, request *Request) {
 	*t = Transaction{node: n, from: request.From, app: request.Application, priority: request.Priority}
+	t.endsSession = request.EndsSession
 	if t.from == nil || len(request.Features) == 0 || t.from.config.Load().HideReports {
 		return
 	}

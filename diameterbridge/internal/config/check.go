@@ -88,6 +88,7 @@ func (c *Config) checkLimits() error {
 		within(c, "limits.pending_bytes", l.PendingBytes, 1<<10, 1<<30),
 		within(c, "limits.memory", l.Memory, 16<<20, 1<<40),
 		within(c, "limits.queued_bytes", l.QueuedBytes, 64<<10, 1<<30),
+		within(c, "limits.sessions", l.Sessions, 0, 100_000_000),
 	)
 }
 

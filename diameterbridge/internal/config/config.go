@@ -78,6 +78,7 @@ type Limits struct {
 	PendingBytes     Size          `yaml:"pending_bytes"`
 	QueuedBytes      Size          `yaml:"queued_bytes"`
 	WriteTimeout     time.Duration `yaml:"write_timeout"`
+	Sessions         int           `yaml:"sessions"`
 }
 
 // A Route names the next hops for a realm.
@@ -121,6 +122,7 @@ func Load(path string, log *slog.Logger) (*Config, error) {
 			PendingBytes:     64 << 20,
 			QueuedBytes:      32 << 20,
 			WriteTimeout:     5 * time.Second,
+			Sessions:         10_000_000,
 		},
 	}
 	var err error

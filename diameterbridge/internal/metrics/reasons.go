@@ -63,10 +63,11 @@ type Retry uint8
 const (
 	Failover Retry = iota
 	Busy
+	UnknownSession
 	retries
 )
 
-var retryLabels = [retries]string{Failover: "failover", Busy: "busy"}
+var retryLabels = [retries]string{Failover: "failover", Busy: "busy", UnknownSession: "unknown_session"}
 
 // A Disconnect is why a link ended.
 type Disconnect uint8

@@ -2,6 +2,8 @@ package relay
 
 import (
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/session"
+	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -14,24 +16,32 @@ func (w *worker) request(from *neighbour, m *wire.View) {
 	from.awaited.Add(1)
 	w.countStrayReport(m)
 	q := w.newRequest(from, m)
-	about := w.describe(q)
-	q.overload.Begin(w.node, &about)
-
 	problem := w.check(from, m)
 	if problem == nil {
+		if doic.SameName(q.DestinationHost(), string(w.table.Identity)) {
+			q.dropOwnName()
+		}
+		w.findSession(q)
 		problem = w.findHops(q, nil)
 	}
+	about := w.describe(q)
+	q.overload.Begin(w.node, &about)
 	if problem != nil {
 		w.refuse(q, problem)
 		return
 	}
-	decision := q.overload.DecideOrHold(w.now, &about, w.candidates)
+	q.deadline = w.now.Add(w.table.timeout(q))
+	w.decide(q, &about)
+}
+
+// decide lets overload control choose among w.hops, or refuse.
+func (w *worker) decide(q *request, about *sdk.Request) {
+	decision := q.overload.DecideOrHold(w.now, about, w.candidates)
 	if decision.Refused() {
 		w.throttle(q, &decision)
 		return
 	}
-	q.deadline = w.now.Add(w.table.timeout(q))
-	w.dispatch(q, &about, &decision)
+	w.dispatch(q, about, &decision)
 }
 
 // dispatch sends a request to the hop that was decided on, now or once that has room.
@@ -47,6 +57,10 @@ func (w *worker) dispatch(q *request, about *sdk.Request, decision *sdk.Decision
 // forward sends a request on (section 6.1.9).
 func (w *worker) forward(q *request, about *sdk.Request, to *neighbour, diverted bool) {
 	w.out = append(appendRelayed(w.out[:0], &q.View, q.from, to), q.from.routeRecord...)
+	if q.session.opens() { // Its next request may come before its answer.
+		w.bind(q, w.sessions.Server(to.Name, nil))
+	}
+	w.out = q.appendSessionHost(w.out, to)
 	if to.rule.Load().TakesOverloadAVPs() {
 		w.out = q.overload.AppendRequestAVPs(w.out, about)
 	}
@@ -96,6 +110,9 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 	} else if q.route != nil && w.retry(q, server) {
 		return
 	}
+	if q.session.stage != session.None && w.followSession(q, server, m) {
+		return
+	}
 
 	w.out = appendRelayed(w.out[:0], m, server, q.from)
 	if w.table.hasRuleSets {
@@ -112,10 +129,11 @@ func echoes(answer, request wire.Message) bool {
 		answer.EndToEnd() == request.EndToEnd()
 }
 
-// retry gives a realm-routed request that met 3004 one try elsewhere.
+// retry gives a realm-routed request that met 3004 one try elsewhere, unless
+// only that server has its session.
 func (w *worker) retry(q *request, busy *neighbour) bool {
 	budget := &q.route.retries
-	if len(q.DestinationHost()) > 0 || !budget.available() || !w.resend(q, busy, metrics.Busy) {
+	if len(q.DestinationHost()) > 0 || q.session.ongoing || !budget.available() || !w.resend(q, busy, metrics.Busy) {
 		return false
 	}
 	budget.spend()

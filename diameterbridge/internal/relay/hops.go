@@ -15,12 +15,27 @@ import (
 // link that the request went to first, or nil.
 func (w *worker) findHops(q *request, tried *neighbour) *refusal {
 	w.hops, w.candidates = w.hops[:0], w.candidates[:0]
+	why := w.findAnyHops(q, tried)
+	if why == nil && q.pinned() && w.hops[0].full(&w.table.Limits) {
+		return queueFull
+	}
+	return why
+}
+
+func (w *worker) findAnyHops(q *request, tried *neighbour) *refusal {
 	if host := q.DestinationHost(); len(host) > 0 {
 		if connected, why := w.findDirectHop(q, host, tried); connected {
 			return why
 		}
 	}
-	return w.findRoutedHops(q, tried)
+	if q.pinned() {
+		return w.findSessionHop(q, tried)
+	}
+	why := w.findRoutedHops(q, tried)
+	if q.session.opens() && len(w.hops) > 1 {
+		w.placeSession(q)
+	}
+	return why
 }
 
 // findDirectHop offers the links to the host, if it has any that are yet to be tried.
@@ -109,7 +124,7 @@ func (w *worker) offer(q *request, to *neighbour, candidate sdk.Candidate) *refu
 	switch {
 	case to.Name == q.from.Name, !supported, recorded(&q.View, to.Name):
 		return noPeer
-	case to.full(&w.table.Limits):
+	case to.full(&w.table.Limits) && !q.pinned(): // A full queue is no reason to leave a session's server.
 		return queueFull
 	}
 	sibling := -1

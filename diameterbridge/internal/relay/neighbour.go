@@ -112,6 +112,11 @@ func (n *neighbour) each(now time.Time, requests []*request, handle func(*worker
 	w.flush()
 }
 
+// agent reports whether there may be hosts behind the peer.
+func (n *neighbour) agent() bool {
+	return n.Relay || n.rule.Load().AcceptReports == sdk.AcceptForwarded
+}
+
 // full reports whether the link has all the requests that the limits allow.
 func (n *neighbour) full(limits *config.Limits) bool {
 	return n.pending.count.Load()+n.held.count.Load() >= int64(limits.PendingRequests) ||

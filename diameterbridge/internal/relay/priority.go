@@ -9,6 +9,9 @@ import (
 // priority ranks a request as docs/bridge.md says under "Priorities".
 func (w *worker) priority(q *request) doic.Priority {
 	usual := doic.Classify(doic.Application(q.Application()), q.Command(), q.RequestType())
+	if usual == doic.PriorityDefault && q.session.opens() {
+		usual = doic.PriorityNewSession
+	}
 	trusted := q.from.trustsPriority(&q.View)
 	rule := w.table.priorityRule(q.Message, trusted, usual)
 	drmp, hasDRMP := q.DRMP()

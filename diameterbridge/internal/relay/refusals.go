@@ -20,13 +20,13 @@ func newRefusal(reason metrics.Refusal, code uint32, text string) *refusal {
 
 var (
 	notProxiable   = newRefusal(metrics.NotProxiable, wire.ResultApplicationUnsupported, "the request lacks the P bit, and this agent only relays")
-	forBridge      = newRefusal(metrics.NotProxiable, wire.ResultApplicationUnsupported, "Destination-Host names this agent, which only relays")
 	loop           = newRefusal(metrics.Loop, wire.ResultLoopDetected, "a Route-Record names this agent")
 	noDestination  = &refusal{metrics.MalformedRequest, base.Missing(wire.AVPDestinationRealm, "Destination-Realm")}
 	unknownRealm   = newRefusal(metrics.UnknownRealm, wire.ResultRealmNotServed, "no route for the Destination-Realm")
 	noRoute        = newRefusal(metrics.NoPeer, wire.ResultUnableToDeliver, "no route for this application in the Destination-Realm")
 	noHost         = newRefusal(metrics.NoPeer, wire.ResultUnableToDeliver, "the Destination-Host is not connected")
 	noPeer         = newRefusal(metrics.NoPeer, wire.ResultUnableToDeliver, "no connected peer can take the request: none has the application, or it has been there")
+	serverDown     = newRefusal(metrics.NoPeer, wire.ResultUnableToDeliver, "the session's server is not connected, and no other knows the session")
 	queueFull      = newRefusal(metrics.QueueFull, wire.ResultUnableToDeliver, "too many requests are waiting for the next hop")
 	timedOut       = newRefusal(metrics.TimedOut, wire.ResultUnableToDeliver, "the next hop did not answer within request_timeout")
 	peerLost       = newRefusal(metrics.PeerLost, wire.ResultUnableToDeliver, "the link to the next hop failed")
@@ -56,13 +56,11 @@ func (w *worker) check(from *neighbour, m *wire.View) *refusal {
 		}
 		return &w.malformed
 	}
-	switch self := string(w.table.Identity); {
+	switch {
 	case m.Flags()&wire.FlagProxiable == 0:
 		return notProxiable
-	case recorded(m, self):
+	case recorded(m, string(w.table.Identity)):
 		return loop
-	case doic.SameName(m.DestinationHost(), self):
-		return forBridge
 	case from.Dismissed(w.now):
 		return closing
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/session"
 	"github.com/ocsd-project/ocsd/internal/emergency"
 	"github.com/ocsd-project/ocsd/sdk"
 )
@@ -20,6 +21,7 @@ type Relay struct {
 	table   atomic.Pointer[routeTable]
 
 	emergencies emergency.Recognizer
+	sessions    session.Table
 
 	// mu also orders the changes to the route table and to its routes' hops.
 	mu         sync.RWMutex
@@ -38,6 +40,7 @@ func New(c *config.Config, node *sdk.Node, counts *metrics.Set) *Relay {
 func (r *Relay) Reload(c *config.Config) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.sessions.SetLimit(c.Limits.Sessions)
 	t := newRouteTable(c)
 	for n := range r.neighbours {
 		n.overload.Update(r.trust(c, n))

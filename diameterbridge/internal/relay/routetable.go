@@ -61,7 +61,7 @@ func (t *routeTable) place(n *neighbour, open bool) {
 		hops := slices.DeleteFunc(slices.Clone(*r.hops.Load()), func(h hop) bool { return h.neighbour == n })
 		if open && rule != nil {
 			candidate := sdk.Candidate{Peer: n.overload, Weight: uint32(weight), Standby: weight == 0}
-			hops = append(hops, hop{n, candidate, n.Relay || rule.AcceptReports == sdk.AcceptForwarded})
+			hops = append(hops, hop{n, candidate, n.agent()})
 		}
 		r.hops.Store(&hops)
 	}

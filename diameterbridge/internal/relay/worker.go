@@ -52,6 +52,8 @@ type request struct {
 	sent, deadline time.Time
 	id             uint32 // hop-by-hop, on the link that it is pending on
 	resent         bool
+	namedUs        bool // Its Destination-Host was our own name, and is gone.
+	session        sessionState
 
 	overload sdk.Transaction
 }
@@ -62,6 +64,8 @@ func (w *worker) newRequest(from *neighbour, m *wire.View) *request {
 	q := requests.Get().(*request)
 	q.View, q.from = *m, from
 	q.route, q.resent, q.kept = nil, false, false
+	q.namedUs = false
+	q.session = sessionState{asked: q.session.asked[:0]}
 	return q
 }
 
@@ -89,6 +93,7 @@ func (w *worker) describe(q *request) sdk.Request {
 		Command:     q.Command(),
 		OriginHost:  q.OriginHost(), OriginRealm: q.OriginRealm(),
 		DestinationHost: q.DestinationHost(), DestinationRealm: q.DestinationRealm(),
+		HostRemoved: q.namedUs, EndsSession: q.endsSession(),
 		Features: q.Overload(wire.AVPOCSupportedFeatures),
 		Priority: w.priority(q),
 	}

@@ -86,6 +86,7 @@ const (
 	ResultInvalidHeaderBits      = 3008
 	ResultUnknownPeer            = 3010
 	ResultElectionLost           = 4003
+	ResultUnknownSessionID       = 5002
 	ResultInvalidAVPValue        = 5004
 	ResultMissingAVP             = 5005
 	ResultNoCommonApplication    = 5010

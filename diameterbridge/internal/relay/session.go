@@ -1,0 +1,200 @@
+package relay
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/session"
+	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+)
+
+// This file keeps a session with its server when its requests do not name that server.
+// The table says which it is. Where the table does not know, as in another bridge or
+// after a restart, the hash that placed the session does. If overload or a failure had
+// placed it elsewhere, the wrong server answers 5002, and the others are asked in turn.
+
+// A sessionState is what is known of a request's session.
+type sessionState struct {
+	stage session.Stage
+	key   session.Key
+	// ongoing says that an earlier request has opened it, so that only one server will do.
+	ongoing bool
+	server  *session.Server // as the table has it, or nil
+	asked   []string        // the hops that have answered this request with 5002
+}
+
+func (w *worker) findSession(q *request) {
+	s := &q.session
+	if s.stage = session.StageOf(&q.View); s.stage == session.None {
+		return
+	}
+	s.key = session.KeyOf(q.Application(), q.SessionID())
+	if s.stage != session.First {
+		s.server = w.sessions.Find(s.key, w.now)
+		s.ongoing = s.server != nil || s.stage != session.FirstOrLater
+	}
+}
+
+// opens reports whether the request begins a session, as far as we can tell.
+func (s *sessionState) opens() bool { return s.stage != session.None && !s.ongoing }
+
+// behindAgent reports whether the session's server is known to be beyond the next hop.
+func (s *sessionState) behindAgent() bool { return s.ongoing && s.server != nil && s.server.Host != "" }
+
+// pinned reports whether a request must keep to its session's hop. One that names its
+// server may take any agent.
+func (q *request) pinned() bool {
+	s := &q.session
+	return s.ongoing && (!s.behindAgent() || !doic.SameName(q.DestinationHost(), s.server.Host))
+}
+
+// endsSession takes our name in a termination as a sign that it follows a refused update.
+func (q *request) endsSession() bool {
+	return q.session.stage == session.Last && (q.session.server != nil || q.namedUs)
+}
+
+// findSessionHop leaves one hop in w.hops: the session's, or else the most likely one
+// that is yet to be asked.
+func (w *worker) findSessionHop(q *request, tried *neighbour) *refusal {
+	s := &q.session
+	why := w.findRoutedHops(q, tried)
+	best := w.likeliestHop(q)
+	// A request that named its host may have opened the session outside any route.
+	if s.server != nil && len(q.DestinationHost()) == 0 && (q.route == nil || !q.route.has(s.server.Hop)) {
+		routed := len(w.hops)
+		if connected, problem := w.findDirectHop(q, []byte(s.server.Hop), tried); connected && problem == nil && len(w.hops) > routed {
+			best = routed
+		}
+	}
+	if best < 0 {
+		return cmp.Or(why, noPeer)
+	}
+	w.hops, w.candidates = append(w.hops[:0], w.hops[best]), append(w.candidates[:0], w.candidates[best])
+	return nil
+}
+
+// likeliestHop returns an index of w.hops, or -1.
+func (w *worker) likeliestHop(q *request) int {
+	s := &q.session
+	best, highest := -1, 0.0
+	for i, to := range w.hops {
+		c := &w.candidates[i]
+		if slices.Contains(s.asked, to.Name) {
+			continue
+		}
+		if s.server != nil && s.server.Hop == to.Name {
+			return i
+		}
+		score := float64(max(c.Weight, 1)) * s.key.Affinity(to.Name)
+		if best < 0 || w.candidates[best].Standby && !c.Standby || w.candidates[best].Standby == c.Standby && score > highest {
+			best, highest = i, score
+		}
+	}
+	return best
+}
+
+// placeSession makes a new session's first choice the one that any bridge would guess.
+func (w *worker) placeSession(q *request) {
+	for i, to := range w.hops {
+		w.candidates[i].Affinity = q.session.key.Affinity(to.Name)
+	}
+}
+
+func (w *worker) bind(q *request, server *session.Server) {
+	if s := &q.session; server != s.server {
+		s.server = server
+		w.sessions.Set(s.key, server, w.now)
+	}
+}
+
+// followSession learns from an answer where its session is. It reports whether the
+// answer came from the wrong server, and the request has been dealt with otherwise.
+func (w *worker) followSession(q *request, from *neighbour, answer *wire.View) (handled bool) {
+	s := &q.session
+	unknown := answer.ResultCode() == wire.ResultUnknownSessionID
+	if unknown && q.mayBeElsewhere(from, answer) && w.askNext(q, from) {
+		return true
+	}
+	switch succeeded := succeeds(answer); {
+	case succeeded && s.stage != session.Last:
+		w.bind(q, w.sessions.Server(from.Name, answer.OriginHost()))
+	case succeeded, unknown, s.opens():
+		w.bind(q, nil)
+	}
+	return false
+}
+
+// succeeds also takes 1001, with which EAP asks for another round.
+func succeeds(answer *wire.View) bool {
+	code := answer.ResultCode()
+	if code == 0 {
+		code = base.ResultCode(answer.Message)
+	}
+	return code < 3000
+}
+
+// mayBeElsewhere reports whether a 5002 could be from another server than the session's.
+func (q *request) mayBeElsewhere(from *neighbour, answer *wire.View) bool {
+	s, origin := &q.session, answer.OriginHost()
+	switch {
+	case s.stage == session.First, q.route == nil, len(origin) > 0 && doic.SameName(origin, q.DestinationHost()):
+		return false
+	case s.ongoing && s.server != nil:
+		return s.server.Hop != from.Name && (s.server.Host == "" || !doic.SameName(origin, s.server.Host))
+	}
+	return true
+}
+
+// askNext sends a request that met 5002 to a hop that has not had it. It reports false if
+// the 5002 stands. It must not while the session may be alive, for the client would end it.
+func (w *worker) askNext(q *request, wrong *neighbour) bool {
+	s := &q.session
+	if s.opens() { // It only seemed to be the first.
+		w.bind(q, nil)
+		s.ongoing = true
+	}
+	s.asked = append(s.asked, wrong.Name)
+	problem := w.findHops(q, nil)
+	switch {
+	case problem == queueFull:
+		w.refuse(q, queueFull)
+	case problem != nil && s.server != nil:
+		w.refuse(q, serverDown)
+	case problem != nil:
+		return false
+	case !w.now.Before(q.deadline):
+		w.refuse(q, timedOut)
+	default:
+		wrong.Metrics.Retried[metrics.UnknownSession].Add(1)
+		about := w.describe(q)
+		w.decide(q, &about)
+	}
+	return true
+}
+
+// dropOwnName takes our name out of a request's Destination-Host. Clients copy it from
+// our CEA, or from the Origin-Host of a refusal.
+func (q *request) dropOwnName() {
+	q.stored = append(q.stored[:0], q.Message[:wire.HeaderSize]...)
+	for avp := range wire.All(q.Body()) {
+		if !avp.Is(wire.AVPDestinationHost) {
+			q.stored = wire.AppendAVP(q.stored, avp)
+		}
+	}
+	wire.Message(q.stored).Seal()
+	q.Scan(q.stored)
+	q.kept, q.namedUs = true, true
+}
+
+// appendSessionHost names the session's server to an agent that may not know it: because
+// the client has put our name in its place, or because the session came by another agent.
+func (q *request) appendSessionHost(dst []byte, to *neighbour) []byte {
+	s := &q.session
+	if !s.behindAgent() || len(q.DestinationHost()) > 0 || !to.agent() || !q.namedUs && to.Name == s.server.Hop {
+		return dst
+	}
+	return wire.AppendData(dst, wire.AVPDestinationHost, wire.FlagMandatory, s.server.Host)
+}
