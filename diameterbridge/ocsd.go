@@ -30,12 +30,15 @@ func (b *Bridge) followOCSD(ctx context.Context, settings config.OCSD) {
 
 // publishLinks shows operators the links, and the routes that lead to each.
 func (b *Bridge) publishLinks(ctx context.Context) {
+	var sick sickPeers
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-b.peers.Changed():
+		case <-b.relay.HealthChanged():
 		}
+		sick = b.followSick(sick)
 		var links []*ocsv1.Link
 		routes := newRouteLists(b.config.Load())
 		for _, l := range b.peers.Links() {
@@ -44,6 +47,7 @@ func (b *Bridge) publishLinks(ctx context.Context) {
 				Routes: routes.to(l.Name),
 			})
 		}
+		sick.mark(links)
 		b.node.SetLinks(links)
 		wait.For(ctx, linksPause)
 	}

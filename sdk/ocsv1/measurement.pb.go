@@ -617,7 +617,9 @@ type Link struct {
 	// The routes that lead to it, for explanations.
 	Routes []*Route `protobuf:"bytes,5,rep,name=routes,proto3" json:"routes,omitempty"`
 	// If set, its routes are those of this route set, counted from 1.
-	RouteSet      uint32 `protobuf:"varint,20,opt,name=route_set,json=routeSet,proto3" json:"route_set,omitempty"`
+	RouteSet uint32 `protobuf:"varint,20,opt,name=route_set,json=routeSet,proto3" json:"route_set,omitempty"`
+	// Why the node has taken the peer out of a route, although its link is open.
+	SickReason    string `protobuf:"bytes,50,opt,name=sick_reason,json=sickReason,proto3" json:"sick_reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -694,6 +696,13 @@ func (x *Link) GetRouteSet() uint32 {
 	return 0
 }
 
+func (x *Link) GetSickReason() string {
+	if x != nil {
+		return x.SickReason
+	}
+	return ""
+}
+
 // The routes that many links have in common. A node uses these only where its
 // links would otherwise not fit in a message.
 type RouteSet struct {
@@ -750,9 +759,11 @@ type Route struct {
 	// The peer's part of the traffic. 0 counts as 1.
 	Weight uint32 `protobuf:"varint,3,opt,name=weight,proto3" json:"weight,omitempty"`
 	// The peer is idle while others can take the traffic.
-	Standby       bool `protobuf:"varint,4,opt,name=standby,proto3" json:"standby,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Standby bool `protobuf:"varint,4,opt,name=standby,proto3" json:"standby,omitempty"`
+	// The applications for which the peer is sick, and gets only a trickle.
+	SickApplicationIds []uint32 `protobuf:"varint,20,rep,packed,name=sick_application_ids,json=sickApplicationIds,proto3" json:"sick_application_ids,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Route) Reset() {
@@ -813,6 +824,13 @@ func (x *Route) GetStandby() bool {
 	return false
 }
 
+func (x *Route) GetSickApplicationIds() []uint32 {
+	if x != nil {
+		return x.SickApplicationIds
+	}
+	return nil
+}
+
 var File_ocs_v1_measurement_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_measurement_proto_rawDesc = "" +
@@ -869,21 +887,24 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\alatency\x18\v \x01(\v2\x19.google.protobuf.DurationR\alatency\x125\n" +
 	"\bbaseline\x18\f \x01(\v2\x19.google.protobuf.DurationR\bbaseline\x12\x14\n" +
 	"\x05limit\x18\r \x01(\x01R\x05limit\x12\x1b\n" +
-	"\tin_flight\x18\x0e \x01(\rR\binFlight\"\xa4\x01\n" +
+	"\tin_flight\x18\x0e \x01(\rR\binFlight\"\xc5\x01\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05realm\x18\x02 \x01(\tR\x05realm\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x14\n" +
 	"\x05state\x18\x04 \x01(\tR\x05state\x12%\n" +
 	"\x06routes\x18\x05 \x03(\v2\r.ocs.v1.RouteR\x06routes\x12\x1b\n" +
-	"\troute_set\x18\x14 \x01(\rR\brouteSet\"1\n" +
+	"\troute_set\x18\x14 \x01(\rR\brouteSet\x12\x1f\n" +
+	"\vsick_reason\x182 \x01(\tR\n" +
+	"sickReason\"1\n" +
 	"\bRouteSet\x12%\n" +
-	"\x06routes\x18\x01 \x03(\v2\r.ocs.v1.RouteR\x06routes\"x\n" +
+	"\x06routes\x18\x01 \x03(\v2\r.ocs.v1.RouteR\x06routes\"\xaa\x01\n" +
 	"\x05Route\x12\x14\n" +
 	"\x05realm\x18\x01 \x01(\tR\x05realm\x12'\n" +
 	"\x0fapplication_ids\x18\x02 \x03(\rR\x0eapplicationIds\x12\x16\n" +
 	"\x06weight\x18\x03 \x01(\rR\x06weight\x12\x18\n" +
-	"\astandby\x18\x04 \x01(\bR\astandby*~\n" +
+	"\astandby\x18\x04 \x01(\bR\astandby\x120\n" +
+	"\x14sick_application_ids\x18\x14 \x03(\rR\x12sickApplicationIds*~\n" +
 	"\n" +
 	"Protection\x12\x1a\n" +
 	"\x16PROTECTION_UNSPECIFIED\x10\x00\x12\x13\n" +

@@ -33,12 +33,14 @@ var (
 	pendingDesc    = describe("requests_pending", "Requests that the peer has yet to answer.", "peer")
 	linksDesc      = describe("links_open", "Links to the peer that requests can be sent on.", "peer")
 	disconnectDesc = describe("disconnects_total", "Links to the peer that ended.", "peer", "reason")
+	ejectionsDesc  = describe("ejections_total", "Times that the peer was found sick, and taken out of its routes.", "peer")
 	dialDesc       = describe("dial_failures_total", "Attempts to reach the peer that failed.", "peer")
 )
 
 // A Peer holds the counts of one entry under peers: all links that match it.
 type Peer struct {
 	Received, Forwarded, Diverted, DialFailures atomic.Uint64
+	Ejections                                   atomic.Uint64
 	Pending, Open                               atomic.Int64
 
 	Refused      [refusals]atomic.Uint64
@@ -125,6 +127,7 @@ func (p *Peer) collect(out chan<- prometheus.Metric, identity string, zeros bool
 	counter(receivedDesc, &p.Received, identity)
 	counter(forwardedDesc, &p.Forwarded, identity)
 	counter(divertedDesc, &p.Diverted, identity)
+	counter(ejectionsDesc, &p.Ejections, identity)
 	counter(dialDesc, &p.DialFailures, identity)
 	byReason(refusedDesc, p.Refused[:], refusalLabels[:])
 	byReason(droppedDesc, p.Dropped[:], dropLabels[:])

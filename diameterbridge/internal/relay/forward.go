@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/health"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/session"
 	"github.com/ocsd-project/ocsd/doic"
@@ -94,6 +95,7 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 	if drop, bad := checkAnswer(m); bad {
 		server.Metrics.Dropped[drop].Add(1)
 		q.overload.Abandon(w.now, false)
+		w.judgeFailure(q, server, health.Unusable)
 		w.refuse(q, unusableAnswer)
 		return
 	}
@@ -105,6 +107,7 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 	}
 	about := sdk.Answer{OriginHost: m.OriginHost(), OriginRealm: m.OriginRealm(), ResultCode: m.ResultCode(), AVPs: w.avps}
 	q.overload.Answered(w.now, &about)
+	w.judgeAnswer(q, server, m)
 	if q.route != nil && about.ResultCode != wire.ResultTooBusy {
 		q.route.retries.earn()
 	} else if q.route != nil && w.retry(q, server) {
@@ -173,7 +176,8 @@ func (w *worker) resend(q *request, first *neighbour, why metrics.Retry) bool {
 
 // timeOut handles a request that has outlived request_timeout. The server may
 // still act on it, so it is not sent again.
-func (w *worker) timeOut(q *request, _ *neighbour) {
+func (w *worker) timeOut(q *request, to *neighbour) {
+	w.judgeTimeout(q, to)
 	q.overload.Abandon(w.now, true)
 	w.refuse(q, timedOut)
 }

@@ -4,7 +4,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/peer"
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -32,7 +31,8 @@ func (w *worker) findAnyHops(q *request, tried *neighbour) *refusal {
 		return w.findSessionHop(q, tried)
 	}
 	why := w.findRoutedHops(q, tried)
-	if q.session.opens() && len(w.hops) > 1 {
+	if len(w.hops) > 1 {
+		w.avoidSick(q)
 		w.placeSession(q)
 	}
 	return why
@@ -119,16 +119,14 @@ func (n *neighbour) triedAs(tried *neighbour) bool {
 // offer adds a link to the candidates, or returns why it cannot be one. A peer with
 // several links is one candidate, by the link that is least busy.
 func (w *worker) offer(q *request, to *neighbour, candidate sdk.Candidate) *refusal {
-	rule := to.rule.Load()
-	supported := to.Supports(q.Application()) || slices.Contains(rule.Applications, config.Application(q.Application()))
 	switch {
-	case to.Name == q.from.Name, !supported, recorded(&q.View, to.Name):
+	case to.Name == q.from.Name, !to.supports(q.Application()), recorded(&q.View, to.Name):
 		return noPeer
 	case to.full(&w.table.Limits) && !q.pinned(): // A full queue is no reason to leave a session's server.
 		return queueFull
 	}
 	sibling := -1
-	if rule.Links > 1 {
+	if to.rule.Load().Links > 1 {
 		sibling = slices.IndexFunc(w.hops, func(other *neighbour) bool { return other.Name == to.Name })
 	}
 	if sibling < 0 {

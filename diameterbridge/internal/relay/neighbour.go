@@ -2,6 +2,7 @@ package relay
 
 import (
 	"cmp"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -23,6 +24,7 @@ type neighbour struct {
 	pending     pendingTable // sent to it
 	held        heldRequests // waiting to be sent to it
 	awaited     atomic.Int64 // sent by it
+	answeredAt  atomic.Int64 // its latest answer, as the time since epoch
 
 	reader worker // belongs to the goroutine that reads the link
 }
@@ -69,6 +71,7 @@ func (n *neighbour) Receive(m *wire.View, now time.Time) {
 	if m.IsRequest() {
 		w.request(n, m)
 	} else {
+		n.answeredAt.Store(int64(now.Sub(epoch)))
 		w.answer(n, m)
 	}
 }
@@ -110,6 +113,11 @@ func (n *neighbour) each(now time.Time, requests []*request, handle func(*worker
 		handle(&w, q, n)
 	}
 	w.flush()
+}
+
+// supports also counts the applications that the configuration gives the peer.
+func (n *neighbour) supports(application uint32) bool {
+	return n.Supports(application) || slices.Contains(n.rule.Load().Applications, config.Application(application))
 }
 
 // agent reports whether there may be hosts behind the peer.

@@ -20,8 +20,9 @@ type Relay struct {
 	metrics *metrics.Set
 	table   atomic.Pointer[routeTable]
 
-	emergencies emergency.Recognizer
-	sessions    session.Table
+	emergencies   emergency.Recognizer
+	sessions      session.Table
+	healthChanged chan struct{}
 
 	// mu also orders the changes to the route table and to its routes' hops.
 	mu         sync.RWMutex
@@ -32,6 +33,7 @@ type Relay struct {
 // New returns a relay without links.
 func New(c *config.Config, node *sdk.Node, counts *metrics.Set) *Relay {
 	r := &Relay{node: node, metrics: counts, neighbours: map[*neighbour]struct{}{}}
+	r.healthChanged = make(chan struct{}, 1)
 	r.Reload(c)
 	return r
 }
@@ -42,6 +44,9 @@ func (r *Relay) Reload(c *config.Config) {
 	defer r.mu.Unlock()
 	r.sessions.SetLimit(c.Limits.Sessions)
 	t := newRouteTable(c)
+	if old := r.table.Load(); old != nil {
+		t.keepHealth(old)
+	}
 	for n := range r.neighbours {
 		n.overload.Update(r.trust(c, n))
 		t.place(n, slices.Contains(r.open.Get(config.Pattern(n.Name)), n))

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/health"
 	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/sdk"
 )
@@ -25,6 +26,7 @@ type route struct {
 	*config.Route
 	hops    atomic.Pointer[[]hop] // its open links
 	retries retryBudget
+	health  *health.Route
 }
 
 type hop struct {
@@ -36,7 +38,7 @@ type hop struct {
 func newRouteTable(c *config.Config) *routeTable {
 	t := &routeTable{Config: c, local: c.Local().Identity}
 	for i := range c.Routes {
-		r := &route{Route: &c.Routes[i]}
+		r := &route{Route: &c.Routes[i], health: new(health.Route)}
 		r.hops.Store(new([]hop))
 		t.routes = append(t.routes, r)
 		t.hasRuleSets = t.hasRuleSets || r.RuleSet != ""
@@ -64,6 +66,9 @@ func (t *routeTable) place(n *neighbour, open bool) {
 			hops = append(hops, hop{n, candidate, n.agent()})
 		}
 		r.hops.Store(&hops)
+		if !open { // Whatever connects next has a fresh start.
+			r.health.Forget(n.Name)
+		}
 	}
 }
 

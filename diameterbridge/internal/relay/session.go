@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/health"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/session"
 	"github.com/ocsd-project/ocsd/doic"
-	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/sdk"
 )
 
 // This file keeps a session with its server when its requests do not name that server.
@@ -76,28 +77,60 @@ func (w *worker) findSessionHop(q *request, tried *neighbour) *refusal {
 	return nil
 }
 
+// A likelihood orders the hops that might have a session: by rank, and then by the hash.
+type likelihood struct {
+	rank  int
+	score float64
+}
+
+const (
+	rankAsked = iota
+	rankSickAgent
+	rankStandby
+	rankInUse
+	rankKnown
+)
+
 // likeliestHop returns an index of w.hops, or -1.
 func (w *worker) likeliestHop(q *request) int {
-	s := &q.session
-	best, highest := -1, 0.0
+	best, highest := -1, likelihood{}
 	for i, to := range w.hops {
-		c := &w.candidates[i]
-		if slices.Contains(s.asked, to.Name) {
-			continue
-		}
-		if s.server != nil && s.server.Hop == to.Name {
+		l := likelihood{rank: q.rank(to, &w.candidates[i])}
+		if l.rank == rankKnown {
 			return i
 		}
-		score := float64(max(c.Weight, 1)) * s.key.Affinity(to.Name)
-		if best < 0 || w.candidates[best].Standby && !c.Standby || w.candidates[best].Standby == c.Standby && score > highest {
-			best, highest = i, score
+		l.score = float64(max(w.candidates[i].Weight, 1)) * q.session.key.Affinity(to.Name)
+		if l.rank != rankAsked && cmp.Or(cmp.Compare(l.rank, highest.rank), cmp.Compare(l.score, highest.score)) > 0 {
+			best, highest = i, l
 		}
 	}
 	return best
 }
 
+// rank keeps a sick server's sessions with it, but those of a sick agent can go round it.
+func (q *request) rank(to *neighbour, candidate *sdk.Candidate) int {
+	s := &q.session
+	known := s.server != nil && s.server.Hop == to.Name
+	switch {
+	case slices.Contains(s.asked, to.Name):
+		return rankAsked
+	case known && !s.behindAgent():
+		return rankKnown
+	case (known || !candidate.Server) && q.route.health.IsSick(to.asHop(q)):
+		return rankSickAgent
+	case known:
+		return rankKnown
+	case candidate.Standby:
+		return rankStandby
+	}
+	return rankInUse
+}
+
 // placeSession makes a new session's first choice the one that any bridge would guess.
 func (w *worker) placeSession(q *request) {
+	if !q.session.opens() {
+		return
+	}
 	for i, to := range w.hops {
 		w.candidates[i].Affinity = q.session.key.Affinity(to.Name)
 	}
@@ -118,22 +151,13 @@ func (w *worker) followSession(q *request, from *neighbour, answer *wire.View) (
 	if unknown && q.mayBeElsewhere(from, answer) && w.askNext(q, from) {
 		return true
 	}
-	switch succeeded := succeeds(answer); {
-	case succeeded && s.stage != session.Last:
+	switch _, failed := health.FailureOf(answer); {
+	case !failed && s.stage != session.Last:
 		w.bind(q, w.sessions.Server(from.Name, answer.OriginHost()))
-	case succeeded, unknown, s.opens():
+	case !failed, unknown, s.opens():
 		w.bind(q, nil)
 	}
 	return false
-}
-
-// succeeds also takes 1001, with which EAP asks for another round.
-func succeeds(answer *wire.View) bool {
-	code := answer.ResultCode()
-	if code == 0 {
-		code = base.ResultCode(answer.Message)
-	}
-	return code < 3000
 }
 
 // mayBeElsewhere reports whether a 5002 could be from another server than the session's.

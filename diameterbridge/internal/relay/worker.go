@@ -25,6 +25,7 @@ type worker struct {
 	avps       [][]byte
 	hops       []*neighbour
 	candidates []sdk.Candidate // one for each of hops
+	others     []string
 }
 
 func (w *worker) begin(now time.Time) { w.table, w.now = w.Relay.table.Load(), now }

@@ -108,15 +108,16 @@ const LinkOpen = "open"
 
 // Peer is one Diameter link of a node.
 type Peer struct {
-	Node     string   `json:"node"`
-	Name     string   `json:"name"`
-	Realm    string   `json:"realm"`
-	Address  string   `json:"address"`
-	State    string   `json:"state"`
-	Received float64  `json:"received"`
-	Sent     float64  `json:"sent"`
-	Latency  *Seconds `json:"latency_seconds,omitempty"`
-	Load     *float64 `json:"load_percent,omitempty"`
+	Node       string   `json:"node"`
+	Name       string   `json:"name"`
+	Realm      string   `json:"realm"`
+	Address    string   `json:"address"`
+	State      string   `json:"state"`
+	Received   float64  `json:"received"`
+	Sent       float64  `json:"sent"`
+	Latency    *Seconds `json:"latency_seconds,omitempty"`
+	Load       *float64 `json:"load_percent,omitempty"`
+	SickReason string   `json:"sick_reason,omitempty"`
 }
 
 // PeersOf lists the links of the nodes. Those of a node that is gone are in an
@@ -129,6 +130,10 @@ func PeersOf(nodes []*ocsv1.NodeStatus) []Peer {
 			peer := Peer{
 				n.GetName(), link.GetPeer(), link.GetRealm(), link.GetAddress(), link.GetState(),
 				perSecond(p.GetReceived()), perSecond(p.GetSent()), optionalSeconds(p.GetLatency()), loadPercent(p.Load),
+				link.GetSickReason(),
+			}
+			if peer.State == LinkOpen && peer.SickReason != "" {
+				peer.State = "sick"
 			}
 			if !n.GetConnected() {
 				peer.State = "unknown"
