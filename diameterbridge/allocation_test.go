@@ -41,11 +41,13 @@ func TestTransactionsAllocateNothing(t *testing.T) {
 		result  uint32
 		stamped bool
 	}{
-		"relayed by realm":  {client.Request(speaksDOIC, rig.ToRealm("Example.NET")), wire.ResultSuccess, true},
-		"relayed to a host": {client.Request(rig.ToHost(hss1)), wire.ResultSuccess, false},
-		"throttled":         {client.Request(rig.ToHost("far.example.net")), wire.ResultUnableToComply, false},
-		"unknown realm":     {client.Request(rig.ToRealm("elsewhere.net")), wire.ResultRealmNotServed, false},
-		"malformed":         {client.Request(badLength), wire.ResultInvalidAVPLength, false},
+		"relayed by realm":    {client.Request(speaksDOIC, rig.ToRealm("Example.NET")), wire.ResultSuccess, true},
+		"relayed to a host":   {client.Request(rig.ToHost(hss1)), wire.ResultSuccess, false},
+		"a new session":       {step{rig.S6a, 272, ccrInitial.avp}.of(client.Peer, 0, rig.ToHost(hss1)), wire.ResultSuccess, false},
+		"an end, to our name": {step{rig.S6a, 272, ccrTermination.avp}.of(client.Peer, 0, rig.ToHost(self)), wire.ResultSuccess, false},
+		"throttled":           {client.Request(rig.ToHost("far.example.net")), wire.ResultUnableToComply, false},
+		"unknown realm":       {client.Request(rig.ToRealm("elsewhere.net")), wire.ResultRealmNotServed, false},
+		"malformed":           {client.Request(badLength), wire.ResultInvalidAVPLength, false},
 	} {
 		requests, least := rig.Message{Message: bytes.Repeat(test.request.Message, perRound)}, uint64(math.MaxUint64)
 		for round := 0; round < rounds && least > 0; round++ {
