@@ -130,10 +130,10 @@ func PeersOf(nodes []*ocsv1.NodeStatus) []Peer {
 			peer := Peer{
 				n.GetName(), link.GetPeer(), link.GetRealm(), link.GetAddress(), link.GetState(),
 				perSecond(p.GetReceived()), perSecond(p.GetSent()), optionalSeconds(p.GetLatency()), loadPercent(p.Load),
-				link.GetSickReason(),
+				"",
 			}
-			if peer.State == LinkOpen && peer.SickReason != "" {
-				peer.State = "sick"
+			if n.GetConnected() && peer.State == LinkOpen && link.GetSickReason() != "" {
+				peer.State, peer.SickReason = "sick", link.GetSickReason()
 			}
 			if !n.GetConnected() {
 				peer.State = "unknown"

@@ -96,12 +96,16 @@ peer tells of itself (RFC 8583).`,
 			}
 			peers := view.PeersOf(resp.GetNodes())
 			return a.print(map[string][]view.Peer{"peers": peers}, func(p *printer) {
-				p.table("NODE PEER REALM STATE RECEIVED SENT LATENCY LOAD ADDRESS REASON", view.List(peers, peerRow))
+				p.table("NODE PEER REALM STATE RECEIVED SENT LATENCY LOAD ADDRESS", view.List(peers, peerRow))
 			})
 		},
 	})
 }
 
 func peerRow(p view.Peer) []string {
-	return []string{p.Node, p.Name, p.Realm, p.State, perSecond(p.Received), perSecond(p.Sent), latency(p.Latency), load(p.Load), p.Address, p.SickReason}
+	state := p.State
+	if p.SickReason != "" {
+		state += ": " + p.SickReason
+	}
+	return []string{p.Node, p.Name, p.Realm, state, perSecond(p.Received), perSecond(p.Sent), latency(p.Latency), load(p.Load), p.Address}
 }
