@@ -48,6 +48,7 @@ func TestTransactionsAllocateNothing(t *testing.T) {
 		"throttled":           {client.Request(rig.ToHost("far.example.net")), wire.ResultUnableToComply, false},
 		"unknown realm":       {client.Request(rig.ToRealm("elsewhere.net")), wire.ResultRealmNotServed, false},
 		"malformed":           {client.Request(badLength), wire.ResultInvalidAVPLength, false},
+		"of a subscriber":     {client.Request(rig.ToHost(hss1), rig.Text(wire.AVPUserName, "sip:Alice@example.net")), wire.ResultSuccess, false},
 	} {
 		requests, least := rig.Message{Message: bytes.Repeat(test.request.Message, perRound)}, uint64(math.MaxUint64)
 		for round := 0; round < rounds && least > 0; round++ {

@@ -1,9 +1,6 @@
 package doic
 
-import (
-	"math/bits"
-	"sync/atomic"
-)
+import "sync/atomic"
 
 // Residual returns the part of the remaining requests that a report of share
 // abates, after the share earlier was abated already. Reductions overlap and do
@@ -24,8 +21,6 @@ const (
 	// classSlack is how many requests a class may fall behind its share before
 	// the next more urgent class pays for it.
 	classSlack = 32
-	// classMemory is how many requests a class counts as present after its last.
-	classMemory = 256
 )
 
 // Loss picks the requests that a loss report abates (RFC 7683 section 6).
@@ -36,39 +31,29 @@ const (
 //
 // The zero value is ready, and safe for concurrent use.
 type Loss struct {
-	debt     atomic.Int64
-	requests atomic.Uint32
-	// classes has a bit for each priority seen: in the low half during this
-	// stretch of classMemory requests, in the high half during the one before.
-	classes atomic.Uint32
+	debt    atomic.Int64
+	classes classes
 }
 
 // Abate reports whether to abate a request. share and random are from 0 to 1.
 func (l *Loss) Abate(share float64, priority Priority, random float64) bool {
+	return l.AbateWithCredit(share, priority, dither*(random-share))
+}
+
+// AbateWithCredit is Abate for a caller that orders the requests of a priority
+// itself. A request passes while the debt is no more than its credit, which is
+// from -MaxCredit/2 to MaxCredit.
+func (l *Loss) AbateWithCredit(share float64, priority Priority, credit float64) bool {
 	if share <= 0 || share >= 1 {
 		return share >= 1
 	}
-	lessUrgent := l.notice(min(priority, PriorityLowest))
+	lessUrgent := l.classes.notice(priority)
 	debt := float64(l.debt.Load()) / debtUnit
-	abate := debt > float64(classSlack*lessUrgent)+dither*(random-share)
+	abate := debt > float64(classSlack*lessUrgent)+credit
 	change := int64(share*debtUnit + 0.5)
 	if abate {
 		change -= debtUnit
 	}
 	l.debt.Add(change)
 	return abate
-}
-
-// notice records a priority, and counts the less urgent classes present. A lost
-// race only forgets a class early.
-func (l *Loss) notice(priority Priority) int {
-	held := l.classes.Load()
-	classes := held
-	if l.requests.Add(1)%classMemory == 0 {
-		classes <<= 16
-	}
-	if classes |= 1 << priority; classes != held {
-		l.classes.Store(classes)
-	}
-	return bits.OnesCount16(uint16(classes|classes>>16) >> (priority + 1))
 }

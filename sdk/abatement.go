@@ -120,44 +120,45 @@ func (f *flow) rateTarget() string {
 
 // abates reports whether the request is abated, given that the share earlier has
 // been abated already.
-func (t *Transaction) abates(now time.Time, a *abatement, earlier float64) bool {
+func (t *Transaction) abates(r *routing, a *abatement, earlier float64) bool {
 	if a.reports == nil {
 		return false
 	}
-	if a.loss > earlier && a.reports.loss.Abate(doic.Residual(earlier, a.loss), t.priority, t.node.random()) && !t.spared(a) {
+	if a.loss > earlier && t.loses(r, &a.reports.loss, doic.Residual(earlier, a.loss)) && !t.spared(a) {
 		return true
 	}
-	return t.exceedsRate(now, a)
+	return t.exceedsRate(r, a)
 }
 
 // spared reports whether a percentage lets a termination pass although its turn has come.
 // Each session is opened too, so over time at most half of all requests are terminations.
 func (t *Transaction) spared(a *abatement) bool { return t.endsSession && a.loss <= 0.5 }
 
-func (t *Transaction) exceedsRate(now time.Time, a *abatement) bool {
-	if a.learnedRate == nil && a.issuedRate == nil {
-		return false
-	}
-	clock, tolerance := t.node.clock(now), doic.Tolerance(t.priority)
-	if l := a.learnedRate; l != nil && !l.bucket.Admit(clock, l.rate, tolerance) && t.stillHolds(now, &l.Entry) {
+func (t *Transaction) exceedsRate(r *routing, a *abatement) bool {
+	if l := a.learnedRate; l != nil && !t.fits(r, l.bucket, l.rate, doic.Tolerance(t.priority)) && t.stillHolds(r.now, &l.Entry) {
 		return true
 	}
-	r := a.issuedRate
-	if r == nil {
-		return false
-	}
-	own := r.shareOf(a.flow.client)
-	inShare := a.flow.bucket.Admit(clock, own.allotment, tolerance+own.slack)
+	return a.issuedRate != nil && t.exceedsIssuedRate(r, a)
+}
+
+func (t *Transaction) exceedsIssuedRate(r *routing, a *abatement) bool {
+	report, tolerance := a.issuedRate, doic.Tolerance(t.priority)
+	own := report.shareOf(a.flow.client)
+	inShare := t.fits(r, &a.flow.bucket, own.allotment, tolerance+own.slack)
 	t.modest = t.modest || own.modest
-	t.overShare = t.overShare || !inShare && r.Active(now)
-	if r.advisory {
+	t.overShare = t.overShare || !inShare && report.Active(r.now)
+	if report.advisory {
 		// A client that has the report from ocsd keeps to it like any other.
-		return !inShare && t.from == nil && r.Active(now)
+		return !inShare && t.from == nil && report.Active(r.now)
 	}
+	var inTotal bool
 	if inShare {
-		tolerance += inShareBonus
+		inTotal = t.fits(r, &a.reports.total, report.allotment, tolerance+inShareBonus)
+	} else {
+		// No turn is good enough to take another client's share.
+		inTotal = a.reports.total.Admit(r.clock, report.allotment, tolerance)
 	}
-	return !a.reports.total.Admit(clock, r.allotment, tolerance) && t.stillHolds(now, &r.Entry)
+	return !inTotal && t.stillHolds(r.now, &report.Entry)
 }
 
 // stillHolds eases a rate off after its end, as a percentage is.

@@ -2,6 +2,7 @@ package sdk
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
@@ -21,8 +22,8 @@ type advisor struct {
 	policies map[doic.Key]*ocsv1.Policy
 	// baselines are the fleet's, from when the node connected. Each is handed out once.
 	baselines map[baselineID]limiter.Knowledge
-	// clockOffset is how far ocsd's clock is ahead of the node's.
-	clockOffset time.Duration
+	// clockOffset is how far ocsd's clock is ahead of the node's. It is read without mu.
+	clockOffset atomic.Int64
 }
 
 type baselineID struct {
@@ -54,8 +55,8 @@ func (a *advisor) apply(message *ocsv1.SyncResponse, now time.Duration) {
 	}
 	if sent := message.GetTime(); sent != nil {
 		offset := time.Duration(sent.AsTime().UnixNano()) - now
-		if offset > a.clockOffset || a.clockOffset-offset > clockTolerance {
-			a.clockOffset = offset
+		if held := time.Duration(a.clockOffset.Load()); offset > held || held-offset > clockTolerance {
+			a.clockOffset.Store(int64(offset))
 		}
 	}
 }
@@ -73,7 +74,7 @@ func (a *advisor) advise(peer string, key limiter.Key) limiter.Advice {
 	advice := limiter.Advice{
 		Knowledge:     a.baselines[id],
 		LatencyTarget: api.PolicyFor(a.policies, key.Target).GetLatencyTarget().AsDuration(),
-		ClockOffset:   a.clockOffset,
+		ClockOffset:   time.Duration(a.clockOffset.Load()),
 	}
 	delete(a.baselines, id)
 	return advice

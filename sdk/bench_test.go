@@ -21,6 +21,7 @@ func busyStage(t testing.TB, features []byte) (*stage, *sdk.Request, *sdk.Answer
 	s.candidates = []sdk.Candidate{{Peer: s.NewPeer(sdk.PeerConfig{Identity: "hss1." + realm, Realm: realm})}}
 	request := s.request(features, "hss1."+realm)
 	request.OriginHost, request.OriginRealm, request.DestinationRealm = []byte("mme1."+realm), []byte(realm), []byte(realm)
+	request.Subscriber = []byte(imsi(0))
 	return s, request, &sdk.Answer{OriginHost: []byte("hss1." + realm), OriginRealm: []byte(realm), ResultCode: 2001}
 }
 
@@ -44,7 +45,8 @@ func TestTransactionAllocatesNothing(t *testing.T) {
 		buffer := make([]byte, 0, 1024)
 		// AllocsPerRun rounds down, so each run must meet every outcome.
 		if n := testing.AllocsPerRun(10, func() {
-			for range 100 {
+			for i := range 100 {
+				request.Subscriber[len(request.Subscriber)-1] = '0' + byte(i%10)
 				s.relay(&tx, buffer, request, answer)
 			}
 		}); n != 0 {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/overload/limiter"
+	"github.com/ocsd-project/ocsd/internal/overload/turns"
 )
 
 // Decide picks the candidate that the request goes to, or refuses it. A request
@@ -29,6 +30,7 @@ func (t *Transaction) decide(now time.Time, request *Request, candidates []Candi
 	r.now, r.clock, r.request, r.candidates = now, t.node.clock(now), request, candidates
 	r.client, r.clientRealm = t.origin(request)
 	t.serving = candidates[0].Peer == t.node.self
+	t.takeTurn(&r)
 	first := r.pick(t.node.random)
 	var path pathAbatements
 	t.findPathAbatements(&r, first, &path)
@@ -49,6 +51,7 @@ func (t *Transaction) decide(now time.Time, request *Request, candidates []Candi
 	by, verdict := t.enter(&r, first, &path)
 	if by == nil && (verdict == limiter.Sent || r.mode == limiter.SendAnyway) {
 		t.countObserved(&r, verdict)
+		t.node.turns.Passed(r.clock, t.turn)
 		return Decision{Candidate: first}
 	}
 	return t.findOtherWay(&r, first, by, verdict)
@@ -68,6 +71,7 @@ func (t *Transaction) findOtherWay(r *routing, first int, report *keyReports, ve
 			if report == nil {
 				t.countDiverted(r.candidates[first].Peer, &atFirst, firstFlow)
 			}
+			t.node.turns.Passed(r.clock, t.turn)
 			return Decision{Candidate: other, Diverted: true}
 		}
 	}
@@ -83,6 +87,11 @@ func (t *Transaction) findOtherWay(r *routing, first int, report *keyReports, ve
 		}
 	}
 	t.place, t.heldFor = full.place, r.candidates[full.candidate].Peer
+	if full.verdict == limiter.Brief {
+		t.contend(r, turns.Brief)
+	} else {
+		t.contend(r, turns.Lasting)
+	}
 	t.held = Decision{Candidate: full.candidate, Diverted: full.candidate != first}
 	if r.mode == limiter.CanHold {
 		return Decision{Candidate: t.held.Candidate, Diverted: t.held.Diverted, Held: true}
@@ -173,7 +182,7 @@ func (t *Transaction) admit(r *routing, path *pathAbatements) *keyReports {
 	t.lossOnly = t.features&^(doic.FeatureLoss|doic.FeaturePeerReport) != 0 && t.realmReportsLoss(r)
 
 	for _, a := range ends {
-		if t.abates(r.now, a, t.abated) {
+		if t.abates(r, a, t.abated) {
 			return a.reports
 		}
 		t.abated = max(t.abated, a.loss)
@@ -206,7 +215,7 @@ func (t *Transaction) enter(r *routing, candidate int, path *pathAbatements) (*k
 	}
 	earlier := t.abated
 	for _, a := range [...]*abatement{&path.host, &path.peer} {
-		if t.abates(r.now, a, earlier) {
+		if t.abates(r, a, earlier) {
 			return a.reports, limiter.Overloaded
 		}
 		earlier = max(earlier, a.loss)

@@ -77,7 +77,7 @@ func (t *Transaction) divert(r *routing, first int, full *fullPath) int {
 		}
 		var path pathAbatements
 		t.findPathAbatements(r, i, &path)
-		if !t.exceedsRate(r.now, &path.host) && !t.exceedsRate(r.now, &path.peer) {
+		if !t.exceedsRate(r, &path.host) && !t.exceedsRate(r, &path.peer) {
 			verdict := t.passLimiter(r, r.candidates[i].Peer)
 			if verdict == limiter.Sent || r.mode == limiter.SendAnyway {
 				if path.host.flow != nil {

@@ -26,7 +26,7 @@ type flow struct {
 	key                       doic.Key
 	client, clientRealm, from string
 
-	bucket    doic.Bucket // for the client's share of an issued rate
+	bucket    rateLimit // for the client's share of an issued rate
 	algorithm atomic.Int32
 
 	offered, urgent, withheld, shed, limited, diverted, served, latency atomic.Uint64

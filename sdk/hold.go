@@ -44,6 +44,7 @@ func (p *Peer) Release(now time.Time) (holding bool) {
 		t := held.Value
 		if sent {
 			t.to, t.sentAt, t.inFlight = p, clock, true
+			p.node.turns.Passed(clock, t.turn)
 			t.release(now, t.held)
 		} else {
 			t.release(now, t.shedLimited())

@@ -21,8 +21,8 @@ type keyReports struct {
 	source                    atomic.Uint32
 	stampedUntil, silentSince atomic.Int64
 
-	loss  doic.Loss
-	total doic.Bucket // for this node's part of an issued rate
+	loss  lossLimit
+	total rateLimit // for this node's part of an issued rate
 }
 
 func (n *Node) findReports(about *subject) *keyReports {
@@ -68,7 +68,7 @@ type learned struct {
 	target   string // set for a rate
 	owner    *Peer  // against whose limit it counts; nil if it came from ocsd
 	rate     float64
-	bucket   *doic.Bucket
+	bucket   *rateLimit
 }
 
 // A learnedSet holds a key's learned reports by target, and loss reports under "".

@@ -63,7 +63,7 @@ func (t *Transaction) receive(now time.Time, s *keyReports, about *subject, repo
 	defer n.mu.Unlock()
 	n.sweep(now)
 
-	next := learned{reporter: reporter, target: target, owner: t.to, bucket: new(doic.Bucket)}
+	next := learned{reporter: reporter, target: target, owner: t.to, bucket: new(rateLimit)}
 	held := n.learnedReport(id)
 	if held != nil {
 		next = *held
@@ -112,7 +112,7 @@ func (n *Node) learnedReport(id api.LearnedID) *learned {
 // applyLearned takes in a report that came through ocsd. mu is held.
 func (n *Node) applyLearned(report *ocsv1.LearnedReport, sent *timestamppb.Timestamp, now time.Time) {
 	id := api.IDOf(report)
-	next := learned{Entry: api.Entry(report), reporter: id.Reporter, target: id.Target, bucket: new(doic.Bucket)}
+	next := learned{Entry: api.Entry(report), reporter: id.Reporter, target: id.Target, bucket: new(rateLimit)}
 	next.Expires = api.LocalTime(report.GetExpireTime(), sent, now)
 	if held := n.learnedReport(id); held != nil {
 		switch {

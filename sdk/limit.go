@@ -18,8 +18,8 @@ func (t *Transaction) passLimiter(r *routing, to *Peer) limiter.Verdict {
 		t.to, t.sentAt = to, r.clock
 		return limiter.Sent
 	}
-	class := limiter.Class{Priority: uint8(t.priority), Modest: t.modest, OverShare: t.overShare}
-	t.place = place{Key: t.limiterKey(r, to), Rank: class.Rank()}
+	class := limiter.Class{Priority: uint8(t.priority), Modest: t.modest, OverShare: t.overShare, Standing: t.turn.Standing}
+	t.place = place{Key: t.limiterKey(r, to), Rank: class.Rank(), Order: t.turn.Position}
 	verdict := to.hop.Admit(r.clock, &t.place, r.mode)
 	if verdict == limiter.Sent || r.mode == limiter.SendAnyway {
 		t.to, t.sentAt, t.inFlight = to, r.clock, true

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
+	"github.com/ocsd-project/ocsd/internal/overload/turns"
 	"github.com/ocsd-project/ocsd/internal/process/logthrottle"
 	"github.com/ocsd-project/ocsd/sdk/internal/table"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -89,6 +90,7 @@ type Node struct {
 	spill       flow // counts what no flow could be made for
 
 	advisor advisor
+	turns   turns.Keeper
 
 	mu       sync.Mutex
 	partial  []*ocsv1.SyncResponse // the start of an update

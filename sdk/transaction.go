@@ -5,6 +5,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/overload/limiter"
+	"github.com/ocsd-project/ocsd/internal/overload/turns"
 )
 
 // A Request is what overload control needs to know of a Diameter request. Its
@@ -28,6 +29,11 @@ type Request struct {
 	Features []byte
 	// Priority is its DRMP, or else from doic.Classify. Zero is the most urgent.
 	Priority doic.Priority
+	// Subscriber is the person whom it is about: an IMSI if there is one, or else an NAI,
+	// a private or public identity, or a telephone number. With it the node sheds whole
+	// subscribers, so that procedures complete. SessionID stands in if it is empty.
+	// Only a hash of either is kept, and that never leaves the node.
+	Subscriber, SessionID []byte
 }
 
 // An Answer is what overload control needs to know of a Diameter answer. Its
@@ -61,6 +67,7 @@ type Transaction struct {
 	overShare bool    // past its client's share of an automatic report
 	abated    float64 // the share abated before a next hop is chosen
 	withheld  float64 // the part of that which the client did by loss
+	turn      turns.Turn
 	hostFlow  *flow
 	realmFlow *flow
 	peerFlow  *flow

@@ -28,6 +28,8 @@ func (a *Adapter) requestOf(m *wire.View, from *sdk.Peer) *sdk.Request {
 		OriginRealm:      m.OriginRealm(),
 		DestinationHost:  m.DestinationHost(),
 		DestinationRealm: m.DestinationRealm(),
+		Subscriber:       m.NamedSubscriber(nil),
+		SessionID:        m.SessionID(),
 		Features:         wire.Find(m.Body(), doic.AVPSupportedFeatures),
 	}
 	if from == nil || a.TrustPriority == nil || a.TrustPriority(from.Identity()) {

@@ -1,6 +1,7 @@
 package godiameter
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/ocsd-project/ocsd/doic"
@@ -29,6 +30,17 @@ func TestPriorityOfARequest(t *testing.T) {
 		m.Scan(append(wire.AppendHeader(nil, wire.FlagRequest, wire.CmdCreditControl, rig.Gx, 1, 1), test.avp...))
 		if got := a.requestOf(&m, node.NewPeer(sdk.PeerConfig{Identity: test.peer})).Priority; got != test.want {
 			t.Errorf("%q from %s has priority %d, want %d", test.avp, test.peer, got, test.want)
+		}
+	}
+}
+
+func TestSubscriberOfARequest(t *testing.T) {
+	session := rig.Text(wire.AVPSessionID, "mme;1")
+	for want, avp := range map[string][]byte{"001010123456789": rig.Text(wire.AVPUserName, "001010123456789@ims.example.net"), "": nil} {
+		var m wire.View
+		m.Scan(slices.Concat(wire.AppendHeader(nil, wire.FlagRequest, wire.CmdUpdateLocation, rig.S6a, 1, 1), session, avp))
+		if r := new(Adapter).requestOf(&m, nil); string(r.Subscriber) != want || string(r.SessionID) != "mme;1" {
+			t.Errorf("got the subscriber %q and the session %q, want %q", r.Subscriber, r.SessionID, want)
 		}
 	}
 }

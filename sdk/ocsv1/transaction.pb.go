@@ -215,6 +215,12 @@ type DiameterRequest struct {
 	Body []byte `protobuf:"bytes,11,opt,name=body,proto3" json:"body,omitempty"`
 	// The APNs beside "sos" whose Gx and Gy sessions are emergencies.
 	EmergencyApns []string `protobuf:"bytes,12,rep,name=emergency_apns,json=emergencyApns,proto3" json:"emergency_apns,omitempty"`
+	// The person whom it is about: an IMSI if there is one, or else an NAI, a private or
+	// public identity, or a telephone number. With it whole subscribers are shed, so that
+	// procedures complete. Empty: the one in the body. ocsd keeps only a hash, in memory.
+	Subscriber string `protobuf:"bytes,13,opt,name=subscriber,proto3" json:"subscriber,omitempty"`
+	// Its Session-Id, which stands in if it has no subscriber. Empty: the one in the body.
+	SessionId     string `protobuf:"bytes,14,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -331,6 +337,20 @@ func (x *DiameterRequest) GetEmergencyApns() []string {
 		return x.EmergencyApns
 	}
 	return nil
+}
+
+func (x *DiameterRequest) GetSubscriber() string {
+	if x != nil {
+		return x.Subscriber
+	}
+	return ""
+}
+
+func (x *DiameterRequest) GetSessionId() string {
+	if x != nil {
+		return x.SessionId
+	}
+	return ""
 }
 
 // What overload control needs to know of a Diameter answer. The front-end has
@@ -1161,7 +1181,7 @@ const file_ocs_v1_transaction_proto_rawDesc = "" +
 	"\x18ocs/v1/transaction.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/report.proto\"<\n" +
 	"\bFrontEnd\x12\x1a\n" +
 	"\bidentity\x18\x01 \x01(\tR\bidentity\x12\x14\n" +
-	"\x05realm\x18\x02 \x01(\tR\x05realm\"\xcd\x03\n" +
+	"\x05realm\x18\x02 \x01(\tR\x05realm\"\x8c\x04\n" +
 	"\x0fDiameterRequest\x12%\n" +
 	"\x0eapplication_id\x18\x01 \x01(\rR\rapplicationId\x12\x1f\n" +
 	"\vorigin_host\x18\x02 \x01(\tR\n" +
@@ -1176,7 +1196,12 @@ const file_ocs_v1_transaction_proto_rawDesc = "" +
 	"\frequest_type\x18\n" +
 	" \x01(\rR\vrequestType\x12\x12\n" +
 	"\x04body\x18\v \x01(\fR\x04body\x12%\n" +
-	"\x0eemergency_apns\x18\f \x03(\tR\remergencyApns\"\x9e\x02\n" +
+	"\x0eemergency_apns\x18\f \x03(\tR\remergencyApns\x12\x1e\n" +
+	"\n" +
+	"subscriber\x18\r \x01(\tR\n" +
+	"subscriber\x12\x1d\n" +
+	"\n" +
+	"session_id\x18\x0e \x01(\tR\tsessionId\"\x9e\x02\n" +
 	"\x0eDiameterAnswer\x12\x1f\n" +
 	"\vorigin_host\x18\x01 \x01(\tR\n" +
 	"originHost\x12!\n" +

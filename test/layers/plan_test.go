@@ -31,7 +31,7 @@ var plan = []group{
 	{"congestion", []string{"internal/diameter/wire", "internal/capture/packet"}},
 	{"internal/api", []string{"internal/process", "sdk/ocsv1", "internal/capture", "doic", "congestion"}},
 	{"internal/overload", []string{"sdk/ocsv1", "doic", "internal/api"}},
-	{"sdk", []string{"internal/process", "internal/diameter", "sdk/ocsv1", "doic", "internal/emergency", "internal/api", "internal/overload/limiter"}},
+	{"sdk", []string{"internal/process", "internal/diameter", "sdk/ocsv1", "doic", "internal/emergency", "internal/api", "internal/overload/limiter", "internal/overload/turns"}},
 	{"store", []string{"internal/process", "sdk/ocsv1", "doic", "internal/api"}},
 	{"server", []string{"internal/process", "internal/diameter", "doic", "internal/emergency", "internal/api", "internal/overload", "sdk", "store"}},
 	{"diameterbridge", []string{"internal/process", "internal/diameter", "doic", "internal/emergency", "sdk"}},

@@ -21,6 +21,7 @@ type worker struct {
 
 	batch      link.Batch
 	out, text  []byte
+	subscriber [wire.MaxSubscriber]byte
 	malformed  refusal
 	avps       [][]byte
 	hops       []*neighbour
@@ -95,6 +96,7 @@ func (w *worker) describe(q *request) sdk.Request {
 		OriginHost:  q.OriginHost(), OriginRealm: q.OriginRealm(),
 		DestinationHost: q.DestinationHost(), DestinationRealm: q.DestinationRealm(),
 		HostRemoved: q.namedUs, EndsSession: q.endsSession(),
+		Subscriber: q.NamedSubscriber(w.subscriber[:]), SessionID: q.SessionID(),
 		Features: q.Overload(wire.AVPOCSupportedFeatures),
 		Priority: w.priority(q),
 	}

@@ -1,6 +1,9 @@
 package wire
 
-import "bytes"
+import (
+	"bytes"
+	"encoding/binary"
+)
 
 const (
 	// Shorter numbers are extensions, which mean something only in their realm.
@@ -106,7 +109,15 @@ func before(text []byte, separator byte) []byte {
 	return text
 }
 
+// isDigits takes eight bytes at a time, since nearly every request has an IMSI.
 func isDigits(text []byte) bool {
+	const each = 0x0101010101010101
+	for ; len(text) >= 8; text = text[8:] {
+		// The high half of a digit is 3, and still is after 6 is added.
+		if b := binary.LittleEndian.Uint64(text); b&(0xf0*each) != 0x30*each || (b+6*each)&(0xf0*each) != 0x30*each {
+			return false
+		}
+	}
 	for _, c := range text {
 		if !isDigit(c) {
 			return false

@@ -40,6 +40,15 @@ func (v *View) AppendSubscriber(dst []byte) (out []byte, named bool) {
 	return best.append(dst), true
 }
 
+// NamedSubscriber returns what AppendSubscriber appends to room, or nil if the request
+// names nobody.
+func (v *View) NamedSubscriber(room []byte) []byte {
+	if out, named := v.AppendSubscriber(room[:0]); named {
+		return out
+	}
+	return nil
+}
+
 // A subscriber is the best identity that a search has met.
 type subscriber struct {
 	identity

@@ -5,7 +5,7 @@ import "container/heap"
 // A queue holds the requests that wait for one limiter, in two orders at once: by
 // their turn, in which they are sent, and by age, in which they are given up.
 type queue[T any] struct {
-	byTurn         turns[T]
+	byTurn         turnHeap[T]
 	oldest, newest *Request[T]
 }
 
@@ -42,12 +42,12 @@ func (q *queue[T]) remove(r *Request[T]) {
 
 func (q *queue[T]) has(r *Request[T]) bool { return r.index < q.len() && q.byTurn[r.index] == r }
 
-// turns is a heap.Interface.
-type turns[T any] []*Request[T]
+// A turnHeap is a heap.Interface.
+type turnHeap[T any] []*Request[T]
 
-func (t turns[T]) Len() int { return len(t) }
+func (t turnHeap[T]) Len() int { return len(t) }
 
-func (t turns[T]) Less(i, j int) bool {
+func (t turnHeap[T]) Less(i, j int) bool {
 	a, b := t[i], t[j]
 	switch {
 	case a.Rank != b.Rank:
@@ -58,18 +58,18 @@ func (t turns[T]) Less(i, j int) bool {
 	return a.arrival < b.arrival
 }
 
-func (t turns[T]) Swap(i, j int) {
+func (t turnHeap[T]) Swap(i, j int) {
 	t[i], t[j] = t[j], t[i]
 	t[i].index, t[j].index = i, j
 }
 
-func (t *turns[T]) Push(x any) {
+func (t *turnHeap[T]) Push(x any) {
 	r := x.(*Request[T])
 	r.index = len(*t)
 	*t = append(*t, r)
 }
 
-func (t *turns[T]) Pop() any {
+func (t *turnHeap[T]) Pop() any {
 	last := len(*t) - 1
 	r := (*t)[last]
 	(*t)[last] = nil

@@ -1,5 +1,7 @@
 package limiter
 
+import "github.com/ocsd-project/ocsd/internal/overload/turns"
+
 // Class says how readily a request is shed.
 type Class struct {
 	// Priority is as in DRMP (RFC 7944): 0 is the most urgent, 15 the least.
@@ -8,6 +10,8 @@ type Class struct {
 	Modest bool
 	// OverShare marks a request past its client's fair share.
 	OverShare bool
+	// Standing is that of its subscriber.
+	Standing turns.Standing
 }
 
 // Urgent is the last priority that outranks fairness among clients.
@@ -17,23 +21,28 @@ const Urgent = 4
 type Rank uint8
 
 const (
-	// Each priority has two ranks, the first for modest clients. Requests past their
-	// share come after all of those.
-	overShare Rank = 32
-	ranks          = 2 * overShare
+	// Each priority has a rank for each standing, first for modest clients and then for
+	// the others. Requests past their share come after all of those.
+	priorities      = 16
+	standings       = 3
+	overShare  Rank = priorities * 2 * standings
+	ranks           = 2 * overShare
 )
 
 // Rank returns the place of the class.
 func (c Class) Rank() Rank {
-	rank := 2 * min(Rank(c.Priority), overShare/2-1)
+	rank := 2 * standings * min(Rank(c.Priority), priorities-1)
 	if !c.Modest {
-		rank++
+		rank += standings
 	}
 	if c.OverShare && c.Priority > Urgent {
 		rank += overShare
 	}
-	return rank
+	return rank.with(c.Standing)
 }
+
+// with returns the rank that differs only in its standing.
+func (r Rank) with(s turns.Standing) Rank { return r - r%standings + Rank(s-turns.UnderWay) }
 
 // surelyFits is the part of the server's throughput that the ranks before the marginal
 // one may take. The rest is room for chance.

@@ -85,7 +85,7 @@ func loadValue(utilisation float64) uint16 { return uint16(doic.Idle * max(0, 1-
 
 func (b *Bridge) relay(k *call, request *sdk.Request) {
 	n, first, candidates := b.network, 0, b.candidates
-	if host := k.client.Host; host != nil {
+	if host := k.host; host != nil {
 		first = slices.Index(n.servers, host)
 		candidates = candidates[first : first+1]
 	}

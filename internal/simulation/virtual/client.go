@@ -7,6 +7,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
+	"github.com/ocsd-project/ocsd/internal/simulation/phones"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
@@ -30,6 +31,11 @@ type Client struct {
 	Command  uint32
 	// Host is the Destination-Host. With nil, requests are realm-routed.
 	Host *Server
+	// Subscriber, if set, is whom all its requests are about.
+	Subscriber []byte
+	// ShedsAtRandom has it obey reports without regard to subscribers, as another
+	// vendor's client may.
+	ShedsAtRandom bool
 	// Tally is of the latest Run.
 	Tally Tally
 
@@ -38,7 +44,8 @@ type Client struct {
 	features    []byte
 	node        *sdk.Node // nil unless it obeys reports
 	connections []connection
-	schedule    int // changes with the rate, which voids the request that was due
+	phones      *Phones // nil unless it makes their requests
+	schedule    int     // changes with the rate, which voids the request that was due
 }
 
 // A connection joins a client to a bridge, and holds each end's view of the other.
@@ -105,35 +112,53 @@ type call struct {
 	bridge             *Bridge
 	firstServer        int // of those that the bridge chose from
 	command            uint32
+	host               *Server
+	phone              phones.Request // if its client has phones
 	sent               time.Duration
 	atClient, atBridge sdk.Transaction
 	serial             uint64 // counts its uses
 }
 
 func (c *Client) send() {
+	request := sdk.Request{Application: App, Command: c.Command, Priority: c.Priority, Subscriber: c.Subscriber}
+	c.offer(&request, c.Host, phones.Request{})
+}
+
+// offer addresses a request, and reports whether it is sent.
+func (c *Client) offer(request *sdk.Request, host *Server, phone phones.Request) bool {
 	n := c.network
 	c.Tally.Offered++
 	c.connections = slices.DeleteFunc(c.connections, func(l connection) bool { return l.bridge.dead })
 	if len(c.connections) == 0 {
-		return
+		return false
 	}
 	l := &c.connections[n.random.IntN(len(c.connections))]
-	request := sdk.Request{Application: App, Command: c.Command, OriginHost: c.identity, OriginRealm: realm, DestinationRealm: realm, Priority: c.Priority}
-	if c.Host != nil {
-		request.DestinationHost = c.Host.identity
+	request.OriginHost = c.identity
+	request.OriginRealm, request.DestinationRealm = realm, realm
+	if host != nil {
+		request.DestinationHost = host.identity
 	}
 	k := n.newCall()
 	k.client, k.bridge, k.sent = c, l.bridge, n.now
-	k.command = c.Command
-	if c.node != nil {
-		if k.atClient.Begin(c.node, &request); k.atClient.Decide(n.time(), &request, l.atClient).Refused() {
-			c.Tally.Withheld++
-			n.endCall(k)
-			return
-		}
+	k.command = request.Command
+	k.host = host
+	k.phone = phone
+	if c.node != nil && c.withholds(k, *request, l) {
+		c.Tally.Withheld++
+		n.endCall(k)
+		return false
 	}
 	request.From, request.Features = l.atBridge, c.features
-	l.bridge.relay(k, &request)
+	l.bridge.relay(k, request)
+	return true
+}
+
+func (c *Client) withholds(k *call, request sdk.Request, l *connection) bool {
+	if c.ShedsAtRandom {
+		request.Subscriber = nil
+	}
+	k.atClient.Begin(c.node, &request)
+	return k.atClient.Decide(c.network.time(), &request, l.atClient).Refused()
 }
 
 func (c *Client) receive(k *call, answer *sdk.Answer) {
@@ -147,6 +172,9 @@ func (c *Client) receive(k *call, answer *sdk.Answer) {
 	}
 	if c.node != nil {
 		k.atClient.Answered(n.time(), answer)
+	}
+	if c.phones != nil {
+		c.phones.answered(k.phone, answer.ResultCode == wire.ResultSuccess)
 	}
 	n.endCall(k)
 }

@@ -75,9 +75,18 @@ func (o *OCSD) InForce(key doic.Key) bool {
 
 // SetRate sets an operator's rate.
 func (o *OCSD) SetRate(key doic.Key, rate uint32) {
+	o.setClaim(key, &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: wrapperspb.UInt32(rate)})
+}
+
+// SetReduction sets an operator's percentage.
+func (o *OCSD) SetReduction(key doic.Key, percent uint32) {
+	o.setClaim(key, &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Reduction: percent})
+}
+
+func (o *OCSD) setClaim(key doic.Key, claim *ocsv1.Claim) {
 	now := o.network.time()
 	r := proto.CloneOf(cmp.Or(o.Reports[key], &ocsv1.Report{Key: api.ProtoKey(key)}))
-	reports.SetClaim(r, &ocsv1.Claim{Source: ocsv1.Source_SOURCE_OPERATOR, Rate: wrapperspb.UInt32(rate)})
+	reports.SetClaim(r, claim)
 	mapStore{o}.update(func(_ leader.State, tx leader.Tx) {
 		reports.Issue(r, tx.NextSequence(now), now)
 		tx.SetReport(key, r)

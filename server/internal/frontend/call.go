@@ -12,7 +12,10 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-const maxCandidates = 256
+const (
+	maxCandidates = 256
+	maxSessionID  = 4096
+)
 
 func (n *Node) request(r *ocsv1.DiameterRequest) (request sdk.Request, err error) {
 	if err := cmp.Or(
@@ -37,6 +40,11 @@ func (n *Node) request(r *ocsv1.DiameterRequest) (request sdk.Request, err error
 		return request, err
 	}
 	request.Priority = n.emergencies.Priority(message, r.GetEmergencyApns(), time.Now())
+	request.SessionID = message.SessionID()
+	request.Subscriber = []byte(r.GetSubscriber())
+	if len(request.Subscriber) == 0 {
+		request.Subscriber = message.NamedSubscriber(nil)
+	}
 	if r.GetOriginHost() == "" && r.GetFrom() != "" {
 		return request, api.Invalid("request.origin_host", "is required in a request from a peer")
 	}
@@ -63,6 +71,11 @@ func messageOf(r *ocsv1.DiameterRequest) (*wire.View, error) {
 	}
 	if r.GetRequestType() != 0 {
 		m = wire.AppendUint32(m, wire.AVPCCRequestType, 0, r.GetRequestType())
+	}
+	if id := r.GetSessionId(); len(id) > maxSessionID {
+		return nil, api.Invalid("request.session_id", "must have at most %d bytes", maxSessionID)
+	} else if id != "" {
+		m = wire.AppendData(m, wire.AVPSessionID, 0, id)
 	}
 	view := new(wire.View)
 	view.Scan(append(m, r.GetBody()...))
