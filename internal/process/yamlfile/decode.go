@@ -154,11 +154,11 @@ func (d *decoder) entries(n *yaml.Node, path string, within []*yaml.Node) ([]ent
 
 func (d *decoder) setField(e entry, v reflect.Value, path string) error {
 	var known []string
-	for name, field := range fields(v) {
-		if strings.EqualFold(name, e.key.Value) {
-			return d.value(e.value, field, d.enter(path, name, e))
+	for key, field := range fields(v) {
+		if strings.EqualFold(key.name, e.key.Value) {
+			return d.value(e.value, field, d.enter(path, key.name, e))
 		}
-		known = append(known, name)
+		known = append(known, key.name)
 	}
 	return d.errorf(e.key, path, "unknown key %q (known: %s)", e.key.Value, strings.Join(known, ", "))
 }
@@ -184,20 +184,25 @@ func (d *decoder) enter(path, name string, e entry) string {
 	return name
 }
 
+type fieldKey struct {
+	name      string
+	omitEmpty bool
+}
+
 // fields yields a struct's fields by key.
-func fields(v reflect.Value) iter.Seq2[string, reflect.Value] {
-	return func(yield func(string, reflect.Value) bool) {
+func fields(v reflect.Value) iter.Seq2[fieldKey, reflect.Value] {
+	return func(yield func(fieldKey, reflect.Value) bool) {
 		for field, value := range v.Fields() {
 			name, options, _ := strings.Cut(field.Tag.Get("yaml"), ",")
 			switch {
 			case strings.Contains(options, "inline"):
-				for name, value := range fields(value) {
-					if !yield(name, value) {
+				for key, value := range fields(value) {
+					if !yield(key, value) {
 						return
 					}
 				}
 			case !field.IsExported() || name == "-":
-			case !yield(cmp.Or(name, strings.ToLower(field.Name)), value):
+			case !yield(fieldKey{cmp.Or(name, strings.ToLower(field.Name)), strings.Contains(options, "omitempty")}, value):
 				return
 			}
 		}

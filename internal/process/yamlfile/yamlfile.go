@@ -11,6 +11,7 @@ package yamlfile
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -26,35 +27,59 @@ const MaxSize = 16 << 20
 
 // A File remembers where each decoded value stood, for later validation.
 type File struct {
-	name  string
-	lines map[string]int // by path
+	name        string
+	lines       map[string]int // by path
+	sum         [sha256.Size]byte
+	environment *environment // nil where "${" means nothing
 }
 
 // Load decodes the file at path.
-func Load[T any](path string, into *T) (*File, error) {
-	f, err := os.Open(path)
+func Load[T any](path string, into *T) (*File, error) { return load(&File{name: path}, into) }
+
+// LoadWithEnvironment is Load for a file whose keys and values may hold ${NAME} and
+// ${NAME:-default}. "$${" stands for "${". lookup is usually os.LookupEnv.
+func LoadWithEnvironment[T any](path string, lookup func(string) (string, bool), into *T) (*File, error) {
+	return load(&File{name: path, environment: &environment{lookup: lookup}}, into)
+}
+
+func load[T any](f *File, into *T) (*File, error) {
+	r, err := os.Open(f.name)
 	if err != nil {
 		return nil, err
 	}
-	defer f.Close()
-	return Read(path, f, into)
+	defer r.Close()
+	return read(f, r, into)
 }
 
 // Read decodes r, which errors call name.
 func Read[T any](name string, r io.Reader, into *T) (*File, error) {
+	return read(&File{name: name}, r, into)
+}
+
+func read[T any](f *File, r io.Reader, into *T) (*File, error) {
 	data, err := io.ReadAll(io.LimitReader(r, MaxSize+1))
 	if err != nil {
 		return nil, err
 	}
-	return Decode(name, data, into)
+	return decode(f, data, into)
 }
 
 // Decode decodes data, which errors call name.
 func Decode[T any](name string, data []byte, into *T) (*File, error) {
-	f := &File{name: name, lines: map[string]int{}}
+	return decode(&File{name: name}, data, into)
+}
+
+func decode[T any](f *File, data []byte, into *T) (*File, error) {
+	f.lines = map[string]int{}
+	f.sum = sha256.Sum256(data)
 	root, err := f.parse(data)
 	if err != nil {
 		return nil, err
+	}
+	if f.environment != nil {
+		if err := f.environment.fill(f, root); err != nil {
+			return nil, err
+		}
 	}
 	d := decoder{file: f, budget: len(data) + maxExpansion}
 	f.lines[""] = root.Line
@@ -85,6 +110,9 @@ func (f *File) Has(path string) bool {
 	return ok
 }
 
+// Sum returns the SHA-256 of the file's bytes.
+func (f *File) Sum() [sha256.Size]byte { return f.sum }
+
 // errorAt takes line 0 for a fault of the file as a whole.
 func (f *File) errorAt(line int, format string, args ...any) error {
 	place := f.name
@@ -102,6 +130,9 @@ func (f *File) parse(data []byte) (*yaml.Node, error) {
 	text, err := f.plainText(data)
 	if err != nil {
 		return nil, err
+	}
+	if f.environment != nil {
+		text = f.environment.hide(text)
 	}
 	var root *yaml.Node
 	for parser := yaml.NewDecoder(bytes.NewReader(text)); ; {

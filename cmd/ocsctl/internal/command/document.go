@@ -160,10 +160,15 @@ type instant time.Time
 func (i instant) MarshalText() ([]byte, error) { return time.Time(i).MarshalText() }
 
 func (i *instant) UnmarshalText(text []byte) error {
-	t, err := time.Parse(time.RFC3339, strings.Replace(strings.ToUpper(string(text)), " ", "T", 1))
-	if err != nil {
-		return fmt.Errorf("%.60q is not a time with its zone, such as 2030-01-31T06:00:00Z", text)
+	plain := strings.ToUpper(string(text))
+	for _, separator := range []string{"T", " "} {
+		// date +%z writes a zone as +0000, and PostgreSQL as +00.
+		for _, zone := range []string{"Z07:00", "Z0700", "Z07", " Z07:00", " Z0700", " Z07"} {
+			if t, err := time.Parse(time.DateOnly+separator+time.TimeOnly+zone, plain); err == nil {
+				*i = instant(t)
+				return nil
+			}
+		}
 	}
-	*i = instant(t)
-	return nil
+	return fmt.Errorf("%.60q is not a time with its zone, such as 2030-01-31T06:00:00Z", text)
 }
