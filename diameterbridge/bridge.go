@@ -10,12 +10,14 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/load"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/peer"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/relay"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/shedlog"
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
 	"github.com/ocsd-project/ocsd/internal/process/daemon"
 	"github.com/ocsd-project/ocsd/internal/process/version"
@@ -33,8 +35,14 @@ type Bridge struct {
 	peers   *peer.Table
 
 	started, stopping atomic.Bool
-	reloading         sync.Mutex
 	stop              func()
+
+	// reloading orders the changes of the configuration, from the file or from ocsd.
+	reloading sync.Mutex
+	reloads   reloadState
+	// maintained is closed, by noteMaintained, once ocsd has said what is drained or has failed to.
+	maintained     chan struct{}
+	noteMaintained func()
 }
 
 // Check reads a configuration file, and returns its first mistake with the line.
@@ -51,9 +59,12 @@ func Start(file string, log *slog.Logger) (*Bridge, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Bridge{file: file, log: log}
+	b := &Bridge{file: file, log: log, reloads: reloadState{loaded: time.Now()}, maintained: make(chan struct{})}
+	b.noteMaintained = sync.OnceFunc(func() { close(b.maintained) })
 	b.config.Store(c)
-	b.node, err = sdk.NewNode(sdk.Config{Identity: string(c.Identity), Realm: string(c.Realm), Protection: c.Protection, Logger: log})
+	b.node, err = sdk.NewNode(sdk.Config{
+		Identity: string(c.Identity), Realm: string(c.Realm), Protection: c.Protection, Logger: log, Maintain: b.maintain, Traces: true,
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -63,16 +74,23 @@ func Start(file string, log *slog.Logger) (*Bridge, error) {
 	}
 
 	b.metrics = metrics.NewSet(b.node)
-	b.relay = relay.New(c, b.node, b.metrics)
-	b.peers = peer.NewTable(c, b.relay.Attach, b.metrics, log)
+	shedding := shedlog.New(log)
+	b.relay = relay.New(c, b.node, b.metrics, shedding)
+	b.publishConfiguration()
+	ctx, cancel := context.WithCancel(context.Background())
+	var tasks sync.WaitGroup
+	tasks.Go(func() { b.followOCSD(ctx, c.OCSD) })
+	b.awaitMaintenance(c)
+
+	b.reloading.Lock()
+	b.peers = peer.NewTable(b.config.Load(), b.relay.Attach, b.metrics, log)
+	b.reloading.Unlock()
 	for i, address := range c.Listen {
 		b.peers.Serve(listeners[i], address.Scheme)
 		log.Info("listening", "address", transport.AddressOf(address.Scheme, listeners[i].Addr()).String())
 	}
 
-	ctx, cancel := context.WithCancel(context.Background())
-	var tasks sync.WaitGroup
-	tasks.Go(func() { b.followOCSD(ctx, c.OCSD) })
+	tasks.Go(func() { shedding.Run(ctx) })
 	tasks.Go(func() { b.publishLinks(ctx) })
 	tasks.Go(func() { load.Watch(ctx, b.peers.Sockets, b.setLoad) })
 	if c.HTTP != "" {
@@ -85,7 +103,7 @@ func Start(file string, log *slog.Logger) (*Bridge, error) {
 		tasks.Wait()
 		log.Info("stopped")
 	})
-	log.Info("started", "identity", c.Identity, "realm", c.Realm, "protection", c.Protection.String(), "version", version.String())
+	log.Info("started", "identity", c.Identity, "realm", c.Realm, "protection", c.Protection.String(), "hash", c.Hash(), "version", version.String())
 	return b, nil
 }
 
@@ -113,6 +131,13 @@ func (b *Bridge) listen(c *config.Config) (listeners []net.Listener, err error) 
 // Reload reads the file again, and logs the outcome. Links that it leaves
 // unchanged stay up. If it fails, nothing has changed.
 func (b *Bridge) Reload() error {
+	err := b.reload()
+	// The node holds a lock of its own while it calls maintain, which takes b.reloading.
+	b.node.SetProtection(b.config.Load().Protection)
+	return err
+}
+
+func (b *Bridge) reload() error {
 	b.reloading.Lock()
 	defer b.reloading.Unlock()
 	c, err := config.Load(b.file, b.log)
@@ -121,14 +146,15 @@ func (b *Bridge) Reload() error {
 	}
 	if err != nil {
 		b.metrics.FailedReloads.Add(1)
+		b.reloads.failure, b.reloads.failed = err, time.Now()
+		b.publishConfiguration()
 		b.log.Error("reload failed; keeping the running configuration", "error", err)
 		return err
 	}
-	b.config.Store(c)
-	b.relay.Reload(c)
-	b.peers.Reload(c)
+	b.reloads = reloadState{loaded: time.Now()}
+	b.use(c.With(b.config.Load().Maintenance))
 	b.metrics.Reloads.Add(1)
-	b.log.Info("configuration reloaded", "peers", len(c.Peers), "routes", len(c.Routes))
+	b.log.Info("configuration reloaded", "peers", len(c.Peers), "routes", len(c.Routes), "hash", c.Hash())
 	return nil
 }
 
@@ -164,6 +190,8 @@ func (b *Bridge) ready() error {
 	switch {
 	case b.stopping.Load():
 		return errors.New("shutting down")
+	case b.config.Load().Maintenance.NodeDrained:
+		return errors.New("drained by an operator")
 	case !b.started.Load() && !b.peers.AllDialled():
 		return errors.New("dialling peers for the first time")
 	}

@@ -14,8 +14,12 @@ import (
 // Apply takes in a message of the Sync stream, which it keeps and does not change.
 // Run calls it; so does a program that carries the stream by other means.
 func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
+	n.applyOverrides(now, message)
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	if traces := message.GetTraces(); traces != nil {
+		n.setTraces(traces.GetTraces())
+	}
 	if n.partial = append(n.partial, message); message.GetMore() {
 		return
 	}
@@ -27,6 +31,8 @@ func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
 			n.dropAllBut(update, now)
 		}
 		n.takesSpans = update[0].GetTakesSpans()
+		n.outbox.abilities = n.abilitiesWith(update[0])
+		n.wake()
 	}
 	highest := n.highest
 	for _, part := range update {

@@ -44,10 +44,7 @@ func (t *Transaction) decide(now time.Time, request *Request, candidates []Candi
 		t.moveTo(path.host.flow)
 	}
 
-	r.mode = mode
-	if t.node.protection == ProtectionObserve {
-		r.mode = limiter.SendAnyway
-	}
+	r.callersMode, r.mode = mode, mode
 	by, verdict := t.enter(&r, first, &path)
 	if by == nil && (verdict == limiter.Sent || r.mode == limiter.SendAnyway) {
 		t.countObserved(&r, verdict)
@@ -108,7 +105,8 @@ type routing struct {
 	candidates  []Candidate
 	client      name
 	clientRealm []byte
-	mode        limiter.Mode
+	// mode is how the latest limiter was asked: as the caller can, unless that hop is only observed.
+	mode, callersMode limiter.Mode
 }
 
 func (r *routing) realmRouted() bool { return len(r.request.DestinationHost) == 0 }

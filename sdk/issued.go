@@ -113,7 +113,8 @@ func (n *Node) newIssued(held *issued, report *ocsv1.Report, sent *timestamppb.T
 func (n *Node) heeds(report *ocsv1.Report) bool {
 	switch report.GetState() {
 	case ocsv1.ReportState_REPORT_STATE_ACTIVE:
-		return n.protection == ProtectionAuto || n.protection == ProtectionObey ||
+		protection := n.protection.Load().ofKey(api.Key(report.GetKey()))
+		return protection == ProtectionAuto || protection == ProtectionObey ||
 			report.GetSource() != ocsv1.Source_SOURCE_AUTOMATIC || slices.ContainsFunc(report.GetClaims(), notAutomatic)
 	case ocsv1.ReportState_REPORT_STATE_ENDING:
 		return true
@@ -125,7 +126,7 @@ func notAutomatic(c *ocsv1.Claim) bool { return c.GetSource() != ocsv1.Source_SO
 
 func (n *Node) activeIssued(report *ocsv1.Report, sent *timestamppb.Timestamp, now time.Time) *issued {
 	r := &issued{
-		advisory: n.protection != ProtectionObey &&
+		advisory: n.protection.Load().all != ProtectionObey &&
 			report.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC && !slices.ContainsFunc(report.GetClaims(), api.Binding),
 		offersRate: report.Rate != nil && report.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE,
 	}

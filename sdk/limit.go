@@ -14,7 +14,16 @@ type place = limiter.Request[*Transaction]
 
 // passLimiter asks a next hop's limiter for room, and takes it if there is any.
 func (t *Transaction) passLimiter(r *routing, to *Peer) limiter.Verdict {
-	if t.node.protection >= ProtectionOff {
+	switch t.protectionAt(r, to) {
+	case ProtectionAuto:
+		r.mode = r.callersMode
+	case ProtectionObserve:
+		r.mode = limiter.SendAnyway
+	case ProtectionOff:
+		t.unprotected = true
+		to.unprotected.sent.Add(1)
+		fallthrough
+	default:
 		t.to, t.sentAt = to, r.clock
 		return limiter.Sent
 	}
@@ -43,6 +52,10 @@ func (t *Transaction) leaveLimiter(now time.Duration, outcome limiter.Outcome) {
 	if t.inFlight {
 		t.inFlight = false
 		t.place.Done(now, outcome)
+	}
+	if t.unprotected {
+		t.unprotected = false
+		t.to.unprotected.end(now-t.sentAt, outcome)
 	}
 }
 
@@ -96,6 +109,9 @@ func (t *Transaction) countObserved(r *routing, verdict limiter.Verdict) {
 		return
 	}
 	t.countAtHost(t.to, &t.place, t.hostFlow)
+	if t.realmFlow != nil && t.node.protection.Load().all == ProtectionAuto {
+		return // Only this host is observed, and a report on its realm would shed its requests.
+	}
 	for _, c := range r.candidates {
 		if !c.Peer.hop.Overloaded(t.limiterKey(r, c.Peer)) {
 			return // It would have been diverted.

@@ -61,13 +61,18 @@ type Config struct {
 	// only those that a node needs. They may then come in any order of keys, and a
 	// snapshot does not end those that it lacks.
 	Selective bool
+	// Maintain, if set, puts into effect what operators have drained or disabled. It is
+	// called once Run has heard from ocsd or has failed to, and then after each change,
+	// one call at a time. It must be quick, and must not call SetProtection.
+	Maintain func(Maintenance)
+	// Traces promises that the program offers its transactions to [Node.Traces].
+	Traces bool
 }
 
 // A Node is the overload state of one Diameter node. It is safe for concurrent
 // use, and apart from Run and Wait it does no I/O and starts no goroutine.
 type Node struct {
 	identity, realm name
-	protection      Protection
 	selective       bool
 	log             *slog.Logger
 	random          func() float64
@@ -75,6 +80,10 @@ type Node struct {
 	epoch           time.Time
 	self            *Peer
 	news            chan struct{} // wakes Run
+
+	overrides  overrides
+	protection atomic.Pointer[protections]
+	traces     traces
 
 	// Read without a lock on a message's path; written under mu.
 	reports     table.Table[keyReports]
@@ -116,10 +125,11 @@ func NewNode(config Config) (*Node, error) {
 	}
 	now := time.Now()
 	n := &Node{
-		protection: config.Protection,
-		selective:  config.Selective,
-		log:        config.Logger,
-		random:     config.Random,
+		selective: config.Selective,
+		overrides: overrides{maintain: config.Maintain},
+		traces:    traces{enabled: config.Traces},
+		log:       config.Logger,
+		random:    config.Random,
 		// 1970 on the monotonic clock: simulated times come after it, and repeat.
 		epoch: now.Add(-time.Duration(now.UnixNano())),
 		news:  make(chan struct{}, 1),
@@ -139,6 +149,7 @@ func NewNode(config Config) (*Node, error) {
 	// SourceID is spelled as in the capabilities exchange (RFC 8581 section 7.1).
 	n.identity, n.realm = n.name([]byte(config.Identity)), n.name([]byte(realm))
 	n.load.Store(unknownLoad)
+	n.SetProtection(config.Protection)
 	n.self = n.NewPeer(PeerConfig{Identity: config.Identity, Realm: realm, AcceptReports: AcceptNone})
 	return n, nil
 }

@@ -62,7 +62,8 @@ type Peer struct {
 	direct  atomic.Bool  // its latest answer bore its own Origin-Host
 	speaks  atomic.Bool  // an answer of its own has announced DOIC
 
-	hop limiter.Hop[*Transaction]
+	hop         limiter.Hop[*Transaction]
+	unprotected unprotectedCounts
 	// blocked counts the calls of Wait whose requests are held for the peer. While there
 	// are any, one goroutine releases them, and releasing is set.
 	blocked   atomic.Int32

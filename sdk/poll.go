@@ -31,6 +31,10 @@ type outbox struct {
 	filterCounts map[filterRule]*ocsv1.FilterCount
 	links        *ocsv1.Links
 	linksChanged bool
+
+	abilities            *ocsv1.Abilities // nil once they are sent
+	configuration        *ocsv1.Configuration
+	configurationChanged bool
 }
 
 // Poll returns the next message for the Sync stream: what the node has learned
@@ -78,12 +82,17 @@ func (n *Node) takeNews(now time.Time) *ocsv1.SyncRequest {
 		message.Stale = append(message.Stale, &ocsv1.StaleReport{Key: api.ProtoKey(key), Above: above})
 	}
 	clear(n.outbox.stale)
+	message.Abilities, n.outbox.abilities = n.outbox.abilities, nil
+	if n.outbox.configurationChanged {
+		message.Configuration, n.outbox.configurationChanged = n.outbox.configuration, false
+	}
+	message.Traced = n.takeTraced()
 	return message
 }
 
 // measure returns the traffic since the last call. mu is held.
 func (n *Node) measure(now time.Time) *ocsv1.Measurement {
-	m := &ocsv1.Measurement{Protection: ocsv1.Protection(n.protection) + ocsv1.Protection_PROTECTION_AUTO, KnowsCrowds: true}
+	m := &ocsv1.Measurement{Protection: n.protection.Load().all.proto(), KnowsCrowds: true}
 	if !n.measured.IsZero() {
 		m.Interval = durationpb.New(now.Sub(n.measured))
 	}

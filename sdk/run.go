@@ -38,22 +38,29 @@ func (n *Node) Run(ctx context.Context, c Connection) error {
 	if !c.Proxy {
 		dial.Prefetch(c.Endpoints...)
 	}
+	var expiry sync.WaitGroup
+	defer expiry.Wait()
+	expiry.Go(func() { n.expireOverrides(ctx) })
 	delay, failures := minRetry, 0
 	// Starting anywhere spreads a fleet over the replicas.
 	for i := rand.IntN(len(c.Endpoints)); ; i = (i + 1) % len(c.Endpoints) {
 		one := c
 		one.Endpoints = c.Endpoints[i : i+1]
 		err := n.sync(ctx, one)
+		n.endTraces()
 		if n.connected.Swap(false) {
 			delay, failures = minRetry, 0
 		}
 		if ctx.Err() != nil {
-			return nil //nolint:nilerr // This is how Run ends.
+			return nil // This is how Run ends.
 		}
 		if failures++; failures <= len(c.Endpoints) {
 			n.log.Warn("no connection to ocsd; going on with the last reports", "endpoint", c.Endpoints[i], "error", err)
 		} else {
 			delay = min(2*delay, maxRetry)
+		}
+		if failures == len(c.Endpoints) {
+			n.goOnWithOverrides()
 		}
 		if !wait.For(ctx, delay/2+rand.N(delay/2)) {
 			return nil
@@ -113,6 +120,7 @@ func (n *Node) hello(now time.Time) *ocsv1.SyncRequest {
 		n.outbox.unconfirmed[id] = time.Time{}
 	}
 	n.revision = 0
+	n.outbox.configurationChanged = true
 	return &ocsv1.SyncRequest{
 		Hello: &ocsv1.Hello{Node: n.self.canonical, Realm: n.self.realm, Version: version.String(), HighestSequence: n.highest},
 		Links: n.outbox.links,
@@ -154,6 +162,7 @@ func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncR
 }
 
 func idle(m *ocsv1.SyncRequest) bool {
-	return m.GetLinks() == nil && len(m.GetLearned())+len(m.GetStale())+len(m.GetFilterCounts())+
-		len(m.GetMeasurement().GetFlows())+len(m.GetMeasurement().GetServers()) == 0
+	return m.GetLinks() == nil && m.GetAbilities() == nil && m.GetConfiguration() == nil && len(m.GetTraced()) == 0 &&
+		len(m.GetLearned())+len(m.GetStale())+len(m.GetFilterCounts())+
+			len(m.GetMeasurement().GetFlows())+len(m.GetMeasurement().GetServers()) == 0
 }

@@ -32,6 +32,9 @@ func (n *Node) measureLimiters(now time.Time, m *ocsv1.Measurement) {
 			continue
 		}
 		m.Servers = append(m.Servers, p.serverLoads(clock, measured)...)
+		if load := p.unprotected.take(p); load != nil {
+			m.Servers = append(m.Servers, load)
+		}
 		for _, l := range measured {
 			if teach && l.Rate >= minBaselineRate && l.Key != (limiter.Key{}) && len(m.Baselines) < maxBaselines {
 				m.Baselines = append(m.Baselines, protoBaseline(p.canonical, l))

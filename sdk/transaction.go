@@ -78,6 +78,8 @@ type Transaction struct {
 	// counts in that limiter's window.
 	place    place
 	inFlight bool
+	// unprotected says that it is in flight past the limiter, since protection is off.
+	unprotected bool
 	// Set for a request that is held: where for, the decision if it is sent, and whom to tell.
 	heldFor *Peer
 	held    Decision

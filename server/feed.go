@@ -11,6 +11,7 @@ import (
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/overload/leader"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
+	"github.com/ocsd-project/ocsd/server/internal/tracing"
 	"github.com/ocsd-project/ocsd/store"
 )
 
@@ -21,18 +22,31 @@ const chunkBytes = 512 << 10
 // no longer ready. While send blocks nothing queues up: the next update covers
 // all that was missed.
 func (s *Server) feed(ctx context.Context, send func(*ocsv1.SyncResponse) error) error {
+	return s.feedWithTraces(ctx, nil, send)
+}
+
+// feedWithTraces also sends the traces that run in a registry, unless that is nil. They
+// go between two updates, never within one.
+func (s *Server) feedWithTraces(ctx context.Context, registry *tracing.Registry, send func(*ocsv1.SyncResponse) error) error {
 	// A node that comes from another replica must not be taken back in time.
 	if err := s.store.Sync(ctx); err != nil {
 		return cmp.Or(context.Cause(ctx), err)
 	}
 	beat := time.NewTicker(api.Heartbeat)
 	defer beat.Stop()
+	var traces traceFeed
 	for cursor := s.store.Follow(); ; {
 		delta, more := cursor.Next()
 		if err := s.sendDelta(delta, send); err != nil {
 			return err
 		}
+		if registry != nil {
+			if err := traces.update(registry, send); err != nil {
+				return err
+			}
+		}
 		select {
+		case <-traces.changed:
 		case <-more:
 			beat.Reset(api.Heartbeat)
 		case <-beat.C:
@@ -58,6 +72,7 @@ func (s *Server) sendDelta(delta *store.Delta, send func(*ocsv1.SyncResponse) er
 	chunks := chunksOf(delta)
 	for i, chunk := range chunks {
 		chunk.Snapshot, chunk.More = delta.Snapshot && i == 0, i < len(chunks)-1
+		chunk.KnowsOverrides = chunk.Snapshot
 		now := s.clock.Now()
 		chunk.Revision, chunk.Time = delta.Revision, timestamppb.New(now)
 		for j, learned := range chunk.Learned { // A node keeps the first expiry that it is told.
@@ -98,6 +113,13 @@ func chunksOf(delta *store.Delta) []*ocsv1.SyncResponse {
 			m.RemovedRuleSets = append(m.RemovedRuleSets, name)
 		} else {
 			m.RuleSets = append(m.RuleSets, set)
+		}
+	}
+	for id, override := range delta.Overrides {
+		if m := c.room(override, id.Name); override == nil {
+			m.RemovedOverrides = append(m.RemovedOverrides, id.Proto())
+		} else {
+			m.Overrides = append(m.Overrides, override)
 		}
 	}
 	return c.chunks

@@ -46,6 +46,8 @@ func (s *Server) serveGRPC(ctx context.Context) error {
 	ocsv1.RegisterOperatorServiceServer(server, &operatorService{Server: s})
 	ocsv1.RegisterNodeServiceServer(server, newNodeService(s))
 	ocsv1.RegisterFleetServiceServer(server, s.fleetService())
+	ocsv1.RegisterControlServiceServer(server, &controlService{operatorService: &operatorService{Server: s}})
+	ocsv1.RegisterTraceServiceServer(server, &traceService{Server: s})
 	replicav1.RegisterReplicaServiceServer(server, s.hub)
 
 	s.reportHealth(checks)

@@ -138,5 +138,5 @@ type leaderTx struct{ *store.Tx }
 func (tx leaderTx) Record(change *ocsv1.Change) { tx.Tx.Record(change, nil) }
 
 func leaderState(s *store.State) leader.State {
-	return leader.State{Reports: s.Reports, Learned: s.Learned, Policies: s.Policies}
+	return leader.State{Reports: s.Reports, Learned: s.Learned, Policies: s.Policies, Overrides: s.Overrides}
 }

@@ -13,6 +13,7 @@ const (
 	maxStreamsPerConnection = 8192
 	maxNameBytes            = 255
 	maxRequestIDBytes       = 128
+	maxConfigurationBytes   = 512 << 10
 	historyLength           = 1000
 )
 

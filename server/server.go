@@ -21,6 +21,7 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/exchange"
 	"github.com/ocsd-project/ocsd/server/internal/fleet"
+	"github.com/ocsd-project/ocsd/server/internal/tracing"
 	"github.com/ocsd-project/ocsd/store"
 )
 
@@ -57,6 +58,7 @@ type Server struct {
 	fleet      *fleet.Fleet
 	leadership *leadership
 	inbox      *inbox
+	traces     *tracing.Registry
 
 	nodes, watches, writes quota
 	// stopping ends when Run's context does.
@@ -78,9 +80,11 @@ func New(config Config) (*Server, error) {
 	s.clock = exchange.NewClock(config.Clock)
 	s.config.Clock = s.clock.Steady // Nothing else may see a step of the wall clock.
 	s.fleet = fleet.New(s.config.Clock())
-	s.hub = exchange.NewHub(s.config.Name, s.observe, s.clock)
+	s.traces = tracing.NewRegistry()
+	s.hub = exchange.NewHub(s.config.Name, s.observe, s.clock, s.traces)
 	s.peers = &exchange.Peers{
 		Replicas: s.otherReplicas, Older: s.olderReplicas, Credentials: s.peerCredentials(), Sink: s.observe, Clock: s.clock, Log: s.log,
+		Traces: s.traces,
 	}
 	s.leadership = newLeadership(s.store, s.clock, s.limits.reports, s.log)
 	s.inbox = newInbox()
@@ -158,7 +162,7 @@ func (s *Server) Run(ctx context.Context) error {
 	var grpcErr, httpErr error
 	tasks.Go(func() { defer s.stop(); httpErr = s.serveHTTP(lasting) })
 	tasks.Go(func() { s.clock.LogSteps(lasting, s.log) })
-	for _, task := range []func(context.Context){s.leadership.renew, s.leadership.steer, s.peers.Run, s.storeInbox, s.trackRevisions} {
+	for _, task := range []func(context.Context){s.leadership.renew, s.leadership.steer, s.peers.Run, s.storeInbox, s.trackRevisions, s.expireOverrides} {
 		tasks.Go(func() { task(lasting) })
 	}
 	ended := make(chan struct{})
@@ -208,6 +212,7 @@ func (s *Server) observe(replica, node string, message *ocsv1.SyncRequest) {
 		return
 	}
 	s.fleet.Observe(s.config.Clock(), stream, message)
+	s.traces.Observe(node, message.GetTraced())
 	if m := message.GetMeasurement(); m != nil {
 		s.leadership.leader.Observe(node, m)
 		s.baselines.Observe(s.clock.Now(), node, m)

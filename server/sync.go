@@ -6,6 +6,8 @@ import (
 	"io"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -55,7 +57,7 @@ func (s *nodeService) Sync(stream ocsv1.NodeService_SyncServer) error {
 		cancel(s.listen(ctx, stream, name, node, first))
 	}()
 	baselines := s.baselines.All(s.clock.Now())
-	return s.feed(ctx, func(message *ocsv1.SyncResponse) error {
+	return s.feedWithTraces(ctx, s.traces, func(message *ocsv1.SyncResponse) error {
 		if message.GetSnapshot() {
 			message.TakesSpans = true
 			message.Baselines = baselines
@@ -113,6 +115,10 @@ func (s *Server) accept(node string, message *ocsv1.SyncRequest) {
 		s.learn(node, learned, message.GetTime(), now)
 	}
 	message.Stale, message.Learned = nil, nil
+	if proto.Size(message.GetConfiguration()) > maxConfigurationBytes {
+		message.Configuration = nil
+		s.metrics.drop(droppedInvalid)
+	}
 	if m := message.GetMeasurement(); m != nil {
 		m.Flows = slices.DeleteFunc(m.Flows, func(f *ocsv1.Flow) bool { return !s.believable(node, f) })
 	}

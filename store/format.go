@@ -31,12 +31,13 @@ func (k keys) head() string     { return k.state() + headPath }
 
 // The paths under keys.state.
 const (
-	headPath    = "head"
-	reportsDir  = "reports"
-	learnedDir  = "learned"
-	policiesDir = "policies"
-	ruleSetsDir = "rulesets"
-	historyDir  = "history"
+	headPath     = "head"
+	reportsDir   = "reports"
+	learnedDir   = "learned"
+	policiesDir  = "policies"
+	ruleSetsDir  = "rulesets"
+	historyDir   = "history"
+	overridesDir = "overrides"
 )
 
 func keyPath(dir string, k doic.Key) string {
@@ -48,6 +49,10 @@ func learnedPath(id api.LearnedID) string {
 }
 
 func ruleSetPath(name string) string { return ruleSetsDir + "/" + url.PathEscape(name) }
+
+func overridePath(id api.OverrideID) string {
+	return fmt.Sprintf("%s/%d/%s", overridesDir, id.Kind, url.PathEscape(id.Name))
+}
 
 func historyPath(ring string, slot uint64) string {
 	return fmt.Sprintf("%s/%s/%05d", historyDir, ring, slot)
@@ -65,6 +70,8 @@ func decode(path string, value []byte) (proto.Message, error) {
 		record = new(ocsv1.Policy)
 	case ruleSetsDir:
 		record = new(ocsv1.RuleSet)
+	case overridesDir:
+		record = new(ocsv1.Override)
 	case historyDir:
 		record = new(storev1.Entry)
 	default:
@@ -90,6 +97,8 @@ func belongsAt(path string, record proto.Message) bool {
 		return path == keyPath(policiesDir, api.Key(r.GetKey()))
 	case *ocsv1.RuleSet:
 		return path == ruleSetPath(r.GetName())
+	case *ocsv1.Override:
+		return path == overridePath(api.OverrideIDOf(r.GetKey()))
 	case *storev1.Entry:
 		return r.GetChange() != nil
 	}

@@ -18,6 +18,8 @@ type State struct {
 	Learned  map[api.LearnedID]*ocsv1.LearnedReport
 	Policies map[doic.Key]*ocsv1.Policy
 	RuleSets map[string]*ocsv1.RuleSet
+	// Overrides may have run out a moment ago.
+	Overrides map[api.OverrideID]*ocsv1.Override
 }
 
 // A Delta is the whole State, or the part that changed. Nil stands for a
@@ -38,6 +40,8 @@ func (s *State) note(record proto.Message, present bool) {
 		note(&s.Policies, api.Key(r.GetKey()), r, present)
 	case *ocsv1.RuleSet:
 		note(&s.RuleSets, r.GetName(), r, present)
+	case *ocsv1.Override:
+		note(&s.Overrides, api.OverrideIDOf(r.GetKey()), r, present)
 	}
 }
 
@@ -59,6 +63,7 @@ func (s *State) merge(later *State, whole bool) {
 	merge(&s.Learned, later.Learned, whole)
 	merge(&s.Policies, later.Policies, whole)
 	merge(&s.RuleSets, later.RuleSets, whole)
+	merge(&s.Overrides, later.Overrides, whole)
 }
 
 func merge[K comparable, V any](table *map[K]*V, later map[K]*V, whole bool) {
@@ -72,7 +77,7 @@ func merge[K comparable, V any](table *map[K]*V, later map[K]*V, whole bool) {
 }
 
 func (s *State) clone() State {
-	return State{s.Revision, maps.Clone(s.Reports), maps.Clone(s.Learned), maps.Clone(s.Policies), maps.Clone(s.RuleSets)}
+	return State{s.Revision, maps.Clone(s.Reports), maps.Clone(s.Learned), maps.Clone(s.Policies), maps.Clone(s.RuleSets), maps.Clone(s.Overrides)}
 }
 
 // Apply brings a copy of the whole state up to date.

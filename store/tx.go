@@ -66,6 +66,9 @@ func (tx *Tx) SetPolicy(key doic.Key, p *ocsv1.Policy) { tx.put(keyPath(policies
 // SetRuleSet stores a rule set, or removes it if r is nil.
 func (tx *Tx) SetRuleSet(name string, r *ocsv1.RuleSet) { tx.put(ruleSetPath(name), r) }
 
+// SetOverride stores an override, or removes it if o is nil.
+func (tx *Tx) SetOverride(id api.OverrideID, o *ocsv1.Override) { tx.put(overridePath(id), o) }
+
 func (tx *Tx) put(path string, record proto.Message) {
 	value, err := proto.Marshal(record)
 	if err != nil {

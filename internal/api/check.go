@@ -49,7 +49,7 @@ func CheckSetReport(request *ocsv1.SetReportRequest) (*ocsv1.Claim, error) {
 	if rate, given := request.GetAbatement().(*ocsv1.SetReportRequest_Rate); given {
 		claim.Rate = wrapperspb.UInt32(rate.Rate)
 	}
-	validity, duration := claim.GetValidity().AsDuration(), request.GetDuration()
+	validity := claim.GetValidity().AsDuration()
 	switch {
 	case request.GetAbatement() == nil:
 		return nil, Invalid("reduction", "give a reduction or a rate")
@@ -59,10 +59,19 @@ func CheckSetReport(request *ocsv1.SetReportRequest) (*ocsv1.Claim, error) {
 		return nil, Invalid("validity", "%s is not from 1s to 24h", validity)
 	case validity%time.Second != 0:
 		return nil, Invalid("validity", "%s is not a whole number of seconds", validity)
-	case duration != nil && (!duration.IsValid() || duration.AsDuration() <= 0):
-		return nil, Invalid("duration", "%s is not above 0", duration.AsDuration())
+	}
+	if err := checkDuration(request.GetDuration()); err != nil {
+		return nil, err
 	}
 	return claim, CheckReason(claim.GetReason())
+}
+
+// checkDuration passes one that is unset.
+func checkDuration(duration *durationpb.Duration) error {
+	if duration != nil && (!duration.IsValid() || duration.AsDuration() <= 0) {
+		return Invalid("duration", "%s is not above 0", duration.AsDuration())
+	}
+	return nil
 }
 
 // CheckPolicy checks a policy, and returns it as it is stored.

@@ -218,7 +218,10 @@ type NodeStatus struct {
 	// Sorted by name.
 	Peers []*PeerStatus `protobuf:"bytes,12,rep,name=peers,proto3" json:"peers,omitempty"`
 	// What Link.route_set refers to.
-	RouteSets     []*RouteSet `protobuf:"bytes,20,rep,name=route_sets,json=routeSets,proto3" json:"route_sets,omitempty"`
+	RouteSets []*RouteSet `protobuf:"bytes,20,rep,name=route_sets,json=routeSets,proto3" json:"route_sets,omitempty"`
+	Abilities *Abilities  `protobuf:"bytes,40,opt,name=abilities,proto3" json:"abilities,omitempty"`
+	// Without its routes. Unset if the node does not tell it.
+	Configuration *Configuration `protobuf:"bytes,41,opt,name=configuration,proto3" json:"configuration,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -340,6 +343,20 @@ func (x *NodeStatus) GetPeers() []*PeerStatus {
 func (x *NodeStatus) GetRouteSets() []*RouteSet {
 	if x != nil {
 		return x.RouteSets
+	}
+	return nil
+}
+
+func (x *NodeStatus) GetAbilities() *Abilities {
+	if x != nil {
+		return x.Abilities
+	}
+	return nil
+}
+
+func (x *NodeStatus) GetConfiguration() *Configuration {
+	if x != nil {
+		return x.Configuration
 	}
 	return nil
 }
@@ -958,7 +975,7 @@ var File_ocs_v1_fleet_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\n" +
-	"\x12ocs/v1/fleet.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x13ocs/v1/report.proto\"\xbc\x01\n" +
+	"\x12ocs/v1/fleet.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x14ocs/v1/control.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x13ocs/v1/report.proto\"\xbc\x01\n" +
 	"\aTraffic\x12\x18\n" +
 	"\aoffered\x18\x01 \x01(\x01R\aoffered\x12\x1a\n" +
 	"\bwithheld\x18\x02 \x01(\x01R\bwithheld\x12\x12\n" +
@@ -968,7 +985,7 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\alatency\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\alatency\"\x12\n" +
 	"\x10ListNodesRequest\"=\n" +
 	"\x11ListNodesResponse\x12(\n" +
-	"\x05nodes\x18\x01 \x03(\v2\x12.ocs.v1.NodeStatusR\x05nodes\"\x85\x04\n" +
+	"\x05nodes\x18\x01 \x03(\v2\x12.ocs.v1.NodeStatusR\x05nodes\"\xf3\x04\n" +
 	"\n" +
 	"NodeStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
@@ -987,7 +1004,9 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\atraffic\x18\v \x01(\v2\x0f.ocs.v1.TrafficR\atraffic\x12(\n" +
 	"\x05peers\x18\f \x03(\v2\x12.ocs.v1.PeerStatusR\x05peers\x12/\n" +
 	"\n" +
-	"route_sets\x18\x14 \x03(\v2\x10.ocs.v1.RouteSetR\trouteSets\"\xc5\x01\n" +
+	"route_sets\x18\x14 \x03(\v2\x10.ocs.v1.RouteSetR\trouteSets\x12/\n" +
+	"\tabilities\x18( \x01(\v2\x11.ocs.v1.AbilitiesR\tabilities\x12;\n" +
+	"\rconfiguration\x18) \x01(\v2\x15.ocs.v1.ConfigurationR\rconfiguration\"\xc5\x01\n" +
 	"\n" +
 	"PeerStatus\x12 \n" +
 	"\x04link\x18\x01 \x01(\v2\f.ocs.v1.LinkR\x04link\x12\x1a\n" +
@@ -1068,10 +1087,12 @@ var file_ocs_v1_fleet_proto_goTypes = []any{
 	(Protection)(0),                  // 16: ocs.v1.Protection
 	(*wrapperspb.UInt32Value)(nil),   // 17: google.protobuf.UInt32Value
 	(*RouteSet)(nil),                 // 18: ocs.v1.RouteSet
-	(*Link)(nil),                     // 19: ocs.v1.Link
-	(*Key)(nil),                      // 20: ocs.v1.Key
-	(Algorithm)(0),                   // 21: ocs.v1.Algorithm
-	(*FilterCount)(nil),              // 22: ocs.v1.FilterCount
+	(*Abilities)(nil),                // 19: ocs.v1.Abilities
+	(*Configuration)(nil),            // 20: ocs.v1.Configuration
+	(*Link)(nil),                     // 21: ocs.v1.Link
+	(*Key)(nil),                      // 22: ocs.v1.Key
+	(Algorithm)(0),                   // 23: ocs.v1.Algorithm
+	(*FilterCount)(nil),              // 24: ocs.v1.FilterCount
 }
 var file_ocs_v1_fleet_proto_depIdxs = []int32{
 	14, // 0: ocs.v1.Traffic.latency:type_name -> google.protobuf.Duration
@@ -1083,38 +1104,40 @@ var file_ocs_v1_fleet_proto_depIdxs = []int32{
 	0,  // 6: ocs.v1.NodeStatus.traffic:type_name -> ocs.v1.Traffic
 	4,  // 7: ocs.v1.NodeStatus.peers:type_name -> ocs.v1.PeerStatus
 	18, // 8: ocs.v1.NodeStatus.route_sets:type_name -> ocs.v1.RouteSet
-	19, // 9: ocs.v1.PeerStatus.link:type_name -> ocs.v1.Link
-	14, // 10: ocs.v1.PeerStatus.latency:type_name -> google.protobuf.Duration
-	17, // 11: ocs.v1.PeerStatus.load:type_name -> google.protobuf.UInt32Value
-	15, // 12: ocs.v1.GetTrafficResponse.time:type_name -> google.protobuf.Timestamp
-	0,  // 13: ocs.v1.GetTrafficResponse.total:type_name -> ocs.v1.Traffic
-	7,  // 14: ocs.v1.GetTrafficResponse.targets:type_name -> ocs.v1.TargetTraffic
-	8,  // 15: ocs.v1.GetTrafficResponse.clients:type_name -> ocs.v1.ClientTraffic
-	20, // 16: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
-	0,  // 17: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
-	17, // 18: ocs.v1.TargetTraffic.load:type_name -> google.protobuf.UInt32Value
-	0,  // 19: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
-	21, // 20: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
-	20, // 21: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
-	20, // 22: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
-	11, // 23: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
-	15, // 24: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
-	0,  // 25: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
-	22, // 26: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
-	15, // 27: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
-	1,  // 28: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
-	5,  // 29: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
-	9,  // 30: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
-	12, // 31: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
-	2,  // 32: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
-	6,  // 33: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
-	10, // 34: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
-	13, // 35: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
-	32, // [32:36] is the sub-list for method output_type
-	28, // [28:32] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	19, // 9: ocs.v1.NodeStatus.abilities:type_name -> ocs.v1.Abilities
+	20, // 10: ocs.v1.NodeStatus.configuration:type_name -> ocs.v1.Configuration
+	21, // 11: ocs.v1.PeerStatus.link:type_name -> ocs.v1.Link
+	14, // 12: ocs.v1.PeerStatus.latency:type_name -> google.protobuf.Duration
+	17, // 13: ocs.v1.PeerStatus.load:type_name -> google.protobuf.UInt32Value
+	15, // 14: ocs.v1.GetTrafficResponse.time:type_name -> google.protobuf.Timestamp
+	0,  // 15: ocs.v1.GetTrafficResponse.total:type_name -> ocs.v1.Traffic
+	7,  // 16: ocs.v1.GetTrafficResponse.targets:type_name -> ocs.v1.TargetTraffic
+	8,  // 17: ocs.v1.GetTrafficResponse.clients:type_name -> ocs.v1.ClientTraffic
+	22, // 18: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
+	0,  // 19: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
+	17, // 20: ocs.v1.TargetTraffic.load:type_name -> google.protobuf.UInt32Value
+	0,  // 21: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
+	23, // 22: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
+	22, // 23: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
+	22, // 24: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
+	11, // 25: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
+	15, // 26: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
+	0,  // 27: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
+	24, // 28: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
+	15, // 29: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
+	1,  // 30: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
+	5,  // 31: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
+	9,  // 32: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
+	12, // 33: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
+	2,  // 34: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
+	6,  // 35: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
+	10, // 36: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
+	13, // 37: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
+	34, // [34:38] is the sub-list for method output_type
+	30, // [30:34] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_fleet_proto_init() }
@@ -1122,6 +1145,7 @@ func file_ocs_v1_fleet_proto_init() {
 	if File_ocs_v1_fleet_proto != nil {
 		return
 	}
+	file_ocs_v1_control_proto_init()
 	file_ocs_v1_filter_proto_init()
 	file_ocs_v1_measurement_proto_init()
 	file_ocs_v1_report_proto_init()

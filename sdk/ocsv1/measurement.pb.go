@@ -448,7 +448,8 @@ func (x *Flow) GetSpanMillis() uint32 {
 	return 0
 }
 
-// How one next hop coped with one application.
+// How one next hop coped with one application. While its protection is off, all are
+// counted together under Application-Id 0.
 type ServerLoad struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`

@@ -39,7 +39,12 @@ type SyncRequest struct {
 	// All of the node's links, when one has changed.
 	Links *Links `protobuf:"bytes,7,opt,name=links,proto3" json:"links,omitempty"`
 	// Counts since the previous message.
-	FilterCounts  []*FilterCount `protobuf:"bytes,8,rep,name=filter_counts,json=filterCounts,proto3" json:"filter_counts,omitempty"`
+	FilterCounts []*FilterCount `protobuf:"bytes,8,rep,name=filter_counts,json=filterCounts,proto3" json:"filter_counts,omitempty"`
+	// After each snapshot.
+	Abilities *Abilities `protobuf:"bytes,40,opt,name=abilities,proto3" json:"abilities,omitempty"`
+	// After the hello, and when it has changed.
+	Configuration *Configuration `protobuf:"bytes,41,opt,name=configuration,proto3" json:"configuration,omitempty"`
+	Traced        []*TraceBatch  `protobuf:"bytes,42,rep,name=traced,proto3" json:"traced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -126,6 +131,27 @@ func (x *SyncRequest) GetLinks() *Links {
 func (x *SyncRequest) GetFilterCounts() []*FilterCount {
 	if x != nil {
 		return x.FilterCounts
+	}
+	return nil
+}
+
+func (x *SyncRequest) GetAbilities() *Abilities {
+	if x != nil {
+		return x.Abilities
+	}
+	return nil
+}
+
+func (x *SyncRequest) GetConfiguration() *Configuration {
+	if x != nil {
+		return x.Configuration
+	}
+	return nil
+}
+
+func (x *SyncRequest) GetTraced() []*TraceBatch {
+	if x != nil {
+		return x.Traced
 	}
 	return nil
 }
@@ -334,7 +360,14 @@ type SyncResponse struct {
 	TakesSpans bool `protobuf:"varint,20,opt,name=takes_spans,json=takesSpans,proto3" json:"takes_spans,omitempty"`
 	// The node should tell that it has applied this update with its next measurement,
 	// and not at once. The replica has many other nodes to send it to meanwhile.
-	ConfirmLater  bool `protobuf:"varint,21,opt,name=confirm_later,json=confirmLater,proto3" json:"confirm_later,omitempty"`
+	ConfirmLater     bool           `protobuf:"varint,21,opt,name=confirm_later,json=confirmLater,proto3" json:"confirm_later,omitempty"`
+	Overrides        []*Override    `protobuf:"bytes,40,rep,name=overrides,proto3" json:"overrides,omitempty"`
+	RemovedOverrides []*OverrideKey `protobuf:"bytes,41,rep,name=removed_overrides,json=removedOverrides,proto3" json:"removed_overrides,omitempty"`
+	// Set with snapshot by a replica that knows of overrides. An older one cannot tell of
+	// them, so the node keeps those that it has.
+	KnowsOverrides bool `protobuf:"varint,42,opt,name=knows_overrides,json=knowsOverrides,proto3" json:"knows_overrides,omitempty"`
+	// When they have changed. They all end with the stream.
+	Traces        *RunningTraces `protobuf:"bytes,43,opt,name=traces,proto3" json:"traces,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -467,11 +500,39 @@ func (x *SyncResponse) GetConfirmLater() bool {
 	return false
 }
 
+func (x *SyncResponse) GetOverrides() []*Override {
+	if x != nil {
+		return x.Overrides
+	}
+	return nil
+}
+
+func (x *SyncResponse) GetRemovedOverrides() []*OverrideKey {
+	if x != nil {
+		return x.RemovedOverrides
+	}
+	return nil
+}
+
+func (x *SyncResponse) GetKnowsOverrides() bool {
+	if x != nil {
+		return x.KnowsOverrides
+	}
+	return false
+}
+
+func (x *SyncResponse) GetTraces() *RunningTraces {
+	if x != nil {
+		return x.Traces
+	}
+	return nil
+}
+
 var File_ocs_v1_node_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_node_proto_rawDesc = "" +
 	"\n" +
-	"\x11ocs/v1/node.proto\x12\x06ocs.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x13ocs/v1/report.proto\x1a\x18ocs/v1/transaction.proto\"\xff\x02\n" +
+	"\x11ocs/v1/node.proto\x12\x06ocs.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14ocs/v1/control.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x13ocs/v1/report.proto\x1a\x12ocs/v1/trace.proto\x1a\x18ocs/v1/transaction.proto\"\x99\x04\n" +
 	"\vSyncRequest\x12#\n" +
 	"\x05hello\x18\x01 \x01(\v2\r.ocs.v1.HelloR\x05hello\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12)\n" +
@@ -480,7 +541,10 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\x05stale\x18\x05 \x03(\v2\x13.ocs.v1.StaleReportR\x05stale\x125\n" +
 	"\vmeasurement\x18\x06 \x01(\v2\x13.ocs.v1.MeasurementR\vmeasurement\x12#\n" +
 	"\x05links\x18\a \x01(\v2\r.ocs.v1.LinksR\x05links\x128\n" +
-	"\rfilter_counts\x18\b \x03(\v2\x13.ocs.v1.FilterCountR\ffilterCounts\"v\n" +
+	"\rfilter_counts\x18\b \x03(\v2\x13.ocs.v1.FilterCountR\ffilterCounts\x12/\n" +
+	"\tabilities\x18( \x01(\v2\x11.ocs.v1.AbilitiesR\tabilities\x12;\n" +
+	"\rconfiguration\x18) \x01(\v2\x15.ocs.v1.ConfigurationR\rconfiguration\x12*\n" +
+	"\x06traced\x18* \x03(\v2\x12.ocs.v1.TraceBatchR\x06traced\"v\n" +
 	"\x05Hello\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x14\n" +
 	"\x05realm\x18\x02 \x01(\tR\x05realm\x12\x18\n" +
@@ -492,7 +556,7 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\x05Links\x12\"\n" +
 	"\x05links\x18\x01 \x03(\v2\f.ocs.v1.LinkR\x05links\x12/\n" +
 	"\n" +
-	"route_sets\x18\x14 \x03(\v2\x10.ocs.v1.RouteSetR\trouteSets\"\xcf\x04\n" +
+	"route_sets\x18\x14 \x03(\v2\x10.ocs.v1.RouteSetR\trouteSets\"\x99\x06\n" +
 	"\fSyncResponse\x12\x1a\n" +
 	"\bsnapshot\x18\x01 \x01(\bR\bsnapshot\x12\x12\n" +
 	"\x04more\x18\x02 \x01(\bR\x04more\x12\x1a\n" +
@@ -509,7 +573,11 @@ const file_ocs_v1_node_proto_rawDesc = "" +
 	"\tbaselines\x18\f \x03(\v2\x10.ocs.v1.BaselineR\tbaselines\x12\x1f\n" +
 	"\vtakes_spans\x18\x14 \x01(\bR\n" +
 	"takesSpans\x12#\n" +
-	"\rconfirm_later\x18\x15 \x01(\bR\fconfirmLater2\xef\x01\n" +
+	"\rconfirm_later\x18\x15 \x01(\bR\fconfirmLater\x12.\n" +
+	"\toverrides\x18( \x03(\v2\x10.ocs.v1.OverrideR\toverrides\x12@\n" +
+	"\x11removed_overrides\x18) \x03(\v2\x13.ocs.v1.OverrideKeyR\x10removedOverrides\x12'\n" +
+	"\x0fknows_overrides\x18* \x01(\bR\x0eknowsOverrides\x12-\n" +
+	"\x06traces\x18+ \x01(\v2\x15.ocs.v1.RunningTracesR\x06traces2\xef\x01\n" +
 	"\vNodeService\x125\n" +
 	"\x04Sync\x12\x13.ocs.v1.SyncRequest\x1a\x14.ocs.v1.SyncResponse(\x010\x01\x127\n" +
 	"\x06Decide\x12\x15.ocs.v1.DecideRequest\x1a\x16.ocs.v1.DecideResponse\x124\n" +
@@ -539,19 +607,25 @@ var file_ocs_v1_node_proto_goTypes = []any{
 	(*LearnedReport)(nil),         // 6: ocs.v1.LearnedReport
 	(*Measurement)(nil),           // 7: ocs.v1.Measurement
 	(*FilterCount)(nil),           // 8: ocs.v1.FilterCount
-	(*Key)(nil),                   // 9: ocs.v1.Key
-	(*Link)(nil),                  // 10: ocs.v1.Link
-	(*RouteSet)(nil),              // 11: ocs.v1.RouteSet
-	(*Report)(nil),                // 12: ocs.v1.Report
-	(*Policy)(nil),                // 13: ocs.v1.Policy
-	(*RuleSet)(nil),               // 14: ocs.v1.RuleSet
-	(*Baseline)(nil),              // 15: ocs.v1.Baseline
-	(*DecideRequest)(nil),         // 16: ocs.v1.DecideRequest
-	(*StampRequest)(nil),          // 17: ocs.v1.StampRequest
-	(*ObserveRequest)(nil),        // 18: ocs.v1.ObserveRequest
-	(*DecideResponse)(nil),        // 19: ocs.v1.DecideResponse
-	(*StampResponse)(nil),         // 20: ocs.v1.StampResponse
-	(*ObserveResponse)(nil),       // 21: ocs.v1.ObserveResponse
+	(*Abilities)(nil),             // 9: ocs.v1.Abilities
+	(*Configuration)(nil),         // 10: ocs.v1.Configuration
+	(*TraceBatch)(nil),            // 11: ocs.v1.TraceBatch
+	(*Key)(nil),                   // 12: ocs.v1.Key
+	(*Link)(nil),                  // 13: ocs.v1.Link
+	(*RouteSet)(nil),              // 14: ocs.v1.RouteSet
+	(*Report)(nil),                // 15: ocs.v1.Report
+	(*Policy)(nil),                // 16: ocs.v1.Policy
+	(*RuleSet)(nil),               // 17: ocs.v1.RuleSet
+	(*Baseline)(nil),              // 18: ocs.v1.Baseline
+	(*Override)(nil),              // 19: ocs.v1.Override
+	(*OverrideKey)(nil),           // 20: ocs.v1.OverrideKey
+	(*RunningTraces)(nil),         // 21: ocs.v1.RunningTraces
+	(*DecideRequest)(nil),         // 22: ocs.v1.DecideRequest
+	(*StampRequest)(nil),          // 23: ocs.v1.StampRequest
+	(*ObserveRequest)(nil),        // 24: ocs.v1.ObserveRequest
+	(*DecideResponse)(nil),        // 25: ocs.v1.DecideResponse
+	(*StampResponse)(nil),         // 26: ocs.v1.StampResponse
+	(*ObserveResponse)(nil),       // 27: ocs.v1.ObserveResponse
 }
 var file_ocs_v1_node_proto_depIdxs = []int32{
 	1,  // 0: ocs.v1.SyncRequest.hello:type_name -> ocs.v1.Hello
@@ -561,30 +635,36 @@ var file_ocs_v1_node_proto_depIdxs = []int32{
 	7,  // 4: ocs.v1.SyncRequest.measurement:type_name -> ocs.v1.Measurement
 	3,  // 5: ocs.v1.SyncRequest.links:type_name -> ocs.v1.Links
 	8,  // 6: ocs.v1.SyncRequest.filter_counts:type_name -> ocs.v1.FilterCount
-	9,  // 7: ocs.v1.StaleReport.key:type_name -> ocs.v1.Key
-	10, // 8: ocs.v1.Links.links:type_name -> ocs.v1.Link
-	11, // 9: ocs.v1.Links.route_sets:type_name -> ocs.v1.RouteSet
-	5,  // 10: ocs.v1.SyncResponse.time:type_name -> google.protobuf.Timestamp
-	12, // 11: ocs.v1.SyncResponse.reports:type_name -> ocs.v1.Report
-	9,  // 12: ocs.v1.SyncResponse.removed_reports:type_name -> ocs.v1.Key
-	6,  // 13: ocs.v1.SyncResponse.learned:type_name -> ocs.v1.LearnedReport
-	13, // 14: ocs.v1.SyncResponse.policies:type_name -> ocs.v1.Policy
-	9,  // 15: ocs.v1.SyncResponse.removed_policies:type_name -> ocs.v1.Key
-	14, // 16: ocs.v1.SyncResponse.rule_sets:type_name -> ocs.v1.RuleSet
-	15, // 17: ocs.v1.SyncResponse.baselines:type_name -> ocs.v1.Baseline
-	0,  // 18: ocs.v1.NodeService.Sync:input_type -> ocs.v1.SyncRequest
-	16, // 19: ocs.v1.NodeService.Decide:input_type -> ocs.v1.DecideRequest
-	17, // 20: ocs.v1.NodeService.Stamp:input_type -> ocs.v1.StampRequest
-	18, // 21: ocs.v1.NodeService.Observe:input_type -> ocs.v1.ObserveRequest
-	4,  // 22: ocs.v1.NodeService.Sync:output_type -> ocs.v1.SyncResponse
-	19, // 23: ocs.v1.NodeService.Decide:output_type -> ocs.v1.DecideResponse
-	20, // 24: ocs.v1.NodeService.Stamp:output_type -> ocs.v1.StampResponse
-	21, // 25: ocs.v1.NodeService.Observe:output_type -> ocs.v1.ObserveResponse
-	22, // [22:26] is the sub-list for method output_type
-	18, // [18:22] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	9,  // 7: ocs.v1.SyncRequest.abilities:type_name -> ocs.v1.Abilities
+	10, // 8: ocs.v1.SyncRequest.configuration:type_name -> ocs.v1.Configuration
+	11, // 9: ocs.v1.SyncRequest.traced:type_name -> ocs.v1.TraceBatch
+	12, // 10: ocs.v1.StaleReport.key:type_name -> ocs.v1.Key
+	13, // 11: ocs.v1.Links.links:type_name -> ocs.v1.Link
+	14, // 12: ocs.v1.Links.route_sets:type_name -> ocs.v1.RouteSet
+	5,  // 13: ocs.v1.SyncResponse.time:type_name -> google.protobuf.Timestamp
+	15, // 14: ocs.v1.SyncResponse.reports:type_name -> ocs.v1.Report
+	12, // 15: ocs.v1.SyncResponse.removed_reports:type_name -> ocs.v1.Key
+	6,  // 16: ocs.v1.SyncResponse.learned:type_name -> ocs.v1.LearnedReport
+	16, // 17: ocs.v1.SyncResponse.policies:type_name -> ocs.v1.Policy
+	12, // 18: ocs.v1.SyncResponse.removed_policies:type_name -> ocs.v1.Key
+	17, // 19: ocs.v1.SyncResponse.rule_sets:type_name -> ocs.v1.RuleSet
+	18, // 20: ocs.v1.SyncResponse.baselines:type_name -> ocs.v1.Baseline
+	19, // 21: ocs.v1.SyncResponse.overrides:type_name -> ocs.v1.Override
+	20, // 22: ocs.v1.SyncResponse.removed_overrides:type_name -> ocs.v1.OverrideKey
+	21, // 23: ocs.v1.SyncResponse.traces:type_name -> ocs.v1.RunningTraces
+	0,  // 24: ocs.v1.NodeService.Sync:input_type -> ocs.v1.SyncRequest
+	22, // 25: ocs.v1.NodeService.Decide:input_type -> ocs.v1.DecideRequest
+	23, // 26: ocs.v1.NodeService.Stamp:input_type -> ocs.v1.StampRequest
+	24, // 27: ocs.v1.NodeService.Observe:input_type -> ocs.v1.ObserveRequest
+	4,  // 28: ocs.v1.NodeService.Sync:output_type -> ocs.v1.SyncResponse
+	25, // 29: ocs.v1.NodeService.Decide:output_type -> ocs.v1.DecideResponse
+	26, // 30: ocs.v1.NodeService.Stamp:output_type -> ocs.v1.StampResponse
+	27, // 31: ocs.v1.NodeService.Observe:output_type -> ocs.v1.ObserveResponse
+	28, // [28:32] is the sub-list for method output_type
+	24, // [24:28] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_node_proto_init() }
@@ -592,9 +672,11 @@ func file_ocs_v1_node_proto_init() {
 	if File_ocs_v1_node_proto != nil {
 		return
 	}
+	file_ocs_v1_control_proto_init()
 	file_ocs_v1_filter_proto_init()
 	file_ocs_v1_measurement_proto_init()
 	file_ocs_v1_report_proto_init()
+	file_ocs_v1_trace_proto_init()
 	file_ocs_v1_transaction_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

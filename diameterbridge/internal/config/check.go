@@ -214,7 +214,6 @@ func (c *Config) CheckReplaces(running *Config) error {
 		{"realm", c.Realm == running.Realm},
 		{"listen", slices.Equal(c.Listen, running.Listen)},
 		{"http", c.HTTP == running.HTTP},
-		{"protection", c.Protection == running.Protection},
 		{"ocsd.endpoints", slices.Equal(c.OCSD.Endpoints, running.OCSD.Endpoints)},
 		{"ocsd.tls", c.OCSD.TLS.same(running.OCSD.TLS)},
 	} {

@@ -3,7 +3,9 @@
 package config
 
 import (
+	"iter"
 	"log/slog"
+	"os"
 	"slices"
 	"time"
 
@@ -31,6 +33,9 @@ type Config struct {
 	EmergencyAPNs    []string       `yaml:"emergency_apns"`
 	// ResultCodes are by application and cause, as the file spells them.
 	ResultCodes map[string]map[string]uint32 `yaml:"result_codes"`
+
+	// Maintenance comes from ocsd, and not from the file.
+	Maintenance sdk.Maintenance `yaml:"-"`
 
 	file      *yamlfile.File
 	peerIndex Index[*Peer]
@@ -90,7 +95,7 @@ type Route struct {
 	Standby      []Pattern         `yaml:"standby"`
 	RuleSet      string            `yaml:"rule_set"`
 	// RequestTimeout is 0 where the configuration's own holds.
-	RequestTimeout time.Duration `yaml:"request_timeout"`
+	RequestTimeout time.Duration `yaml:"request_timeout,omitempty"`
 
 	members Index[uint16] // weights; 0 for a standby
 }
@@ -99,6 +104,17 @@ type Route struct {
 // whether the route has the peer at all.
 func (r *Route) Weight(name string) (weight uint16, member bool) {
 	return r.members.Find([]byte(name))
+}
+
+// Members yields the peers and then the standbys, each with its weight.
+func (r *Route) Members() iter.Seq2[Pattern, uint16] {
+	return func(yield func(Pattern, uint16) bool) {
+		for _, member := range slices.Concat(r.Peers, r.Standby) {
+			if !yield(member, r.members.Get(member)) {
+				return
+			}
+		}
+	}
 }
 
 // Carries reports whether the route is for the application.
@@ -126,7 +142,7 @@ func Load(path string, log *slog.Logger) (*Config, error) {
 		},
 	}
 	var err error
-	if c.file, err = yamlfile.Load(path, c); err != nil {
+	if c.file, err = yamlfile.LoadWithEnvironment(path, os.LookupEnv, c); err != nil {
 		return nil, err
 	}
 	if err := c.check(); err != nil {

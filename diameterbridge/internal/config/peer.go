@@ -15,7 +15,7 @@ const maxLinks = 256
 type Peer struct {
 	Identity        Pattern       `yaml:"identity"`
 	Connect         []Address     `yaml:"connect"`
-	LocalAddress    IP            `yaml:"local_address"`
+	LocalAddress    IP            `yaml:"local_address,omitempty"`
 	SourceAddresses []Network     `yaml:"source_addresses"`
 	Links           int           `yaml:"links"`
 	Applications    []Application `yaml:"applications"`

@@ -58,6 +58,8 @@ func (v *AVPValue) UnmarshalText(text []byte) error {
 	return nil
 }
 
+func (v AVPValue) String() string { return string(v.text) }
+
 func (v *AVPValue) equals(avp wire.AVP) bool {
 	if n, ok := avp.Uint32(); ok && v.isNumber && (int64(n) == v.number || int64(int32(n)) == v.number) {
 		return true
@@ -91,6 +93,10 @@ func (t *PriorityTrust) UnmarshalText(text []byte) error {
 		return fmt.Errorf("%.60q is not true, false or own", text)
 	}
 	return nil
+}
+
+func (t PriorityTrust) String() string {
+	return [...]string{TrustAll: "true", TrustOwn: "own", TrustNone: "false"}[t]
 }
 
 func (c *Config) checkPriorities() error {

@@ -74,6 +74,8 @@ func (a *Application) UnmarshalText(text []byte) error {
 	return err
 }
 
+func (a Application) String() string { return doic.Application(a).String() }
+
 // A Size is a number of bytes, written plain or with KiB, MiB or GiB.
 type Size int64
 

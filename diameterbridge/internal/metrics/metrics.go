@@ -62,7 +62,8 @@ type Set struct {
 	RuleSetsAdded, RuleSetsMissing atomic.Uint64
 	Reloads, FailedReloads         atomic.Uint64
 	// Load is the bridge's Load-Value.
-	Load atomic.Uint32
+	Load        atomic.Uint32
+	Maintenance atomic.Pointer[sdk.Maintenance]
 
 	node *sdk.Node
 

@@ -107,6 +107,7 @@ const (
 	Stranger
 	Insecure
 	Duplicate
+	Maintenance
 	// Rejections is the number of reasons.
 	Rejections
 )
@@ -118,6 +119,7 @@ var rejectionLabels = [Rejections]string{
 	Stranger:           "unknown_peer",
 	Insecure:           "tls",
 	Duplicate:          "duplicate",
+	Maintenance:        "maintenance",
 }
 
 func (r Rejection) String() string { return rejectionLabels[r] }

@@ -146,7 +146,7 @@ func (c *Conn) admissible(current *config.Config) *rejection {
 			return reject(metrics.Insecure, wire.ResultUnknownPeer, "the certificate has no subject alternative name for Origin-Host %s", c.Name)
 		}
 	}
-	return nil
+	return c.outOfService(current)
 }
 
 // elect offers the CER to the peer's state machine until it is taken, or it is

@@ -33,7 +33,7 @@ type dialer struct {
 // updateDialer makes e's dialer fit rule, which may be nil. A reload also ends
 // the wait that a DPR asked for. The caller holds the mutex.
 func (t *Table) updateDialer(e *entry, rule *config.Peer) {
-	wanted := rule != nil && len(rule.Connect) > 0
+	wanted := rule != nil && len(rule.Connect) > 0 && !t.config.Load().Maintenance.Disabled[e.name]
 	if e.dialer != nil && (!wanted || !rule.DialsAs(e.dialer.rule) || time.Now().Before(e.unwelcome)) {
 		e.dialer.stop()
 		e.dialer = nil

@@ -129,6 +129,8 @@ func (c *Conn) reconsider(current *config.Config) {
 	switch {
 	case rule == nil:
 		c.sendDPR(wire.DisconnectDoNotWantToTalk)
+	case c.outOfService(current) != nil: // After any other cause the peer should stay away (section 5.4.3).
+		c.sendDPR(wire.DisconnectRebooting)
 	case c.dialledBy != nil && !c.stillDialled(current), c.dialledBy == nil && c.admissible(current) != nil:
 		c.sendDPR(wire.DisconnectRebooting)
 	}

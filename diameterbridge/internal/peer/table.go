@@ -100,7 +100,7 @@ func (t *Table) Shutdown() {
 	t.cancel()
 	t.mu.Unlock()
 	c := t.config.Load()
-	t.sendDPR(slices.DeleteFunc(slices.Clone(t.conns()), func(conn *Conn) bool { return conn.dialledBy != nil || c.Routed([]byte(conn.Name)) }))
+	t.sendDPR(slices.DeleteFunc(slices.Clone(t.conns()), func(conn *Conn) bool { return !conn.isClient(c) }))
 	t.sendDPR(t.conns())
 	t.running.Wait()
 	close(t.stopped)
@@ -140,6 +140,7 @@ func (t *Table) Links() (links []LinkStatus) {
 			links = append(links, LinkStatus{e.name, "", opening.String(), e.dialer.rule.Connect[0].Address})
 		}
 	}
+	links = showMaintenance(links, t.config.Load())
 	slices.SortStableFunc(links, func(a, b LinkStatus) int { return cmp.Compare(a.Name, b.Name) })
 	return links
 }

@@ -66,6 +66,7 @@ func (w *worker) forward(q *request, about *sdk.Request, to *neighbour, diverted
 		w.out = q.overload.AppendRequestAVPs(w.out, about)
 	}
 	q.sent = w.now
+	q.course.to, q.course.diverted = to, diverted
 	q.keep()
 
 	id, ok := to.pending.add(q)
@@ -121,6 +122,9 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 	if w.table.hasRuleSets {
 		w.applyRuleSet(q, m)
 	}
+	if w.node.Traces() != nil {
+		w.trace(q, nil, about.OriginHost)
+	}
 	w.reply(q, &about)
 }
 
@@ -170,6 +174,7 @@ func (w *worker) resend(q *request, first *neighbour, why metrics.Retry) bool {
 	}
 	first.Metrics.Retried[why].Add(1)
 	q.resent = true
+	q.course.first, q.course.retry = first, why
 	w.dispatch(q, &about, &decision)
 	return true
 }
@@ -184,6 +189,8 @@ func (w *worker) timeOut(q *request, to *neighbour) {
 
 // throttle answers a request that overload control has refused.
 func (w *worker) throttle(q *request, decision *sdk.Decision) {
+	w.throttled = *decision
+	w.shedding.Count(w.now, decision)
 	reason := metrics.Throttled
 	if decision.Cause == sdk.CauseLimit {
 		reason = metrics.Limited
@@ -200,6 +207,9 @@ func (w *worker) throttle(q *request, decision *sdk.Decision) {
 func (w *worker) refuse(q *request, r *refusal) {
 	q.from.Metrics.Refused[r.reason].Add(1)
 	w.out = base.AppendAnswer(w.out[:0], w.table.local, &q.View, w.table.result(r, q.Application()))
+	if w.node.Traces() != nil {
+		w.trace(q, r, nil)
+	}
 	w.reply(q, nil)
 }
 

@@ -31,8 +31,12 @@ func (w *worker) findAnyHops(q *request, tried *neighbour) *refusal {
 		return w.findSessionHop(q, tried)
 	}
 	why := w.findRoutedHops(q, tried)
-	if len(w.hops) > 1 {
+	if why == nil {
+		why = w.spareDrained(q)
+	}
+	if why == nil && len(w.hops) > 1 {
 		w.avoidSick(q)
+		w.spareReturning()
 		w.placeSession(q)
 	}
 	return why

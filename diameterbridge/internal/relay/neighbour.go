@@ -25,6 +25,8 @@ type neighbour struct {
 	held        heldRequests // waiting to be sent to it
 	awaited     atomic.Int64 // sent by it
 	answeredAt  atomic.Int64 // its latest answer, as the time since epoch
+	// rampEnd is when it has its whole share again, after it was enabled.
+	rampEnd atomic.Pointer[time.Time]
 
 	reader worker // belongs to the goroutine that reads the link
 }

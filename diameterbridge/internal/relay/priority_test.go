@@ -15,7 +15,7 @@ func priorityOf(c *config.Config, trust config.PriorityTrust, m wire.Message) do
 	q := &request{from: &neighbour{Conn: new(peer.Conn)}}
 	q.from.rule.Store(&config.Peer{TrustPriority: trust})
 	q.Scan(m)
-	w := worker{Relay: New(c, nil, nil)}
+	w := worker{Relay: New(c, nil, nil, nil)}
 	w.begin(time.Now())
 	return w.priority(q)
 }

@@ -6,10 +6,12 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/session"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/shedlog"
 	"github.com/ocsd-project/ocsd/internal/emergency"
 	"github.com/ocsd-project/ocsd/sdk"
 )
@@ -23,16 +25,19 @@ type Relay struct {
 	emergencies   emergency.Recognizer
 	sessions      session.Table
 	healthChanged chan struct{}
+	shedding      *shedlog.Log
+	rampsEnd      atomic.Pointer[time.Time] // the latest of any link; nil soon after
 
 	// mu also orders the changes to the route table and to its routes' hops.
 	mu         sync.RWMutex
 	neighbours map[*neighbour]struct{}
 	open       config.Index[[]*neighbour] // by name; each list is replaced, never changed
+	enabled    map[string]bool            // the peers whose ramp waits for a link
 }
 
 // New returns a relay without links.
-func New(c *config.Config, node *sdk.Node, counts *metrics.Set) *Relay {
-	r := &Relay{node: node, metrics: counts, neighbours: map[*neighbour]struct{}{}}
+func New(c *config.Config, node *sdk.Node, counts *metrics.Set, shedding *shedlog.Log) *Relay {
+	r := &Relay{node: node, metrics: counts, shedding: shedding, neighbours: map[*neighbour]struct{}{}, enabled: map[string]bool{}}
 	r.healthChanged = make(chan struct{}, 1)
 	r.Reload(c)
 	return r
@@ -51,6 +56,9 @@ func (r *Relay) Reload(c *config.Config) {
 		n.overload.Update(r.trust(c, n))
 		t.place(n, slices.Contains(r.open.Get(config.Pattern(n.Name)), n))
 	}
+	if old := r.table.Load(); old != nil {
+		r.noteEnabled(old.Config, c)
+	}
 	r.table.Store(t)
 }
 
@@ -68,6 +76,7 @@ func (r *Relay) update(n *neighbour, open bool) {
 	} else {
 		r.open.Delete(name)
 	}
+	r.beginRamp(n.Name)
 	r.table.Load().place(n, open)
 }
 

@@ -193,6 +193,7 @@ func (w *worker) askNext(q *request, wrong *neighbour) bool {
 		w.refuse(q, timedOut)
 	default:
 		wrong.Metrics.Retried[metrics.UnknownSession].Add(1)
+		q.course.first, q.course.retry = wrong, metrics.UnknownSession
 		about := w.describe(q)
 		w.decide(q, &about)
 	}

@@ -83,7 +83,7 @@ func (w *worker) judgeFailure(q *request, failed *neighbour, failure health.Fail
 	}
 	w.others = w.others[:0]
 	for _, h := range *q.route.hops.Load() {
-		if h.Name != failed.Name && h.supports(q.Application()) {
+		if h.Name != failed.Name && h.supports(q.Application()) && !w.table.Maintenance.Drained[h.Name] {
 			w.others = append(w.others, h.Name)
 		}
 	}
@@ -127,10 +127,12 @@ func (s Sickness) String() string {
 // Sick lists by name the peers that are out of a route. The last that a route has is not.
 func (r *Relay) Sick() map[string][]Sickness {
 	sick := map[string][]Sickness{}
-	for _, route := range r.table.Load().routes {
+	table := r.table.Load()
+	for _, route := range table.routes {
 		for _, d := range route.health.Diagnoses() {
 			fit := func(h hop) bool {
-				return h.supports(d.Application) && !route.health.IsSick(health.Hop{Name: h.Name, Application: d.Application})
+				return h.supports(d.Application) && !table.Maintenance.Drained[h.Name] &&
+					!route.health.IsSick(health.Hop{Name: h.Name, Application: d.Application})
 			}
 			if route.has(d.Name) && slices.ContainsFunc(*route.hops.Load(), fit) {
 				sick[d.Name] = append(sick[d.Name], Sickness{route.Realm, d.Application, d.Cause})

@@ -23,6 +23,7 @@ type worker struct {
 	out, text  []byte
 	subscriber [wire.MaxSubscriber]byte
 	malformed  refusal
+	throttled  sdk.Decision // the latest refusal of overload control
 	avps       [][]byte
 	hops       []*neighbour
 	candidates []sdk.Candidate // one for each of hops
@@ -56,6 +57,7 @@ type request struct {
 	resent         bool
 	namedUs        bool // Its Destination-Host was our own name, and is gone.
 	session        sessionState
+	course         course
 
 	overload sdk.Transaction
 }
@@ -68,6 +70,7 @@ func (w *worker) newRequest(from *neighbour, m *wire.View) *request {
 	q.route, q.resent, q.kept = nil, false, false
 	q.namedUs = false
 	q.session = sessionState{asked: q.session.asked[:0]}
+	q.course.arrived = w.now
 	return q
 }
 
@@ -82,6 +85,7 @@ func (q *request) keep() {
 
 func (q *request) release() {
 	q.Message, q.from = nil, nil
+	q.course = course{}
 	if cap(q.stored) <= keptBufferSize {
 		requests.Put(q)
 	}

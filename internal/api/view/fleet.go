@@ -76,6 +76,10 @@ type Node struct {
 	Load       *float64  `json:"load_percent,omitempty"`
 	Peers      int       `json:"peers"`
 	OpenPeers  int       `json:"open_peers"`
+	Drained    bool      `json:"drained"`
+	// ObeysOverrides is false if the node or its replica is of an older release.
+	ObeysOverrides bool           `json:"obeys_overrides"`
+	Configuration  *Configuration `json:"configuration,omitempty"`
 	Traffic
 }
 
@@ -94,9 +98,13 @@ func NodeOf(n *ocsv1.NodeStatus) Node {
 		Load:       loadPercent(n.Load),
 		Peers:      len(n.GetPeers()),
 		Traffic:    trafficOf(n.GetTraffic()),
+
+		Drained:        n.GetConfiguration().GetDrained(),
+		ObeysOverrides: n.GetAbilities().GetProtection(),
+		Configuration:  configurationOf(n.GetConfiguration()),
 	}
 	for _, p := range n.GetPeers() {
-		if p.GetLink().GetState() == LinkOpen {
+		if IsUp(p.GetLink()) {
 			node.OpenPeers++
 		}
 	}
@@ -105,6 +113,17 @@ func NodeOf(n *ocsv1.NodeStatus) Node {
 
 // LinkOpen is the state of a link that carries traffic.
 const LinkOpen = "open"
+
+// The states of a link whose peer an operator has taken out of service.
+const (
+	LinkDrained  = "drained"
+	LinkDisabled = "disabled"
+)
+
+// IsUp reports whether a link carries the requests that name its peer.
+func IsUp(link *ocsv1.Link) bool {
+	return link.GetState() == LinkOpen || link.GetState() == LinkDrained
+}
 
 // Peer is one Diameter link of a node.
 type Peer struct {

@@ -65,6 +65,11 @@ func AddressOf(scheme Scheme, end net.Addr) Address {
 }
 
 // String gives the form that Parse reads.
-func (a Address) String() string { return string(a.Scheme) + "://" + a.hostPort() }
+func (a Address) String() string {
+	if a == (Address{}) {
+		return ""
+	}
+	return string(a.Scheme) + "://" + a.hostPort()
+}
 
 func (a Address) hostPort() string { return net.JoinHostPort(a.Host, strconv.Itoa(int(a.Port))) }

@@ -1,5 +1,7 @@
 package wire
 
+import "bytes"
+
 // MaxSubscriber is the most bytes that AppendSubscriber and AppendIdentity append.
 const MaxSubscriber = 256
 
@@ -29,15 +31,31 @@ const (
 func (v *View) AppendSubscriber(dst []byte) (out []byte, named bool) {
 	var best subscriber
 	best.search(v.bytes(v.identities), true)
-	switch {
-	case best.rank == rankNone:
+	if best.rank == rankNone {
 		session := v.SessionID()
 		// Session-Ids differ at their ends (RFC 6733 section 8.8).
 		return append(dst, session[max(0, len(session)-MaxSubscriber):]...), false
-	case best.tbcd:
-		return appendTBCD(dst, best.user), true
 	}
-	return best.append(dst), true
+	return best.appendTo(dst), true
+}
+
+// NamesSubscriber reports whether any identity in a request is the one given, which is
+// in the form of AppendIdentity.
+func (v *View) NamesSubscriber(identity []byte) bool {
+	return namesSubscriber(v.bytes(v.identities), identity, true)
+}
+
+func namesSubscriber(avps, identity []byte, topLevel bool) bool {
+	var buffer [MaxSubscriber]byte
+	for avp := range All(avps) {
+		var one subscriber
+		one.search(avp, false)
+		if one.rank != rankNone && bytes.Equal(one.appendTo(buffer[:0]), identity) ||
+			topLevel && holdsIdentities(avp) && namesSubscriber(avp.Data(), identity, false) {
+			return true
+		}
+	}
+	return false
 }
 
 // NamedSubscriber returns what AppendSubscriber appends to room, or nil if the request
@@ -74,10 +92,21 @@ func (s *subscriber) search(avps []byte, topLevel bool) {
 			s.offer(avp.Data(), rankPublic)
 		case avp.Is3GPP(AVPMSISDN) && s.rank == rankNone && len(avp.Data()) > 0:
 			*s = subscriber{identity{user: avp.Data()}, rankPublic, true}
-		case topLevel && (avp.Is3GPP(AVPUserIdentity) || avp.Is3GPP(AVPUserIdentifier) || avp.Is3GPP(AVPServiceInformation)):
+		case topLevel && holdsIdentities(avp):
 			s.search(avp.Data(), false)
 		}
 	}
+}
+
+func holdsIdentities(avp AVP) bool {
+	return avp.Is3GPP(AVPUserIdentity) || avp.Is3GPP(AVPUserIdentifier) || avp.Is3GPP(AVPServiceInformation)
+}
+
+func (s *subscriber) appendTo(dst []byte) []byte {
+	if s.tbcd {
+		return appendTBCD(dst, s.user)
+	}
+	return s.append(dst)
 }
 
 func (s *subscriber) offerSubscription(members []byte) {

@@ -23,6 +23,8 @@ type State struct {
 	Reports  map[doic.Key]*ocsv1.Report
 	Learned  map[api.LearnedID]*ocsv1.LearnedReport
 	Policies map[doic.Key]*ocsv1.Policy
+	// Overrides come before what the nodes say of their protection.
+	Overrides map[api.OverrideID]*ocsv1.Override
 }
 
 // A Plan is what the leader should write.
@@ -154,10 +156,20 @@ func (c *Controller) detect(now time.Time, state State, load *traffic, pending c
 	}
 	for key, d := range c.detectors {
 		held := reports.ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC)
+		overridden := api.OverriddenProtection(state.Overrides, key, now)
+		if overridden == ocsv1.Protection_PROTECTION_OFF {
+			if held != nil {
+				pending.of(key).claims[ocsv1.Source_SOURCE_AUTOMATIC] = nil
+			}
+			delete(c.detectors, key)
+			continue
+		}
 		if c.grace.keeps(now, state.Reports[key], held != nil) {
 			continue
 		}
-		wanted := d.step(now, load.usage(key), api.PolicyFor(state.Policies, key))
+		usage := load.usage(key)
+		usage.protection = cmp.Or(overridden, usage.protection)
+		wanted := d.step(now, usage, api.PolicyFor(state.Policies, key))
 		if worthWriting(held, wanted) || held != nil && nearRenewal(now, state.Reports[key]) {
 			pending.of(key).claims[ocsv1.Source_SOURCE_AUTOMATIC] = wanted
 		}

@@ -49,6 +49,12 @@ var allowed = map[string][]string{
 	ocsv1.OperatorService_SetRuleSet_FullMethodName:    writers,
 	ocsv1.OperatorService_DeleteRuleSet_FullMethodName: writers,
 
+	ocsv1.ControlService_ListOverrides_FullMethodName:  readers,
+	ocsv1.ControlService_ListRoutes_FullMethodName:     readers,
+	ocsv1.ControlService_SetOverride_FullMethodName:    writers,
+	ocsv1.ControlService_DeleteOverride_FullMethodName: writers,
+	ocsv1.TraceService_Trace_FullMethodName:            writers, // It shows what one person does.
+
 	"/ocs.v1.FleetService/":                      readers,
 	"/ocs.v1.NodeService/":                       {node},
 	"/ocs.replica.v1.ReplicaService/":            {replica},

@@ -4,6 +4,7 @@
 package exchange
 
 import (
+	"cmp"
 	"sync"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/replicav1"
+	"github.com/ocsd-project/ocsd/server/internal/tracing"
 )
 
 const (
@@ -35,6 +37,7 @@ type Hub struct {
 	replica string
 	sink    Sink
 	clock   *Clock
+	traces  *tracing.Registry
 
 	mu        sync.Mutex
 	nodes     map[string]*Stream
@@ -42,8 +45,8 @@ type Hub struct {
 }
 
 // NewHub returns the hub of the named replica. Sink gets its nodes' messages too.
-func NewHub(replica string, sink Sink, clock *Clock) *Hub {
-	return &Hub{replica: replica, sink: sink, clock: clock, nodes: map[string]*Stream{}, followers: map[*follower]struct{}{}}
+func NewHub(replica string, sink Sink, clock *Clock, traces *tracing.Registry) *Hub {
+	return &Hub{replica: replica, sink: sink, clock: clock, traces: traces, nodes: map[string]*Stream{}, followers: map[*follower]struct{}{}}
 }
 
 // A Stream is one node's connection to this replica.
@@ -54,6 +57,9 @@ type Stream struct {
 	hello   *ocsv1.Hello
 	links   *ocsv1.Links
 	applied int64
+
+	abilities     *ocsv1.Abilities
+	configuration *ocsv1.Configuration
 }
 
 // Open starts a node's stream.
@@ -75,6 +81,8 @@ func (s *Stream) Publish(m *ocsv1.SyncRequest) {
 	if m.GetAppliedRevision() != 0 {
 		s.applied = m.GetAppliedRevision()
 	}
+	s.abilities = cmp.Or(m.GetAbilities(), s.abilities)
+	s.configuration = cmp.Or(m.GetConfiguration(), s.configuration)
 	h.broadcast(&replicav1.Event{Node: s.node, Message: m})
 	h.mu.Unlock()
 	h.sink(h.replica, s.node, m)
@@ -134,13 +142,15 @@ func (h *Hub) Follow(_ *replicav1.FollowRequest, stream grpc.ServerStreamingServ
 		if err != nil {
 			return err
 		}
+		traces, tracesChanged := h.traces.Own()
 		for _, events := range batches {
-			if err := stream.Send(&replicav1.FollowResponse{Time: timestamppb.New(h.clock.local()), Events: events}); err != nil {
+			if err := stream.Send(&replicav1.FollowResponse{Time: timestamppb.New(h.clock.local()), Events: events, Traces: traces}); err != nil {
 				return err
 			}
 		}
 		select {
 		case <-f.wake:
+		case <-tracesChanged:
 		case <-beat.C:
 		case <-stream.Context().Done():
 			return stream.Context().Err()
@@ -154,6 +164,7 @@ func (h *Hub) subscribe() *follower {
 	defer h.mu.Unlock()
 	for _, s := range h.nodes {
 		event := &replicav1.Event{Node: s.node, Message: &ocsv1.SyncRequest{Hello: s.hello, Links: s.links, AppliedRevision: s.applied}}
+		event.Message.Abilities, event.Message.Configuration = s.abilities, s.configuration
 		f.add(event, proto.Size(event))
 	}
 	f.bytes = 0 // That is no backlog, however large the fleet.

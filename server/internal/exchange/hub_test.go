@@ -11,7 +11,7 @@ import (
 
 func TestOnlyABacklogCutsAFollowerOff(t *testing.T) {
 	const nodes = 2 * maxQueuedBytes / batchBytes
-	h := NewHub("a", func(string, string, *ocsv1.SyncRequest) {}, nil)
+	h := NewHub("a", func(string, string, *ocsv1.SyncRequest) {}, nil, nil)
 	large := &ocsv1.SyncRequest{Hello: &ocsv1.Hello{Version: strings.Repeat("x", batchBytes)}}
 	publish := func() {
 		for i := range nodes {

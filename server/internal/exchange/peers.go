@@ -17,6 +17,7 @@ import (
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 	"github.com/ocsd-project/ocsd/server/internal/replicav1"
+	"github.com/ocsd-project/ocsd/server/internal/tracing"
 )
 
 const (
@@ -37,6 +38,8 @@ type Peers struct {
 	Sink        Sink
 	Clock       *Clock
 	Log         *slog.Logger
+	// Traces is told of those that run at the others.
+	Traces *tracing.Registry
 
 	unheard atomic.Int64
 	// timed is set once an older replica has told its time, or there was none.
@@ -119,6 +122,7 @@ func (p *Peers) follow(ctx context.Context, id peerID, log *slog.Logger) (heard 
 	defer conn.Close()
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
+	defer p.Traces.Follow(id.name, nil)
 	opened := time.Now()
 	watchdog := time.AfterFunc(silence, func() { cancel(errSilent) })
 	defer watchdog.Stop()
@@ -140,6 +144,7 @@ func (p *Peers) follow(ctx context.Context, id peerID, log *slog.Logger) (heard 
 			plausible = false
 			log.Warn("the replica's clock is too far ahead of ours", "limit", leader.MaxSkew)
 		}
+		p.Traces.Follow(id.name, response.GetTraces())
 		for _, event := range response.GetEvents() {
 			p.Sink(id.name, event.GetNode(), event.GetMessage())
 		}

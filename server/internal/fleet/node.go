@@ -26,10 +26,12 @@ type node struct {
 	routeSets  []*ocsv1.RouteSet
 	protection ocsv1.Protection
 	load       *wrapperspb.UInt32Value
+	settings   settings
 }
 
 func (n *node) update(now time.Time, replica string, m *ocsv1.SyncRequest) {
 	n.replica, n.seen, n.left = replica, now, false
+	n.settings.update(m)
 	if hello := m.GetHello(); hello != nil {
 		n.hello, n.applied, n.links = hello, 0, nil
 	}
@@ -76,6 +78,8 @@ func (f *Fleet) Nodes(now time.Time) []*ocsv1.NodeStatus {
 			Lag:             durationpb.New(f.revisions.lag(now, n.applied)),
 			Protection:      n.protection,
 			Load:            n.load,
+			Abilities:       n.settings.abilities,
+			Configuration:   n.settings.configuration,
 			Traffic:         f.timeline.latest.nodes[name].proto(),
 			RouteSets:       n.routeSets,
 			Peers:           n.peers(f.timeline.latest.links),

@@ -65,8 +65,10 @@ func (*FollowRequest) Descriptor() ([]byte, []int) {
 type FollowResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The sender's own clock.
-	Time          *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
-	Events        []*Event               `protobuf:"bytes,2,rep,name=events,proto3" json:"events,omitempty"`
+	Time   *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	Events []*Event               `protobuf:"bytes,2,rep,name=events,proto3" json:"events,omitempty"`
+	// Those that operators run at the sender. Every message has them all.
+	Traces        []*ocsv1.RunningTrace `protobuf:"bytes,40,rep,name=traces,proto3" json:"traces,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -111,6 +113,13 @@ func (x *FollowResponse) GetTime() *timestamppb.Timestamp {
 func (x *FollowResponse) GetEvents() []*Event {
 	if x != nil {
 		return x.Events
+	}
+	return nil
+}
+
+func (x *FollowResponse) GetTraces() []*ocsv1.RunningTrace {
+	if x != nil {
+		return x.Traces
 	}
 	return nil
 }
@@ -174,11 +183,12 @@ var File_ocs_replica_v1_replica_proto protoreflect.FileDescriptor
 
 const file_ocs_replica_v1_replica_proto_rawDesc = "" +
 	"\n" +
-	"\x1cocs/replica/v1/replica.proto\x12\x0eocs.replica.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11ocs/v1/node.proto\"\x0f\n" +
-	"\rFollowRequest\"o\n" +
+	"\x1cocs/replica/v1/replica.proto\x12\x0eocs.replica.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11ocs/v1/node.proto\x1a\x12ocs/v1/trace.proto\"\x0f\n" +
+	"\rFollowRequest\"\x9d\x01\n" +
 	"\x0eFollowResponse\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12-\n" +
-	"\x06events\x18\x02 \x03(\v2\x15.ocs.replica.v1.EventR\x06events\"J\n" +
+	"\x06events\x18\x02 \x03(\v2\x15.ocs.replica.v1.EventR\x06events\x12,\n" +
+	"\x06traces\x18( \x03(\v2\x14.ocs.v1.RunningTraceR\x06traces\"J\n" +
 	"\x05Event\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12-\n" +
 	"\amessage\x18\x02 \x01(\v2\x13.ocs.v1.SyncRequestR\amessage2[\n" +
@@ -203,19 +213,21 @@ var file_ocs_replica_v1_replica_proto_goTypes = []any{
 	(*FollowResponse)(nil),        // 1: ocs.replica.v1.FollowResponse
 	(*Event)(nil),                 // 2: ocs.replica.v1.Event
 	(*timestamppb.Timestamp)(nil), // 3: google.protobuf.Timestamp
-	(*ocsv1.SyncRequest)(nil),     // 4: ocs.v1.SyncRequest
+	(*ocsv1.RunningTrace)(nil),    // 4: ocs.v1.RunningTrace
+	(*ocsv1.SyncRequest)(nil),     // 5: ocs.v1.SyncRequest
 }
 var file_ocs_replica_v1_replica_proto_depIdxs = []int32{
 	3, // 0: ocs.replica.v1.FollowResponse.time:type_name -> google.protobuf.Timestamp
 	2, // 1: ocs.replica.v1.FollowResponse.events:type_name -> ocs.replica.v1.Event
-	4, // 2: ocs.replica.v1.Event.message:type_name -> ocs.v1.SyncRequest
-	0, // 3: ocs.replica.v1.ReplicaService.Follow:input_type -> ocs.replica.v1.FollowRequest
-	1, // 4: ocs.replica.v1.ReplicaService.Follow:output_type -> ocs.replica.v1.FollowResponse
-	4, // [4:5] is the sub-list for method output_type
-	3, // [3:4] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	4, // 2: ocs.replica.v1.FollowResponse.traces:type_name -> ocs.v1.RunningTrace
+	5, // 3: ocs.replica.v1.Event.message:type_name -> ocs.v1.SyncRequest
+	0, // 4: ocs.replica.v1.ReplicaService.Follow:input_type -> ocs.replica.v1.FollowRequest
+	1, // 5: ocs.replica.v1.ReplicaService.Follow:output_type -> ocs.replica.v1.FollowResponse
+	5, // [5:6] is the sub-list for method output_type
+	4, // [4:5] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_ocs_replica_v1_replica_proto_init() }

@@ -152,6 +152,8 @@ func (c *connection) explain(err error) error {
 		return err
 	case s.Code() == codes.DeadlineExceeded:
 		return c.timedOut()
+	case s.Code() == codes.Unimplemented:
+		return fmt.Errorf("the ocsd that answered is of an older release, which lacks this command (%s)", s.Message())
 	case s.Code() == codes.Unavailable && transportError.MatchString(s.Message()):
 		return c.unreachable(s.Message())
 	}

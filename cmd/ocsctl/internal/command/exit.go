@@ -23,7 +23,7 @@ const exitStatusHelp = `Exit status:
   1  any other failure
   2  a bad command line, value or file
   3  ocsd cannot be reached, has no quorum, or did not answer in time
-  4  no such report, policy or rule set
+  4  no such report, policy, rule set or override
   5  not allowed
   6  a limit of ocsd was reached`
 

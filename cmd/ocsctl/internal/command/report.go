@@ -13,7 +13,7 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-var errEndless = errors.New("must be above zero; leave it out for a report that stands until ended")
+var errEndless = errors.New("must be above zero; leave it out for one that stands until ended")
 
 func (a *app) reportCommand() *cobra.Command {
 	return group("report", "Set, end, list and watch overload reports",
@@ -31,14 +31,14 @@ Setting a key again replaces the operator's earlier claim on it. If the detector
 or a server asks for more, that stronger claim is the report.`,
 		Example: `  ocsctl report set host hss1.example.net --app s6a --reduction 40
   ocsctl report set realm example.net --app gx --rate 2000 --for 10m --reason "PCRF upgrade"
-  ocsctl report set peer dra1.example.net --app s6a --reduction 100    # drain a bridge`,
+  ocsctl report set peer dra1.example.net --app s6a --reduction 50`,
 	})
 	application, reason := appFlag(cmd, ""), reasonFlag(cmd)
 	reduction, rate := number{unit: "%"}, number{unit: "/s"}
 	cmd.Flags().Var(&reduction, "reduction", "`percent` of the requests to withhold, 0 to 100")
 	cmd.Flags().Var(&rate, "rate", "`requests` a second to allow in total, over all clients and nodes")
 	validity := cmd.Flags().Duration("validity", doic.DefaultValidity, "validity on the wire, 1s to 24h; ocsd renews the report in time")
-	lasts := cmd.Flags().Duration("for", 0, "end the report by itself after this long (default: it stands until ended)")
+	lasts := forFlag(cmd, "end the report by itself after this long (default: it stands until ended)")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		key, err := parseKey(args, *application)
@@ -49,11 +49,8 @@ or a server asks for more, that stronger claim is the report.`,
 		if !setAbatement(req, reduction.value, rate.value) {
 			return invalid(errors.New("give either --reduction or --rate"))
 		}
-		if cmd.Flags().Changed("for") {
-			if *lasts <= 0 {
-				return badArgument("--for", errEndless)
-			}
-			req.Duration = durationpb.New(*lasts)
+		if req.Duration, err = lasts(); err != nil {
+			return err
 		}
 		resp, err := a.operator().SetReport(cmd.Context(), req)
 		if err != nil {

@@ -42,13 +42,15 @@ func replicaRow(r view.Replica) []string {
 }
 
 func (a *app) nodeCommand() *cobra.Command {
-	return group("node", "Show the bridges and other users of the SDK", &cobra.Command{
+	list := &cobra.Command{
 		Use:     "list",
 		Aliases: []string{"ls"},
 		Short:   "List the nodes, and how current each one's copy is",
 		Long: `List the nodes, and how current each one's copy of the state is.
 
-Traffic is in requests a second. A node that left stays listed for five minutes.`,
+Traffic is in requests a second. A node that left stays listed for five minutes.
+CONFIG is the start of what sha256sum prints for the file that a bridge runs with.
+"no overrides" marks a node that is of an older release, or whose replica is.`,
 		Example: "  ocsctl node list\n  ocsctl node list -o json | jq '.nodes[] | select(.connected | not)'",
 		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -57,11 +59,31 @@ Traffic is in requests a second. A node that left stays listed for five minutes.
 				return err
 			}
 			nodes := view.List(resp.GetNodes(), view.NodeOf)
+			defer a.warnOfReloads(nodes)
 			return a.print(map[string][]view.Node{"nodes": nodes}, func(p *printer) {
-				p.table("NODE STATE REVISION PEERS PROTECTION LOAD OFFERED SHED SERVED REPLICA VERSION", view.List(nodes, nodeRow))
+				p.table("NODE STATE REVISION PEERS PROTECTION LOAD OFFERED SHED SERVED CONFIG REPLICA VERSION", view.List(nodes, nodeRow))
 			})
 		},
-	})
+	}
+	return group("node", "Show the bridges and other users of the SDK, and drain one", append([]*cobra.Command{list}, a.nodeMaintenanceCommands()...)...)
+}
+
+func (a *app) warnOfReloads(nodes []view.Node) {
+	for _, n := range nodes {
+		if c := n.Configuration; c != nil && c.ReloadError != "" && n.Connected {
+			a.notef("warning: %s refused a reload at %s: %s", n.Name, c.ReloadErrorTime.Local().Format(time.RFC3339), c.ReloadError)
+		}
+	}
+}
+
+func configCell(c *view.Configuration) string {
+	switch {
+	case c == nil:
+		return ""
+	case c.ReloadError != "":
+		return c.Hash + " (reload failed)"
+	}
+	return c.Hash
 }
 
 func nodeRow(n view.Node) []string {
@@ -71,15 +93,21 @@ func nodeRow(n view.Node) []string {
 		state = "gone for " + duration(max(0, time.Since(n.SeenTime)).Round(time.Second))
 	case n.Lag > 0:
 		state = latency(&n.Lag) + " behind"
+	case n.Drained:
+		state = "drained"
+	}
+	protection := n.Protection
+	if !n.ObeysOverrides && n.Connected && n.Revision != 0 {
+		protection += " (no overrides)"
 	}
 	return []string{
-		n.Name, state, fmt.Sprint(n.Revision), fmt.Sprintf("%d/%d", n.OpenPeers, n.Peers), n.Protection, load(n.Load),
-		perSecond(n.Offered), perSecond(n.Shed), perSecond(n.Served), n.Replica, n.Version,
+		n.Name, state, fmt.Sprint(n.Revision), fmt.Sprintf("%d/%d", n.OpenPeers, n.Peers), protection, load(n.Load),
+		perSecond(n.Offered), perSecond(n.Shed), perSecond(n.Served), configCell(n.Configuration), n.Replica, n.Version,
 	}
 }
 
 func (a *app) peerCommand() *cobra.Command {
-	return group("peer", "Show the Diameter links of the nodes", &cobra.Command{
+	list := &cobra.Command{
 		Use:     "list",
 		Aliases: []string{"ls"},
 		Short:   "List each node's peers with their state and load",
@@ -99,7 +127,8 @@ peer tells of itself (RFC 8583).`,
 				p.table("NODE PEER REALM STATE RECEIVED SENT LATENCY LOAD ADDRESS", view.List(peers, peerRow))
 			})
 		},
-	})
+	}
+	return group("peer", "Show the Diameter links of the nodes, and take a peer out of service", append([]*cobra.Command{list}, a.peerMaintenanceCommands()...)...)
 }
 
 func peerRow(p view.Peer) []string {

@@ -60,7 +60,7 @@ func (r Request) routedBy(node *ocsv1.NodeStatus, realm string) (hops []hop, rou
 
 func openLink(node *ocsv1.NodeStatus, peer string) *ocsv1.Link {
 	for _, p := range node.GetPeers() {
-		if link := p.GetLink(); peer != "" && doic.SameName(link.GetPeer(), peer) && link.GetState() == view.LinkOpen {
+		if link := p.GetLink(); peer != "" && doic.SameName(link.GetPeer(), peer) && view.IsUp(link) {
 			return link
 		}
 	}
