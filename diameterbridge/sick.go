@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/relay"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
@@ -50,10 +52,13 @@ func (s sickPeers) mark(links []*ocsv1.Link) {
 	for _, link := range links {
 		link.SickReason = s.reason(link.GetPeer())
 		for _, sickness := range s[link.GetPeer()] {
-			for _, route := range link.GetRoutes() {
+			link.Routes = slices.Clone(link.GetRoutes()) // Other links share them.
+			for i, route := range link.GetRoutes() {
 				ids := route.GetApplicationIds()
 				if route.GetRealm() == string(sickness.Realm) && (len(ids) == 0 || slices.Contains(ids, sickness.Application)) {
-					route.SickApplicationIds = append(route.SickApplicationIds, sickness.Application)
+					own := proto.CloneOf(route)
+					own.SickApplicationIds = append(own.SickApplicationIds, sickness.Application)
+					link.Routes[i] = own
 				}
 			}
 		}

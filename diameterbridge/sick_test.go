@@ -48,7 +48,9 @@ func TestFailingHopIsTakenOutAndBroughtBack(t *testing.T) {
 			fleet := ocsv1.NewFleetServiceClient(o.Dial())
 			rig.Await(t, "the reason at ocsd", func() bool {
 				nodes, err := fleet.ListNodes(t.Context(), &ocsv1.ListNodesRequest{})
-				return err == nil && strings.Contains(nodes.String(), "answers "+name)
+				rig.Check(t, err)
+				// The two servers have the same routes, and only one is sick on them.
+				return strings.Contains(nodes.String(), "answers "+name) && strings.Count(nodes.String(), "sick_application_ids") == 1
 			})
 
 			one.AnswerWith()

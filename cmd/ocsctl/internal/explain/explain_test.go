@@ -124,24 +124,27 @@ func TestNodesAndRoutes(t *testing.T) {
 	closed := with(link("a", toNet), func(l *ocsv1.Link) { l.State = "closed" })
 	toAny, gxOnly := &ocsv1.Route{Realm: "*"}, &ocsv1.Route{Realm: "net", ApplicationIds: []uint32{uint32(doic.Gx)}}
 	one, two := node("one", link("a", toNet)), node("two", link("a", toNet), link("mme"))
+	shared := node("x", with(link("a"), func(l *ocsv1.Link) { l.RouteSet = 1 }), link("b", toNet))
+	shared.RouteSets = []*ocsv1.RouteSet{{Routes: []*ocsv1.Route{{Realm: "net", SickApplicationIds: []uint32{uint32(doic.S6a)}}}}}
 	gone := with(node("gone", link("b", toNet)), func(n *ocsv1.NodeStatus) { n.Connected = false })
 	for name, c := range map[string]struct {
 		nodes   nodes
 		request Request
 		want    string
 	}{
-		"alike":              {nodes{one, two, gone}, Request{}, "one two: 100 sent a"},
-		"unlike":             {nodes{one, node("x", link("b", toNet))}, Request{}, "one: 100 sent a; x: 100 sent b"},
-		"the client's":       {nodes{one, two}, Request{Client: "mme"}, "two: 100 sent a"},
-		"chosen":             {nodes{one, two}, Request{Client: "mme", Node: "one"}, "one: 100 sent a"},
-		"none connected":     {nodes{gone}, Request{}, ": 100 sent"},
-		"weights":            {nodes{node("x", link("a", &ocsv1.Route{Realm: "net", Weight: 4}), link("b", toNet))}, Request{}, "x: 80 sent a, 20 sent b"},
-		"standby":            {nodes{node("x", link("a", toNet), link("b", &ocsv1.Route{Realm: "net", Standby: true}))}, Request{}, "x: 100 sent a"},
-		"default route":      {nodes{node("x", link("a", gxOnly), link("b", toAny))}, Request{}, "x: 100 sent b"},
-		"own route is down":  {nodes{node("x", closed, link("b", toAny))}, Request{}, "x: 100 undeliverable"},
-		"unknown realm":      {nodes{one}, Request{Realm: "org"}, "one: 100 undeliverable"},
-		"behind an agent":    {nodes{one}, Request{Host: "far"}, "one: 100 sent a"},
-		"server with an SDK": {nodes{node("hss"), node("mme")}, Request{Host: "hss"}, "hss: 100 sent hss"},
+		"alike":                 {nodes{one, two, gone}, Request{}, "one two: 100 sent a"},
+		"unlike":                {nodes{one, node("x", link("b", toNet))}, Request{}, "one: 100 sent a; x: 100 sent b"},
+		"the client's":          {nodes{one, two}, Request{Client: "mme"}, "two: 100 sent a"},
+		"chosen":                {nodes{one, two}, Request{Client: "mme", Node: "one"}, "one: 100 sent a"},
+		"none connected":        {nodes{gone}, Request{}, ": 100 sent"},
+		"weights":               {nodes{node("x", link("a", &ocsv1.Route{Realm: "net", Weight: 4}), link("b", toNet))}, Request{}, "x: 80 sent a, 20 sent b"},
+		"standby":               {nodes{node("x", link("a", toNet), link("b", &ocsv1.Route{Realm: "net", Standby: true}))}, Request{}, "x: 100 sent a"},
+		"sick, in a shared set": {nodes{shared}, Request{}, "x: 100 sent b"},
+		"default route":         {nodes{node("x", link("a", gxOnly), link("b", toAny))}, Request{}, "x: 100 sent b"},
+		"own route is down":     {nodes{node("x", closed, link("b", toAny))}, Request{}, "x: 100 undeliverable"},
+		"unknown realm":         {nodes{one}, Request{Realm: "org"}, "one: 100 undeliverable"},
+		"behind an agent":       {nodes{one}, Request{Host: "far"}, "one: 100 sent a"},
+		"server with an SDK":    {nodes{node("hss"), node("mme")}, Request{Host: "hss"}, "hss: 100 sent hss"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -48,7 +48,7 @@ func (r Request) routedBy(node *ocsv1.NodeStatus, realm string) (hops []hop, rou
 			continue
 		}
 		routed = true
-		if slices.Contains(link.GetRoutes()[i].GetSickApplicationIds(), uint32(r.Application)) {
+		if slices.Contains(routes[i].GetSickApplicationIds(), uint32(r.Application)) {
 			continue
 		}
 		if peer := doic.CanonicalName(link.GetPeer()); link.GetState() == view.LinkOpen && peer != r.Client {
