@@ -3,9 +3,11 @@ package controller
 import (
 	"cmp"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -115,6 +117,9 @@ func (t *traffic) usage(key doic.Key) usage {
 		u.demand += c.demand()
 		u.hidden = u.hidden || c.algorithm == ocsv1.Algorithm_ALGORITHM_RATE
 	}
+	// A step that is chance for each of many small clients can be plain in their sum.
+	chance := (significance + 1) * math.Sqrt(u.offered/api.MeasurementInterval.Seconds())
+	u.demand = max(u.demand, u.offered-chance)
 	for f := range t.meter.flows[key] {
 		u.busy, u.protection = max(u.busy, f.ownLoad(key)), min(u.protection, f.node.protection)
 		u.obeyed = u.obeyed || f.node.protection == ocsv1.Protection_PROTECTION_OBEY
