@@ -20,6 +20,11 @@ const (
 	inShareBonus = 8
 )
 
+// lossMargin widens the share of a client that obeys an automatic percentage. That is
+// rounded down, and the client's requests reach the nodes at random, so some nodes
+// get more of them than their allotments.
+const lossMargin = 1.15
+
 // An abatement is what the reports of one key require for one client's request:
 // the share to abate, who abates it, and the rates to enforce.
 type abatement struct {
@@ -144,7 +149,11 @@ func (t *Transaction) exceedsRate(r *routing, a *abatement) bool {
 func (t *Transaction) exceedsIssuedRate(r *routing, a *abatement) bool {
 	report, tolerance := a.issuedRate, doic.Tolerance(t.priority)
 	own := report.shareOf(a.flow.client)
-	inShare := t.fits(r, &a.flow.bucket, own.allotment, tolerance+own.slack)
+	allotment := own.allotment
+	if report.advisory && t.features != 0 && !own.ignored {
+		allotment *= lossMargin
+	}
+	inShare := t.fits(r, &a.flow.bucket, allotment, tolerance+own.slack)
 	t.modest = t.modest || own.modest
 	t.overShare = t.overShare || !inShare && report.Active(r.now)
 	if report.advisory {

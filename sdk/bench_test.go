@@ -65,13 +65,16 @@ func forEachClient(b *testing.B, run func(b *testing.B, s *stage, request *sdk.R
 	}
 }
 
-// The clock stands still, so the gate stays open though no answer comes.
+// Each request must leave the window again, so the figure includes Abandon.
 func BenchmarkDecide(b *testing.B) {
 	forEachClient(b, func(b *testing.B, s *stage, request *sdk.Request, _ *sdk.Answer) {
 		var t sdk.Transaction
 		for b.Loop() {
 			t.Begin(s.Node, request)
-			t.Decide(s.now, request, s.candidates)
+			if !t.Decide(s.now, request, s.candidates).Refused() {
+				s.pass(100 * time.Nanosecond)
+				t.Abandon(s.now, false)
+			}
 		}
 	})
 }

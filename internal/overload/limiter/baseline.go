@@ -1,6 +1,9 @@
 package limiter
 
-import "math"
+import (
+	"math"
+	"math/bits"
+)
 
 // A sample sums up flights that were sent in some stretch of time. Taking them in the
 // order sent keeps quick answers from biasing its mean.
@@ -48,6 +51,8 @@ type baseline struct {
 	flights     uint64 // taken in so far
 	slot        int64
 	inProbe     bool
+	// trustLoss is set by the law while samples may lower loss.
+	trustLoss bool
 }
 
 func newBaseline() baseline {
@@ -80,7 +85,8 @@ func (b *baseline) add(f flight, slot int64, rate float64) (probed sample) {
 	}
 	// The very first flights are the best sample, for slow start soon makes a queue.
 	b.flights++
-	if b.flights >= firstSample && b.flights <= firstSample*8 && b.flights&(b.flights-1) == 0 {
+	doubled := bits.OnesCount64(b.flights) == 1
+	if doubled && b.flights >= firstSample && b.flights <= earlyFlights {
 		b.lower()
 	}
 	return probed
@@ -91,7 +97,8 @@ func (b *baseline) startSamples(slot int64, inProbe bool) {
 	if slot/longSlots != b.slot/longSlots {
 		b.long = sample{}
 	}
-	b.slot, b.inProbe = slot, inProbe
+	b.slot = slot
+	b.inProbe = inProbe
 }
 
 func (b *baseline) compareWithPrevious(f flight, rate float64) {
@@ -113,7 +120,10 @@ func (b *baseline) lower() {
 		if s.answered == 0 {
 			continue
 		}
-		b.loss = min(b.loss, s.highLoss())
+		expected := b.loss * s.size()
+		if b.trustLoss && s.lost < expected-lossSure*math.Sqrt(expected*(1-b.loss)) {
+			b.loss = min(b.loss, s.highLoss())
+		}
 		// If the slow answers were lost, the mean of the rest says nothing.
 		whole := s.lost <= (b.loss+lossMargin)*s.size()
 		if !b.known() || whole && b.highLatency(s) < b.latency() {
@@ -124,7 +134,8 @@ func (b *baseline) lower() {
 
 // raiseLatency takes a probe's sample for the baseline if it is slower, and reports whether it is.
 func (b *baseline) raiseLatency(probed sample) bool {
-	if probed.latency <= b.latency()*probed.answered {
+	low := probed.latency - raiseCaution*math.Sqrt(b.variance.value*probed.answered)
+	if low <= (b.latency()+raiseFloor)*probed.answered {
 		return false
 	}
 	b.best, b.bestJitter = probed, b.jitter

@@ -1,7 +1,5 @@
 package limiter
 
-import "math"
-
 // A law decides how many requests may be in flight. docs/protection.md explains it.
 //
 // By Little's law, a server without a queue holds rate × baseline requests: the pipe.
@@ -14,30 +12,36 @@ import "math"
 //   - Overloaded, from when requests have kept piling up behind a full server. The
 //     allowance is just enough to keep it busy, requests are paced, and probes check
 //     the baseline. The state ends when next to nothing is turned away.
+//
+// This file takes in the events. state.go moves between the states, window.go has the
+// formulas, loss.go says when a request is lost, and probe.go when the baseline rises.
 type law struct {
-	flights           flights
-	baseline          baseline
-	probe             probe
+	flights  flights
+	baseline baseline
+	probe    probe
+	// updated is the time of the latest update, which the other methods take for now.
 	updated, lastSent seconds
 	// taught is set once it has had the knowledge of another law.
 	taught bool
 
 	// recent and steady count the answers that came in time, over slotLength and over
-	// steadySpan. lost counts the flights written off, and turnedAway the refusals.
-	recent, steady, lost, turnedAway meter
-	// peak is the highest steady rate since the baseline last rose.
-	peak, lostGround float64
-	// latency is the mean of the latest answers, and median that of rather more.
+	// steadySpan. lost counts the flights written off, late the answers that came for
+	// them after all, and turnedAway the refusals.
+	recent, steady, lost, late, turnedAway meter
+	// peak is the highest steady rate since a probe last looked into a fall.
+	peak float64
+	// latency is the mean of the latest answers. usual is the latency that nearly all keep.
 	latency average
-	median  seconds
+	usual   seconds
 
-	// saturated says that the server has a long queue, fails too much, or is silent.
-	saturated, overloaded bool
-	// pileUp is when requests began to wait here or at the server, and longest the most
-	// that have waited here since.
-	pileUp, lossySince seconds
-	longest            int
-	waiting            int
+	// saturated says that the server has a long queue, is lossy, or is silent.
+	saturated, lossy, overloaded bool
+	// These are the last times at which the server was not saturated, and not idle.
+	lastUnsaturated, lastBusy seconds
+	// pileUp is when requests began to wait here or at the server. waiting is how many
+	// wait here now, and mostWaiting the most since then.
+	pileUp               seconds
+	waiting, mostWaiting int
 
 	rate, window float64
 	// allowance is the queue that the server may have when overloaded.
@@ -51,35 +55,51 @@ type law struct {
 // conditions are what a law is told of its surroundings.
 type conditions struct {
 	waiting int // requests held back
-	// crowd counts the overloaded laws for the same next hop, with this one. They may
+	// crowd counts the congested laws for the same next hop, with this one. They may
 	// share a server, so they share the part of the allowance that is a fixed amount.
 	crowd float64
-	// outranks is set if one of those turns away less urgent requests, and yields if
-	// this one turns away only requests that are past their clients' shares.
-	outranks, yields bool
+	// outranks is set if one of those turns away less urgent requests, and outranked
+	// if one turns away more urgent ones.
+	outranks, outranked bool
+	// yields is set if this one turns away only requests past their clients' shares.
+	yields bool
 	// keepsUp is set if nothing is held back, and the server answers all of it.
 	keepsUp       bool
 	latencyTarget seconds // from a policy, or 0
 	clockOffset   seconds // to ocsd's clock
 }
 
-func newLaw(now seconds) law { return law{baseline: newBaseline(), updated: now, pileUp: now} }
+func newLaw(now seconds) law {
+	return law{baseline: newBaseline(), updated: now, lastSent: now, pileUp: now}
+}
 
 // hasRoom reports whether a request may be sent now.
 func (l *law) hasRoom() bool {
 	fits := l.flights.open < l.window
-	if l.updated-l.lastSent > max(scoutTime, scoutPlaces/l.rate) {
+	switch {
+	case l.updated-l.lastSent > l.longestSilence():
 		return true
+	case !l.overloaded:
+		return fits
+	case l.probe.active:
+		return fits && l.credit >= 1
 	}
+	return l.credit >= 1 || fits && l.mayGrow()
+}
+
+// longestSilence is the time after which one request goes whatever the window. If the
+// few in flight are all slow by chance, its answer shows that the server is not.
+func (l *law) longestSilence() seconds {
+	silence := max(shortestSilence, silentAnswers/l.rate)
 	if l.overloaded {
-		return l.credit >= 1 && (fits || !l.probe.active)
+		return silence
 	}
-	return fits
+	return min(silence, openSilence)
 }
 
 // hasSpareRoom is hasRoom for a request that should only get what others leave.
 func (l *law) hasSpareRoom() bool {
-	return l.hasRoom() && l.flights.open < l.window-spareShare*l.allowance
+	return l.hasRoom() && l.flights.open < l.window-l.allowance
 }
 
 // hasUrgentRoom is hasRoom for a request that outranks all that are turned away.
@@ -90,84 +110,54 @@ func (l *law) hasUrgentRoom() bool {
 func (l *law) send(now seconds) (id uint64) {
 	l.credit = max(l.credit-1, 0)
 	l.lastSent = now
-	quiet := l.probe.active || !l.overloaded && l.flights.open < l.rate*l.base()+2*l.allowance
-	return l.flights.add(flight{sentAt: now, probe: l.probe.active, quiet: quiet})
+	light := !l.overloaded && l.flights.open < l.pipe()+2*l.allowance
+	return l.flights.add(flight{sentAt: now, probe: l.probe.samples(now), quiet: l.probe.active || light})
 }
 
 // answer takes in a success.
 func (l *law) answer(id uint64, latency seconds) {
-	inTime := l.flights.end(id, answered, latency)
 	if l.latency.count == 0 {
-		l.median = latency
+		l.usual = latency
 	}
-	// Late answers are a third party's doing, unless there are hardly any others.
-	if inTime || l.lost.rate > 3*l.steady.rate {
-		l.median = towardMedian(l.median, latency, l.patience()/medianSteps)
-	}
-	if !inTime {
+	if inTime := l.flights.end(id, answered, latency); !inTime {
+		l.late.events++
 		return
 	}
 	l.recent.events++
 	l.steady.events++
 	l.latency.add(latency, max(latencyMemory, l.recent.rate*latencySpan))
 	// An answer that took no work says nothing of the room that the server has.
-	if l.waiting > 0 && !l.saturated && !l.overloaded && latency > l.base()/2 {
-		l.window++
-		l.slowStart = l.window
+	if l.waiting > 0 && l.mayGrow() && latency > l.base()/2 {
+		l.grow()
 	}
 }
-
-// patience is the age at which an overtaken flight is written off.
-func (l *law) patience() seconds { return l.median + grace }
-
-func (l *law) base() seconds {
-	if !l.baseline.known() {
-		return l.latency.value
-	}
-	return l.baseline.latency()
-}
-
-// queueDelay is how long the latest answers have waited at the server.
-func (l *law) queueDelay() seconds { return l.latency.value - l.base() }
 
 // update brings the state and the window up to now.
 func (l *law) update(now seconds, c *conditions) {
 	elapsed := now - l.updated
-	l.updated, l.waiting = now, c.waiting
-	l.settleFlights(now, c)
+	l.updated = now
+	l.waiting = c.waiting
+	l.settleFlights(c)
 	l.recent.advance(elapsed, slotLength)
 	l.steady.advance(elapsed, steadySpan)
+	l.late.advance(elapsed, steadySpan)
 	l.lost.advance(elapsed, steadySpan)
 	l.turnedAway.advance(elapsed, steadySpan)
 	l.peak = max(l.peak, l.steady.rate)
 	// The steady rate carries the window through a pause of the server, or a probe.
 	l.rate = max(l.recent.rate, l.steady.rate, minRate/c.crowd)
 
-	l.changeState(now, c)
-	if l.probe.active {
-		l.probe.lastFlight = l.flights.next
-	} else if l.flights.oldest > l.probe.lastFlight && l.probe.early == 0 && l.starved(now) {
-		l.probe.early = probeDepth
-	}
-	l.probe.advance(now, slotOf(now+c.clockOffset), l.overloaded, l.flights.open < l.window)
-	l.lostGround *= 4 / (4 + elapsed)
-	l.slowStart *= steadySpan / (steadySpan + elapsed)
-	if l.saturated || l.overloaded {
-		l.slowStart = 0
-	}
+	l.changeState(c)
+	l.scheduleProbe(c)
+	l.fadeSlowStart(elapsed)
 	l.setWindow(c)
-
-	// Send as fast as places come free, and close the gap to the window in a round trip.
-	pace := l.rate*(1+l.toleratedLoss()) + (l.window-l.flights.open)/(l.base()+steerTime)
-	l.credit = min(l.credit, max(1, l.allowance/2)) + max(pace, 0)*min(elapsed, steerTime)
+	l.earnCredit(elapsed)
 }
 
-func slotOf(t seconds) int64 { return int64(t / slotLength) }
-
-// settleFlights learns from the flights whose fate is known.
-func (l *law) settleFlights(now seconds, c *conditions) {
+// settleFlights learns from the flights whose fate is known, in the order sent.
+func (l *law) settleFlights(c *conditions) {
 	for {
-		f, ok := l.flights.settle(now, l.patience())
+		f, ok := l.flights.settle(l.updated, l.patience())
 		if !ok {
 			return
 		}
@@ -177,138 +167,29 @@ func (l *law) settleFlights(now seconds, c *conditions) {
 		if f.state != answered {
 			l.lost.events++
 		}
+		l.followLatency(f)
 		before := l.base()
-		if probed := l.baseline.add(f, slotOf(f.sentAt+c.clockOffset), l.steady.rate); probed.answered > 0 {
-			l.judgeProbe(now, probed, before, c)
+		// While the patience is stretched, fewer flights are lost than would usually be.
+		l.baseline.trustLoss = l.usual < before+grace
+		probed := l.baseline.add(f, slotOf(f.sentAt+c.clockOffset), l.steady.rate)
+		if probed.size() > 0 {
+			l.judgeProbe(probed, before, c)
 		}
 	}
 }
 
-// judgeProbe raises the baseline if the probe did not bring the latency back and the
-// throughput has fallen too. The first alone may mean that other bridges filled the
-// queue meanwhile, and then the baseline would creep up without end.
-func (l *law) judgeProbe(now seconds, probed sample, before seconds, c *conditions) {
-	if l.base() < notableFall*before-minQueue {
-		l.probe.early = deepProbeDepth
+// base is the baseline latency, or the best guess at it.
+func (l *law) base() seconds {
+	if !l.baseline.known() {
+		return l.latency.value
 	}
-	if !l.starved(now) && !c.keepsUp {
-		return
-	}
-	if l.baseline.raiseLatency(probed) && againRaise > 0 {
-		l.probe.early = probeDepth
-	}
-	if l.lossySince < now-lossPatience {
-		l.baseline.raiseLoss(l.lost.rate / (l.lost.rate + l.steady.rate))
-	}
-	l.lostGround = max(l.lostGround, l.peak)
-	l.peak = l.steady.rate
+	return l.baseline.latency()
 }
 
-// starved reports whether the throughput has fallen by more than chance. While many
-// requests go unanswered, a backlog at the server must first have had time to drain.
-func (l *law) starved(now seconds) bool {
-	if lossy := now - l.lossySince; lossy > Tick.Seconds()*10 && lossy <= lossPatience {
-		return false
-	}
-	return l.overloaded && l.steady.rate < notableDrop*l.peak-dropDeviations*math.Sqrt(l.peak)
-}
+// pipe is how many requests the server holds without a queue.
+func (l *law) pipe() float64 { return l.rate * l.base() }
 
-// lossLimit is how many flights may be lost for each answer without a sign of overload.
-func (l *law) lossLimit(margin float64) float64 {
-	share := min(l.baseline.loss+margin, maxLoss)
-	return share / (1 - share)
-}
+// queueDelay is how long the latest answers have waited at the server.
+func (l *law) queueDelay() seconds { return l.latency.value - l.base() }
 
-// toleratedLoss is how many flights are lost for each answer, up to the limit.
-func (l *law) toleratedLoss() float64 {
-	margin := lossMargin
-	if l.probe.active {
-		margin = probeMargin
-	}
-	return min(l.lost.rate/max(l.steady.rate, 1), l.lossLimit(margin))
-}
-
-func (l *law) changeState(now seconds, c *conditions) {
-	long := l.openDelay(c)
-	lossy := l.lost.rate > l.lossLimit(lossMargin)*l.steady.rate+1
-	if !lossy || !l.overloaded {
-		l.lossySince = now
-	}
-	l.saturated = l.queueDelay() > saturatedShare*long || lossy || l.flights.stalledFor(now) > l.patience()
-	if c.waiting == 0 && l.queueDelay() < long/2 {
-		l.pileUp, l.longest = now, 0
-	}
-	// What a burst leaves behind shrinks. Only an overload keeps adding to it.
-	growing := c.waiting > max(l.longest, int(1+waitingGain*math.Sqrt(l.rate))) && now-l.pileUp > overloadAfter
-	l.longest = max(l.longest, c.waiting)
-
-	l.turnedAway.rate = min(l.turnedAway.rate, presumedShedding*max(l.rate, fewRefusals))
-	shedding := l.turnedAway.rate / l.rate
-	switch {
-	case !l.overloaded && l.saturated && (growing || shedding > 2*negligibleShedding):
-		l.overloaded = true
-		// The state must last until the first refusals are counted.
-		l.turnedAway.rate = max(l.turnedAway.rate, presumedShedding*l.rate)
-	case l.overloaded && shedding < negligibleShedding && !l.saturated:
-		l.overloaded = false
-	}
-}
-
-// openDelay is the queue that the server may have in the open state.
-func (l *law) openDelay(c *conditions) seconds { return min(openQueue, l.delayBudget(c)) }
-
-// delayBudget is how much a policy lets the two queues add to the baseline.
-func (l *law) delayBudget(c *conditions) seconds {
-	if c.latencyTarget == 0 {
-		return math.Inf(1)
-	}
-	return max(c.latencyTarget-l.base(), minQueue)
-}
-
-func (l *law) setWindow(c *conditions) {
-	pipe := l.rate * l.base()
-	// Flights that will be lost hold places too, and must not crowd out the others.
-	doomed := l.toleratedLoss() * l.rate * (min(l.median, l.base()) + grace)
-	l.allowance = l.queueAllowance(pipe, doomed, c)
-
-	switch {
-	case !l.overloaded:
-		l.window = pipe + max(l.allowance, firstWindow) + l.steady.rate*l.openDelay(c)
-	case l.probe.active:
-		depth := l.probe.depth
-		l.window = depth*pipe + probeSeparate*l.rate*l.separateDelay()
-		doomed *= depth
-	case l.queueDelay()*l.rate < idleShare*l.allowance && !l.saturated:
-		g := growth
-		if l.rate < 0.9*max(l.peak, l.lostGround) {
-			g = recovery
-		}
-		l.window = pipe + l.allowance + g*(pipe+doomed)
-	default:
-		l.window = pipe + l.allowance
-	}
-	l.window = max(l.window+doomed, l.slowStart)
-}
-
-// queueAllowance is the shortest queue that keeps the server busy. Its first term grows
-// more slowly than the rate, so bridges that share a server tend to equal rates.
-func (l *law) queueAllowance(pipe, doomed float64, c *conditions) float64 {
-	chance := math.Sqrt((l.rate*chanceTime + pipeChance*pipe + doomedChance*doomed) / c.crowd)
-	// Uneven work needs a longer queue (Kingman's formula).
-	uneven := unevenGain * math.Sqrt(l.baseline.variance.value)
-	allowance := chance + l.rate*(minQueue+uneven+l.separateDelay())
-	if c.outranks {
-		allowance += l.rate * urgentQueue
-	}
-	if c.yields {
-		allowance /= 2
-	}
-	return min(allowance, max(1, l.rate*l.delayBudget(c)/2))
-}
-
-// separateDelay is the further queue that a server needs if it has several, of which
-// some run dry while others are long.
-func (l *law) separateDelay() seconds {
-	delay := separateGain * (l.baseline.jitter - l.baseline.bestJitter)
-	return max(0, min(delay, separateBaselines*l.base(), maxLatency-l.base()))
-}
+func slotOf(t seconds) int64 { return int64(t / slotLength) }

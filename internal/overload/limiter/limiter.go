@@ -68,20 +68,24 @@ func (l *limiter[T]) review(now seconds) {
 	l.queueDelay += (l.law.queueDelay() - l.queueDelay) * elapsed / (elapsed + steadySpan)
 	l.mix.update(now, l.law.rate)
 	c := &l.conditions
-	c.crowd, c.outranks = 1, false
+	c.crowd, c.outranks, c.outranked = 1, false, false
 	c.yields = l.mix.marginal >= overShare && l.mix.marginal < ranks
 	c.keepsUp = l.mode == SendAnyway && l.law.steady.rate > l.mix.total*(1-negligibleShedding)
-	if !l.law.saturated && !l.law.overloaded {
+	if !l.law.congested() {
 		return
 	}
 	var healthy float64
 	for _, other := range l.hop.all {
-		switch {
-		case other == l || now-other.law.updated > steadySpan:
-		case other.law.overloaded:
+		if other == l || now-other.law.updated > steadySpan {
+			continue
+		}
+		if other.law.congested() {
 			c.crowd++
+		}
+		if other.law.overloaded {
 			c.outranks = c.outranks || l.mix.marginal < other.mix.marginal
-		case other.key.Target == l.key.Target && other.queueDelay < l.queueDelay/4:
+			c.outranked = c.outranked || l.mix.marginal > other.mix.marginal
+		} else if other.key.Target == l.key.Target && other.queueDelay < l.queueDelay/4 {
 			healthy += other.law.steady.rate
 		}
 	}
@@ -134,6 +138,8 @@ func (l *limiter[T]) takesBurst(rank Rank) bool {
 }
 
 func (l *limiter[T]) send(now time.Duration, r *Request[T]) {
+	// A caller that has been working through a batch is behind the others in time.
+	now = max(now, l.updated)
 	r.since = now
 	r.flight = l.law.send(now.Seconds())
 	l.counts.Sent++

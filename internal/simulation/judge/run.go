@@ -75,9 +75,9 @@ type run struct {
 
 type pool struct {
 	Pool
-	run          *run
-	server       *model.Server[*Request]
-	firstCommand int
+	run                 *run
+	server              *model.Server[*Request]
+	index, firstCommand int
 	// rate is that of the arrivals, which are at random.
 	rate                       float64
 	nextArrival, nextDeparture time.Duration
@@ -96,9 +96,9 @@ func play(c Case, s Scenario, contender Contender) []tally {
 		r.bridges = append(r.bridges, contender(time.Duration(r.random.Float64()*float64(c.Skew))))
 	}
 	commands := 0
-	for _, p := range c.Pools {
+	for i, p := range c.Pools {
 		server := model.NewServer[*Request](p.Config, rand.New(rand.NewPCG(c.Seed, uint64(1+commands))))
-		r.pools = append(r.pools, &pool{Pool: p, run: r, server: server, firstCommand: commands, nextDeparture: never})
+		r.pools = append(r.pools, &pool{Pool: p, run: r, server: server, index: i, firstCommand: commands, nextDeparture: never})
 		commands += p.Commands
 	}
 	for _, phase := range s.phases {

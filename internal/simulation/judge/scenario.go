@@ -12,6 +12,8 @@ type Scenario struct {
 	phases []phase
 }
 
+func (s Scenario) last() phase { return s.phases[len(s.phases)-1] }
+
 // A phase is a time of steady or steadily changing load.
 type phase struct {
 	length time.Duration

@@ -19,7 +19,7 @@ type Score struct {
 
 // Judge plays one case in one scenario.
 func Judge(c Case, s Scenario, contender Contender) Score {
-	last := s.phases[len(s.phases)-1]
+	last := s.last()
 	var score Score
 	var offered, refused int
 	for i, got := range play(c, s, contender) {
