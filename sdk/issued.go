@@ -25,7 +25,7 @@ type issued struct {
 	// heldUntil is when, on the node's clock, the last client forgets its number.
 	heldUntil time.Duration
 	// advisory marks the detector's report. The node refuses nothing because of
-	// it: the gate, which sees the server, does, and takes the shares as advice.
+	// it: the limiter, which sees the server, does, and takes the shares as advice.
 	advisory bool
 
 	// With a rate:

@@ -152,7 +152,7 @@ func ProtoOptional(v *uint32) *wrapperspb.UInt32Value {
 }
 
 // Binding reports whether nodes enforce a claim themselves. They leave the detector's
-// to their gates, unless it comes from a policy's capacity.
+// to their limiters, unless it comes from a policy's capacity.
 func Binding(claim *ocsv1.Claim) bool {
 	return claim.GetSource() != ocsv1.Source_SOURCE_AUTOMATIC || claim.GetEnforced()
 }

@@ -15,19 +15,19 @@ import (
 )
 
 const (
-	// A host or realm is short when the gates turn away this part of its requests.
+	// A host or realm is short when the limiters turn away this part of its requests.
 	// A report begins after onsetSteps of that, and holds while they turn away any.
 	shortage   = 0.03
 	onsetSteps = 2
 	// headroom is how much more than its capacity a server's clients may send. The
-	// gates trim it, so the server never lacks work and its capacity keeps showing.
+	// limiters trim it, so the server never lacks work and its capacity keeps showing.
 	headroom = 1.17
 	minRate  = 10
-	// If the gates trim less than this part, the capacity is higher than it seemed.
+	// If the limiters trim less than this part, the capacity is higher than it seemed.
 	roomy = 0.07
 	// burstiness is the variance of a server's output, over that of random arrivals.
 	burstiness = 4
-	// maxFall is how much a rate falls in one step. A dip may be the gates' own doing,
+	// maxFall is how much a rate falls in one step. A dip may be the limiters' own doing,
 	// and a rate that is too high only leaves them more to trim.
 	maxFall = 0.08
 
@@ -36,7 +36,7 @@ const (
 	busySteps         = 8
 
 	// When nothing has been short for calm, or for as long as calmRequests take, the
-	// rate rises every easeInterval, by ever more. The gates catch an overshoot.
+	// rate rises every easeInterval, by ever more. The limiters catch an overshoot.
 	calm, longestCalm = 500 * time.Millisecond, 1500 * time.Millisecond
 	calmRequests      = 150
 	easeInterval      = 500 * time.Millisecond
@@ -52,7 +52,7 @@ const (
 	rateTolerance = 0.05
 )
 
-// A detector decides the automatic claim of one key. The gates find the overload;
+// A detector decides the automatic claim of one key. The limiters find the overload;
 // it finds how much they let through, and has the clients send little more.
 type detector struct {
 	capacity gauge
@@ -102,6 +102,10 @@ func (d *detector) step(now time.Time, u usage, policy *ocsv1.Policy) *ocsv1.Cla
 // follow moves the rate.
 func (d *detector) follow(now time.Time, u usage) {
 	short, needed := u.limited > shortage*u.offered, onsetSteps
+	if d.rate == 0 { // A few refusals by chance begin no report.
+		chance := 2 * math.Sqrt(shortage*u.offered/api.MeasurementInterval.Seconds())
+		short = u.limited > shortage*u.offered+chance
+	}
 	able := u.served
 	if d.rate > 0 { // A server may fail a part of its requests at any load.
 		able = max(able, u.offered-u.limited)
@@ -146,7 +150,7 @@ func (d *detector) follow(now time.Time, u usage) {
 	}
 }
 
-// patience is longer at low rates, where the gates may refuse nothing by chance.
+// patience is longer at low rates, where the limiters may refuse nothing by chance.
 func (d *detector) patience() time.Duration {
 	return min(max(calm, time.Duration(calmRequests/d.rate*float64(time.Second))), longestCalm)
 }

@@ -113,7 +113,7 @@ func (m *meter) add(now time.Time, node string, measurement *ocsv1.Measurement) 
 	n.age += seconds
 }
 
-// busy is 0 for a server: its load is its host's, which its own gate looks after.
+// busy is 0 for a server: its load is its host's, which its own limiter looks after.
 func busy(node string, m *ocsv1.Measurement) float64 {
 	for _, s := range m.GetServers() {
 		if m.Load != nil && s.GetName() != node {

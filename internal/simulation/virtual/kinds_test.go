@@ -198,12 +198,12 @@ func TestClocksASecondApart(t *testing.T) {
 				n.AddBridge(sdk.ProtectionAuto)
 			}
 			n.AddClient(Legacy, 0).stepUp(3000)
-			n.Run(2 * time.Minute)
+			n.Run(time.Minute)
 			p99 := 120 * ms
 			if !withOCSD { // The bridges then probe together only in the long probes.
 				p99 = 220 * ms
 			}
-			expectServed(t, n.Run(10*second), p99)
+			expectServed(t, n.Run(48*second), p99)
 		})
 	}
 }

@@ -193,7 +193,7 @@ func (s *stretch) goodput() float64 {
 // repeat runs a case with enough seeds that chance matters little, for a measurement
 // of the given length: a small server answers few requests in a second.
 func (s setup) repeat(measured time.Duration, run func(seed uint64)) {
-	const answers = 4000
+	const answers = 8000
 	for i := range uint64(max(1, answers/s.capacity/measured.Seconds())) {
 		run(*firstSeed*1000 + i)
 	}
