@@ -52,6 +52,7 @@ func (t *Transaction) Answered(now time.Time, answer *Answer) {
 		}
 	}
 	t.measure(t.node.clock(now), answer.ResultCode, o.direct)
+	t.noteResult(answer)
 	t.reply = reply{}
 	if len(answer.AVPs) > 0 {
 		t.readAVPs(now, answer, &o)

@@ -222,6 +222,7 @@ func (t *Transaction) enter(r *routing, candidate int, path *pathAbatements) (*k
 }
 
 func (t *Transaction) shed(cause Cause, key doic.Key) Decision {
+	t.counted = true
 	for _, f := range [...]*flow{t.hostFlow, t.realmFlow, t.peerFlow} {
 		if f != nil {
 			f.shed.Add(1)

@@ -19,6 +19,8 @@ const (
 	maxFlows = 16384
 	// withheldUnit is one request in a flow's fixed-point estimate.
 	withheldUnit = 1 << 10
+	// neverSwept is a mark that no count equals, so the flow outlasts the next sweep.
+	neverSwept = ^uint64(0)
 )
 
 // A flow counts the requests of one client that one key covers.
@@ -79,7 +81,7 @@ func (t *Transaction) newFlow(now time.Time, hash uint64, about *subject, client
 	if n.flows.Len() >= limit {
 		return &n.spill
 	}
-	f := &flow{key: key, client: canonical, swept: ^uint64(0)}
+	f := &flow{key: key, client: canonical, swept: neverSwept}
 	f.cadence.round = n.flows.Len() % rounds
 	f.clientRealm, _ = doic.ParseName(string(clientRealm))
 	if t.from != nil {

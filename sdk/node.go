@@ -98,8 +98,9 @@ type Node struct {
 	cutLog      logthrottle.Throttle
 	spill       flow // counts what no flow could be made for
 
-	advisor advisor
-	turns   turns.Keeper
+	advisor  advisor
+	turns    turns.Keeper
+	outcomes outcomes
 
 	mu       sync.Mutex
 	partial  []*ocsv1.SyncResponse // the start of an update

@@ -102,6 +102,7 @@ func (n *Node) measure(now time.Time) *ocsv1.Measurement {
 	if proto.Size(m) > maxFlowBytes {
 		m.Flows = busiest(m.GetFlows())
 	}
+	m.Outcomes = n.measureOutcomes()
 	n.measureLimiters(now, m)
 	return m
 }

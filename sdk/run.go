@@ -164,5 +164,5 @@ func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncR
 func idle(m *ocsv1.SyncRequest) bool {
 	return m.GetLinks() == nil && m.GetAbilities() == nil && m.GetConfiguration() == nil && len(m.GetTraced()) == 0 &&
 		len(m.GetLearned())+len(m.GetStale())+len(m.GetFilterCounts())+
-			len(m.GetMeasurement().GetFlows())+len(m.GetMeasurement().GetServers()) == 0
+			len(m.GetMeasurement().GetFlows())+len(m.GetMeasurement().GetServers())+len(m.GetMeasurement().GetOutcomes()) == 0
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/overload/limiter"
 	"github.com/ocsd-project/ocsd/internal/overload/turns"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
 // A Request is what overload control needs to know of a Diameter request. Its
@@ -42,6 +43,8 @@ type Answer struct {
 	OriginHost, OriginRealm []byte
 	// ResultCode is 0 if the answer has none.
 	ResultCode uint32
+	// ExperimentalResultCode is for operators to see. It counts only without a ResultCode.
+	ExperimentalResultCode uint32
 	// AVPs are its overload AVPs, each one whole, in order.
 	AVPs [][]byte
 }
@@ -86,6 +89,10 @@ type Transaction struct {
 	waiter  Waiter
 
 	reply reply // set by Answered
+
+	// failure is how the latest try failed. counted is set once the request counts as shed or failed.
+	failure ocsv1.Failure
+	counted bool
 }
 
 // Begin starts the transaction for a request.
@@ -135,8 +142,10 @@ func (t *Transaction) AppendRequestAVPs(dst []byte, request *Request) []byte {
 // its link closed. It does nothing if no request is in flight.
 func (t *Transaction) Abandon(now time.Time, timedOut bool) {
 	outcome := limiter.Lost
+	t.failure = ocsv1.Failure_FAILURE_PEER_LOST
 	if timedOut {
 		outcome = limiter.TimedOut
+		t.failure = ocsv1.Failure_FAILURE_TIMEOUT
 	}
 	t.leaveLimiter(t.node.clock(now), outcome)
 }

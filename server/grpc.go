@@ -48,6 +48,7 @@ func (s *Server) serveGRPC(ctx context.Context) error {
 	ocsv1.RegisterFleetServiceServer(server, s.fleetService())
 	ocsv1.RegisterControlServiceServer(server, &controlService{operatorService: &operatorService{Server: s}})
 	ocsv1.RegisterTraceServiceServer(server, &traceService{Server: s})
+	ocsv1.RegisterIncidentServiceServer(server, &incidentService{Server: s})
 	replicav1.RegisterReplicaServiceServer(server, s.hub)
 
 	s.reportHealth(checks)

@@ -14,7 +14,7 @@ const (
 	maxNameBytes            = 255
 	maxRequestIDBytes       = 128
 	maxConfigurationBytes   = 512 << 10
-	historyLength           = 1000
+	historyPage             = 2000
 )
 
 // limits are those on how many there may be of a thing.

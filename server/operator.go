@@ -93,13 +93,6 @@ func undivided(report *ocsv1.Report) *ocsv1.Report {
 	return report
 }
 
-func (s *operatorService) ListHistory(ctx context.Context, _ *ocsv1.ListHistoryRequest) (*ocsv1.ListHistoryResponse, error) {
-	if err := s.store.Sync(ctx); err != nil {
-		return nil, err
-	}
-	return &ocsv1.ListHistoryResponse{Changes: s.store.History(historyLength)}, nil
-}
-
 func (s *operatorService) GetStatus(ctx context.Context, _ *ocsv1.GetStatusRequest) (*ocsv1.GetStatusResponse, error) {
 	if err := s.store.Sync(ctx); err != nil {
 		return nil, err

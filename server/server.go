@@ -165,6 +165,7 @@ func (s *Server) Run(ctx context.Context) error {
 	for _, task := range []func(context.Context){s.leadership.renew, s.leadership.steer, s.peers.Run, s.storeInbox, s.trackRevisions, s.expireOverrides} {
 		tasks.Go(func() { task(lasting) })
 	}
+	tasks.Go(func() { s.recordIncidents(lasting) })
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
@@ -219,12 +220,13 @@ func (s *Server) observe(replica, node string, message *ocsv1.SyncRequest) {
 	}
 }
 
-// trackRevisions tells the fleet what its nodes should have by now.
+// trackRevisions tells the fleet what its nodes should have by now, and of the reports.
 func (s *Server) trackRevisions(ctx context.Context) {
 	for cursor := s.store.Follow(); ; {
 		delta, more := cursor.Next()
 		if delta != nil {
 			s.fleet.Published(s.config.Clock(), delta.Revision)
+			s.fleet.ReportsChanged(s.config.Clock(), delta.Reports, delta.Learned, delta.Snapshot)
 		}
 		select {
 		case <-more:

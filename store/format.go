@@ -38,6 +38,7 @@ const (
 	ruleSetsDir  = "rulesets"
 	historyDir   = "history"
 	overridesDir = "overrides"
+	incidentsDir = "incidents"
 )
 
 func keyPath(dir string, k doic.Key) string {
@@ -74,6 +75,8 @@ func decode(path string, value []byte) (proto.Message, error) {
 		record = new(ocsv1.Override)
 	case historyDir:
 		record = new(storev1.Entry)
+	case incidentsDir:
+		record = new(ocsv1.Incident)
 	default:
 		return nil, nil
 	}
@@ -99,6 +102,8 @@ func belongsAt(path string, record proto.Message) bool {
 		return path == ruleSetPath(r.GetName())
 	case *ocsv1.Override:
 		return path == overridePath(api.OverrideIDOf(r.GetKey()))
+	case *ocsv1.Incident:
+		return path == incidentPath(r.GetId())
 	case *storev1.Entry:
 		return r.GetChange() != nil
 	}

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -79,14 +80,35 @@ func (r requests) note(record proto.Message, present bool) {
 
 // History returns the latest changes, oldest first: at most limit of the
 // operators', and as many of ocsd's own.
-func (s *Store) History(limit int) []*ocsv1.Change {
+func (s *Store) History(limit int) []*ocsv1.Change { return changesOf(s.entries(uint64(limit))) }
+
+// HistoryPage returns the latest changes of all kinds, oldest first: at most size of
+// those made from since on and numbered below before. If it leaves out older ones, next
+// is the before that gets them, and otherwise 0.
+func (s *Store) HistoryPage(since time.Time, before uint64, size int) (changes []*ocsv1.Change, next uint64) {
+	entries := slices.DeleteFunc(s.entries(operatorSlots), func(e *storev1.Entry) bool {
+		return e.GetNumber() >= before || e.GetChange().GetTime().AsTime().Before(since)
+	})
+	if len(entries) > size {
+		next = entries[len(entries)-size-1].GetNumber() + 1
+		entries = entries[len(entries)-size:]
+	}
+	return changesOf(entries), next
+}
+
+// entries returns at most limit of each ring's latest, oldest first.
+func (s *Store) entries(limit uint64) []*storev1.Entry {
 	m := s.mirror
 	m.mu.RLock()
 	entries := append(
-		m.latest(operatorRing, m.entries.operator, operatorSlots, uint64(limit)),
-		m.latest(automaticRing, m.entries.automatic, automaticSlots, uint64(limit))...)
+		m.latest(operatorRing, m.entries.operator, operatorSlots, limit),
+		m.latest(automaticRing, m.entries.automatic, automaticSlots, limit)...)
 	m.mu.RUnlock()
 	slices.SortFunc(entries, func(a, b *storev1.Entry) int { return cmp.Compare(a.GetNumber(), b.GetNumber()) })
+	return entries
+}
+
+func changesOf(entries []*storev1.Entry) []*ocsv1.Change {
 	changes := make([]*ocsv1.Change, len(entries))
 	for i, entry := range entries {
 		changes[i] = entry.GetChange()

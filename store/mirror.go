@@ -22,16 +22,17 @@ type edit struct {
 type mirror struct {
 	log *slog.Logger
 
-	mu       sync.RWMutex
-	valid    bool // false until loaded, and after etcd was found to differ
-	head     head
-	floor    uint64      // the highest sequence number seen, which outlives a restore
-	entries  entryCounts // the head's, unless that is lost
-	records  map[string]proto.Message
-	state    State
-	requests requests
-	journal  journal
-	changed  chan struct{} // closed and replaced at each change
+	mu        sync.RWMutex
+	valid     bool // false until loaded, and after etcd was found to differ
+	head      head
+	floor     uint64      // the highest sequence number seen, which outlives a restore
+	entries   entryCounts // the head's, unless that is lost
+	records   map[string]proto.Message
+	state     State
+	requests  requests
+	incidents incidents
+	journal   journal
+	changed   chan struct{} // closed and replaced at each change
 }
 
 func newMirror(log *slog.Logger) *mirror {
@@ -43,6 +44,7 @@ func (m *mirror) replace(h head, edits []edit) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.valid, m.records, m.state, m.requests = true, map[string]proto.Message{}, State{}, requests{}
+	m.incidents = incidents{}
 	m.install(h, edits)
 	if h.lost() && len(edits) > 0 {
 		m.log.Error("the head record is damaged or missing; going on from the other records")
@@ -81,6 +83,7 @@ func (m *mirror) install(h head, edits []edit) State {
 			delete(m.records, e.path)
 			delta.note(old, false)
 			m.requests.note(old, false)
+			m.incidents.note(old, false)
 		}
 		if e.deleted {
 			continue
@@ -93,6 +96,7 @@ func (m *mirror) install(h head, edits []edit) State {
 			m.records[e.path] = record
 			delta.note(record, true)
 			m.requests.note(record, true)
+			m.incidents.note(record, true)
 		}
 	}
 	m.state.merge(&delta, true)

@@ -41,5 +41,8 @@ func (a *Adapter) requestOf(m *wire.View, from *sdk.Peer) *sdk.Request {
 }
 
 func answerOf(m *wire.View) *sdk.Answer {
-	return &sdk.Answer{OriginHost: m.OriginHost(), OriginRealm: m.OriginRealm(), ResultCode: m.ResultCode(), AVPs: m.AppendOverload(nil)}
+	return &sdk.Answer{
+		OriginHost: m.OriginHost(), OriginRealm: m.OriginRealm(), AVPs: m.AppendOverload(nil),
+		ResultCode: m.ResultCode(), ExperimentalResultCode: m.ExperimentalResultCode(),
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/sdk"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
 const (
@@ -31,6 +32,13 @@ type call struct {
 	late  bool
 }
 
+// overflow ends a call for which the connection has no room.
+func (c *call) overflow() {
+	now := time.Now()
+	c.Abandon(now, false)
+	c.Fail(now, nil, ocsv1.Failure_FAILURE_QUEUE_FULL)
+}
+
 func newPending(timeout time.Duration) *pending {
 	return &pending{timeout: timeout, calls: map[uint32]*call{}}
 }
@@ -42,7 +50,7 @@ func (p *pending) add(id uint32, c *call) error {
 	defer p.mu.Unlock()
 	p.drop(id)
 	if len(p.calls) >= maxPending {
-		c.Abandon(time.Now(), false)
+		c.overflow()
 		return errTooMany
 	}
 	p.calls[id] = c
@@ -59,6 +67,7 @@ func (p *pending) timeOut(id uint32, c *call) {
 		p.drop(id)
 	default:
 		c.Abandon(time.Now(), true)
+		c.Finish()
 		c.late = true
 		c.timer.Reset(lateness * p.timeout)
 	}
@@ -89,6 +98,7 @@ func (p *pending) abandonAll() {
 func (p *pending) drop(id uint32) {
 	if c := p.remove(id); c != nil {
 		c.Abandon(time.Now(), false)
+		c.Finish()
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
 // A ThrottledError means that a request was not sent because of overload. Trying
@@ -46,16 +47,17 @@ func (s *sender) Write(b []byte) (int, error) {
 	if !ok || !m.IsRequest() || isBase(b) {
 		return 0, errors.New("a sender takes only whole requests of an application")
 	}
+	request, c := s.adapter.requestOf(m, nil), new(call)
+	c.Begin(s.adapter.Node, request)
 	links := s.linksTo(m.DestinationHost())
 	if len(links) == 0 {
+		c.Fail(time.Now(), request, ocsv1.Failure_FAILURE_NO_PEER)
 		return 0, net.ErrClosed
 	}
 	candidates := make([]sdk.Candidate, len(links))
 	for i, l := range links {
 		candidates[i].Peer = l.peer
 	}
-	request, c := s.adapter.requestOf(m, nil), new(call)
-	c.Begin(s.adapter.Node, request)
 	d := c.Decide(time.Now(), request, candidates)
 	if d.Refused() {
 		return 0, &ThrottledError{d}
@@ -95,5 +97,6 @@ func (s *sender) linksTo(host []byte) []*link {
 func (l *link) learn(m *wire.View) {
 	if c := l.sent.take(m.HopByHop()); c != nil {
 		c.Answered(time.Now(), answerOf(m))
+		c.Finish()
 	}
 }

@@ -29,7 +29,7 @@ func (l *link) serve(m *wire.View, handle func()) {
 		}
 	}
 	if !l.queue.push(job, l.adapter.Concurrency) && l.received.take(id) == c {
-		c.Abandon(time.Now(), false)
+		c.overflow()
 		l.refuse(m, c, base.Result{Code: wire.ResultTooBusy, Text: []byte(errTooMany.Error())})
 	}
 }
@@ -62,6 +62,7 @@ func (l *link) stamp(b []byte) []byte {
 	}
 	now, answer := time.Now(), answerOf(m)
 	c.Answered(now, answer)
+	c.Finish()
 	stamped := wire.Message(c.AppendAnswerAVPs(m.AppendStripped(nil), now, answer))
 	stamped.Seal()
 	return stamped

@@ -35,10 +35,12 @@ type Traffic struct {
 	Shed float64 `protobuf:"fixed64,3,opt,name=shed,proto3" json:"shed,omitempty"`
 	// Sent to another host than the first choice.
 	Diverted float64 `protobuf:"fixed64,4,opt,name=diverted,proto3" json:"diverted,omitempty"`
-	// Answered by a server, other than with a protocol error.
+	// Answered by a server, other than with a protocol error or 5012.
 	Served float64 `protobuf:"fixed64,5,opt,name=served,proto3" json:"served,omitempty"`
 	// The mean over the served requests. Unset without any.
-	Latency       *durationpb.Duration `protobuf:"bytes,6,opt,name=latency,proto3" json:"latency,omitempty"`
+	Latency *durationpb.Duration `protobuf:"bytes,6,opt,name=latency,proto3" json:"latency,omitempty"`
+	// Neither served nor shed.
+	Failed        float64 `protobuf:"fixed64,30,opt,name=failed,proto3" json:"failed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -113,6 +115,13 @@ func (x *Traffic) GetLatency() *durationpb.Duration {
 		return x.Latency
 	}
 	return nil
+}
+
+func (x *Traffic) GetFailed() float64 {
+	if x != nil {
+		return x.Failed
+	}
+	return 0
 }
 
 type ListNodesRequest struct {
@@ -488,7 +497,9 @@ type GetTrafficResponse struct {
 	// The busiest first.
 	Clients []*ClientTraffic `protobuf:"bytes,4,rep,name=clients,proto3" json:"clients,omitempty"`
 	// How many of the least busy targets and clients were left out.
-	Omitted       uint32 `protobuf:"varint,5,opt,name=omitted,proto3" json:"omitted,omitempty"`
+	Omitted uint32 `protobuf:"varint,5,opt,name=omitted,proto3" json:"omitted,omitempty"`
+	// The causes of the total's failures, the most frequent first.
+	Failures      []*FailureCount `protobuf:"bytes,30,rep,name=failures,proto3" json:"failures,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -558,6 +569,13 @@ func (x *GetTrafficResponse) GetOmitted() uint32 {
 	return 0
 }
 
+func (x *GetTrafficResponse) GetFailures() []*FailureCount {
+	if x != nil {
+		return x.Failures
+	}
+	return nil
+}
+
 // The requests that one key covers: those for a host, those for a realm that
 // name no host, or those through a node.
 type TargetTraffic struct {
@@ -572,7 +590,11 @@ type TargetTraffic struct {
 	// in observe mode would have.
 	Limited float64 `protobuf:"fixed64,5,opt,name=limited,proto3" json:"limited,omitempty"`
 	// Requests a second that a host answered with 3004, or not in time.
-	Failed        float64 `protobuf:"fixed64,6,opt,name=failed,proto3" json:"failed,omitempty"`
+	Failed float64 `protobuf:"fixed64,6,opt,name=failed,proto3" json:"failed,omitempty"`
+	// The causes of the traffic's failures, the most frequent first.
+	Failures []*FailureCount `protobuf:"bytes,30,rep,name=failures,proto3" json:"failures,omitempty"`
+	// A host's results other than success, the most frequent first.
+	Results       []*ResultCount `protobuf:"bytes,31,rep,name=results,proto3" json:"results,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -647,6 +669,20 @@ func (x *TargetTraffic) GetFailed() float64 {
 		return x.Failed
 	}
 	return 0
+}
+
+func (x *TargetTraffic) GetFailures() []*FailureCount {
+	if x != nil {
+		return x.Failures
+	}
+	return nil
+}
+
+func (x *TargetTraffic) GetResults() []*ResultCount {
+	if x != nil {
+		return x.Results
+	}
+	return nil
 }
 
 // The requests of one Origin-Host in one application.
@@ -831,8 +867,12 @@ func (x *ListSamplesResponse) GetSamples() []*Sample {
 type Sample struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The end of the second.
-	Time          *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
-	Traffic       *Traffic               `protobuf:"bytes,2,opt,name=traffic,proto3" json:"traffic,omitempty"`
+	Time    *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	Traffic *Traffic               `protobuf:"bytes,2,opt,name=traffic,proto3" json:"traffic,omitempty"`
+	// What could be served, while an automatic report tells. Otherwise 0.
+	Capacity float64 `protobuf:"fixed64,30,opt,name=capacity,proto3" json:"capacity,omitempty"`
+	// Some of the keys on which a report began in this second.
+	ReportsBegun  []*Key `protobuf:"bytes,31,rep,name=reports_begun,json=reportsBegun,proto3" json:"reports_begun,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -877,6 +917,20 @@ func (x *Sample) GetTime() *timestamppb.Timestamp {
 func (x *Sample) GetTraffic() *Traffic {
 	if x != nil {
 		return x.Traffic
+	}
+	return nil
+}
+
+func (x *Sample) GetCapacity() float64 {
+	if x != nil {
+		return x.Capacity
+	}
+	return 0
+}
+
+func (x *Sample) GetReportsBegun() []*Key {
+	if x != nil {
+		return x.ReportsBegun
 	}
 	return nil
 }
@@ -975,14 +1029,15 @@ var File_ocs_v1_fleet_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\n" +
-	"\x12ocs/v1/fleet.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x14ocs/v1/control.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x13ocs/v1/report.proto\"\xbc\x01\n" +
+	"\x12ocs/v1/fleet.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x14ocs/v1/control.proto\x1a\x13ocs/v1/filter.proto\x1a\x18ocs/v1/measurement.proto\x1a\x14ocs/v1/outcome.proto\x1a\x13ocs/v1/report.proto\"\xd4\x01\n" +
 	"\aTraffic\x12\x18\n" +
 	"\aoffered\x18\x01 \x01(\x01R\aoffered\x12\x1a\n" +
 	"\bwithheld\x18\x02 \x01(\x01R\bwithheld\x12\x12\n" +
 	"\x04shed\x18\x03 \x01(\x01R\x04shed\x12\x1a\n" +
 	"\bdiverted\x18\x04 \x01(\x01R\bdiverted\x12\x16\n" +
 	"\x06served\x18\x05 \x01(\x01R\x06served\x123\n" +
-	"\alatency\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\alatency\"\x12\n" +
+	"\alatency\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\alatency\x12\x16\n" +
+	"\x06failed\x18\x1e \x01(\x01R\x06failed\"\x12\n" +
 	"\x10ListNodesRequest\"=\n" +
 	"\x11ListNodesResponse\x12(\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x12.ocs.v1.NodeStatusR\x05nodes\"\xf3\x04\n" +
@@ -1014,20 +1069,23 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\x04sent\x18\x03 \x01(\x01R\x04sent\x123\n" +
 	"\alatency\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\alatency\x120\n" +
 	"\x04load\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\"\x13\n" +
-	"\x11GetTrafficRequest\"\xe7\x01\n" +
+	"\x11GetTrafficRequest\"\x99\x02\n" +
 	"\x12GetTrafficResponse\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12%\n" +
 	"\x05total\x18\x02 \x01(\v2\x0f.ocs.v1.TrafficR\x05total\x12/\n" +
 	"\atargets\x18\x03 \x03(\v2\x15.ocs.v1.TargetTrafficR\atargets\x12/\n" +
 	"\aclients\x18\x04 \x03(\v2\x15.ocs.v1.ClientTrafficR\aclients\x12\x18\n" +
-	"\aomitted\x18\x05 \x01(\rR\aomitted\"\xd3\x01\n" +
+	"\aomitted\x18\x05 \x01(\rR\aomitted\x120\n" +
+	"\bfailures\x18\x1e \x03(\v2\x14.ocs.v1.FailureCountR\bfailures\"\xb4\x02\n" +
 	"\rTargetTraffic\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\x12)\n" +
 	"\atraffic\x18\x02 \x01(\v2\x0f.ocs.v1.TrafficR\atraffic\x12\x14\n" +
 	"\x05realm\x18\x03 \x01(\tR\x05realm\x120\n" +
 	"\x04load\x18\x04 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\x12\x18\n" +
 	"\alimited\x18\x05 \x01(\x01R\alimited\x12\x16\n" +
-	"\x06failed\x18\x06 \x01(\x01R\x06failed\"\xf1\x01\n" +
+	"\x06failed\x18\x06 \x01(\x01R\x06failed\x120\n" +
+	"\bfailures\x18\x1e \x03(\v2\x14.ocs.v1.FailureCountR\bfailures\x12-\n" +
+	"\aresults\x18\x1f \x03(\v2\x13.ocs.v1.ResultCountR\aresults\"\xf1\x01\n" +
 	"\rClientTraffic\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12%\n" +
 	"\x0eapplication_id\x18\x02 \x01(\rR\rapplicationId\x12)\n" +
@@ -1038,10 +1096,12 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\x12ListSamplesRequest\x12\x1d\n" +
 	"\x03key\x18\x01 \x01(\v2\v.ocs.v1.KeyR\x03key\"?\n" +
 	"\x13ListSamplesResponse\x12(\n" +
-	"\asamples\x18\x01 \x03(\v2\x0e.ocs.v1.SampleR\asamples\"c\n" +
+	"\asamples\x18\x01 \x03(\v2\x0e.ocs.v1.SampleR\asamples\"\xb1\x01\n" +
 	"\x06Sample\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12)\n" +
-	"\atraffic\x18\x02 \x01(\v2\x0f.ocs.v1.TrafficR\atraffic\"\x19\n" +
+	"\atraffic\x18\x02 \x01(\v2\x0f.ocs.v1.TrafficR\atraffic\x12\x1a\n" +
+	"\bcapacity\x18\x1e \x01(\x01R\bcapacity\x120\n" +
+	"\rreports_begun\x18\x1f \x03(\v2\v.ocs.v1.KeyR\freportsBegun\"\x19\n" +
 	"\x17ListFilterCountsRequest\"\x82\x01\n" +
 	"\x18ListFilterCountsResponse\x12+\n" +
 	"\x06counts\x18\x01 \x03(\v2\x13.ocs.v1.FilterCountR\x06counts\x129\n" +
@@ -1090,9 +1150,11 @@ var file_ocs_v1_fleet_proto_goTypes = []any{
 	(*Abilities)(nil),                // 19: ocs.v1.Abilities
 	(*Configuration)(nil),            // 20: ocs.v1.Configuration
 	(*Link)(nil),                     // 21: ocs.v1.Link
-	(*Key)(nil),                      // 22: ocs.v1.Key
-	(Algorithm)(0),                   // 23: ocs.v1.Algorithm
-	(*FilterCount)(nil),              // 24: ocs.v1.FilterCount
+	(*FailureCount)(nil),             // 22: ocs.v1.FailureCount
+	(*Key)(nil),                      // 23: ocs.v1.Key
+	(*ResultCount)(nil),              // 24: ocs.v1.ResultCount
+	(Algorithm)(0),                   // 25: ocs.v1.Algorithm
+	(*FilterCount)(nil),              // 26: ocs.v1.FilterCount
 }
 var file_ocs_v1_fleet_proto_depIdxs = []int32{
 	14, // 0: ocs.v1.Traffic.latency:type_name -> google.protobuf.Duration
@@ -1113,31 +1175,35 @@ var file_ocs_v1_fleet_proto_depIdxs = []int32{
 	0,  // 15: ocs.v1.GetTrafficResponse.total:type_name -> ocs.v1.Traffic
 	7,  // 16: ocs.v1.GetTrafficResponse.targets:type_name -> ocs.v1.TargetTraffic
 	8,  // 17: ocs.v1.GetTrafficResponse.clients:type_name -> ocs.v1.ClientTraffic
-	22, // 18: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
-	0,  // 19: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
-	17, // 20: ocs.v1.TargetTraffic.load:type_name -> google.protobuf.UInt32Value
-	0,  // 21: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
-	23, // 22: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
-	22, // 23: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
-	22, // 24: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
-	11, // 25: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
-	15, // 26: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
-	0,  // 27: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
-	24, // 28: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
-	15, // 29: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
-	1,  // 30: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
-	5,  // 31: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
-	9,  // 32: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
-	12, // 33: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
-	2,  // 34: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
-	6,  // 35: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
-	10, // 36: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
-	13, // 37: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
-	34, // [34:38] is the sub-list for method output_type
-	30, // [30:34] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	22, // 18: ocs.v1.GetTrafficResponse.failures:type_name -> ocs.v1.FailureCount
+	23, // 19: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
+	0,  // 20: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
+	17, // 21: ocs.v1.TargetTraffic.load:type_name -> google.protobuf.UInt32Value
+	22, // 22: ocs.v1.TargetTraffic.failures:type_name -> ocs.v1.FailureCount
+	24, // 23: ocs.v1.TargetTraffic.results:type_name -> ocs.v1.ResultCount
+	0,  // 24: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
+	25, // 25: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
+	23, // 26: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
+	23, // 27: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
+	11, // 28: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
+	15, // 29: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
+	0,  // 30: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
+	23, // 31: ocs.v1.Sample.reports_begun:type_name -> ocs.v1.Key
+	26, // 32: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
+	15, // 33: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
+	1,  // 34: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
+	5,  // 35: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
+	9,  // 36: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
+	12, // 37: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
+	2,  // 38: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
+	6,  // 39: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
+	10, // 40: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
+	13, // 41: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
+	38, // [38:42] is the sub-list for method output_type
+	34, // [34:38] is the sub-list for method input_type
+	34, // [34:34] is the sub-list for extension type_name
+	34, // [34:34] is the sub-list for extension extendee
+	0,  // [0:34] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_fleet_proto_init() }
@@ -1148,6 +1214,7 @@ func file_ocs_v1_fleet_proto_init() {
 	file_ocs_v1_control_proto_init()
 	file_ocs_v1_filter_proto_init()
 	file_ocs_v1_measurement_proto_init()
+	file_ocs_v1_outcome_proto_init()
 	file_ocs_v1_report_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -10,6 +10,7 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	durationpb "google.golang.org/protobuf/types/known/durationpb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	wrapperspb "google.golang.org/protobuf/types/known/wrapperspb"
 	reflect "reflect"
 	sync "sync"
@@ -95,7 +96,9 @@ type Measurement struct {
 	// What the node's limiters have learned. Only some measurements have them.
 	Baselines []*Baseline `protobuf:"bytes,6,rep,name=baselines,proto3" json:"baselines,omitempty"`
 	// The node reads Division.groups and Allotment.level.
-	KnowsCrowds   bool `protobuf:"varint,20,opt,name=knows_crowds,json=knowsCrowds,proto3" json:"knows_crowds,omitempty"`
+	KnowsCrowds bool `protobuf:"varint,20,opt,name=knows_crowds,json=knowsCrowds,proto3" json:"knows_crowds,omitempty"`
+	// The failures, and the answers other than success.
+	Outcomes      []*Outcome `protobuf:"bytes,30,rep,name=outcomes,proto3" json:"outcomes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -177,6 +180,13 @@ func (x *Measurement) GetKnowsCrowds() bool {
 		return x.KnowsCrowds
 	}
 	return false
+}
+
+func (x *Measurement) GetOutcomes() []*Outcome {
+	if x != nil {
+		return x.Outcomes
+	}
+	return nil
 }
 
 // How a server answers one command while it has no queue. ocsd hands these to a node
@@ -613,14 +623,21 @@ type Link struct {
 	Realm string                 `protobuf:"bytes,2,opt,name=realm,proto3" json:"realm,omitempty"`
 	// The transport address, such as tcp://192.0.2.1:3868.
 	Address string `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`
-	// open, suspect, reopen, connecting, closing or closed.
+	// open, suspect, reopen, connecting, closing or closed. A peer that was turned
+	// away is listed as rejected.
 	State string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
 	// The routes that lead to it, for explanations.
 	Routes []*Route `protobuf:"bytes,5,rep,name=routes,proto3" json:"routes,omitempty"`
 	// If set, its routes are those of this route set, counted from 1.
 	RouteSet uint32 `protobuf:"varint,20,opt,name=route_set,json=routeSet,proto3" json:"route_set,omitempty"`
 	// Why the node has taken the peer out of a route, although its link is open.
-	SickReason    string `protobuf:"bytes,50,opt,name=sick_reason,json=sickReason,proto3" json:"sick_reason,omitempty"`
+	SickReason string `protobuf:"bytes,50,opt,name=sick_reason,json=sickReason,proto3" json:"sick_reason,omitempty"`
+	// Why the latest attempt to connect failed, or the latest link ended.
+	LastError string `protobuf:"bytes,30,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
+	// Since when that has been the cause.
+	ErrorTime *timestamppb.Timestamp `protobuf:"bytes,31,opt,name=error_time,json=errorTime,proto3" json:"error_time,omitempty"`
+	// Since when the link has been open, or has not been.
+	SinceTime     *timestamppb.Timestamp `protobuf:"bytes,32,opt,name=since_time,json=sinceTime,proto3" json:"since_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -702,6 +719,27 @@ func (x *Link) GetSickReason() string {
 		return x.SickReason
 	}
 	return ""
+}
+
+func (x *Link) GetLastError() string {
+	if x != nil {
+		return x.LastError
+	}
+	return ""
+}
+
+func (x *Link) GetErrorTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ErrorTime
+	}
+	return nil
+}
+
+func (x *Link) GetSinceTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.SinceTime
+	}
+	return nil
 }
 
 // The routes that many links have in common. A node uses these only where its
@@ -836,7 +874,7 @@ var File_ocs_v1_measurement_proto protoreflect.FileDescriptor
 
 const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\n" +
-	"\x18ocs/v1/measurement.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x13ocs/v1/report.proto\"\xcf\x02\n" +
+	"\x18ocs/v1/measurement.proto\x12\x06ocs.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x14ocs/v1/outcome.proto\x1a\x13ocs/v1/report.proto\"\xfc\x02\n" +
 	"\vMeasurement\x125\n" +
 	"\binterval\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\binterval\x122\n" +
 	"\n" +
@@ -846,7 +884,8 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\aservers\x18\x04 \x03(\v2\x12.ocs.v1.ServerLoadR\aservers\x120\n" +
 	"\x04load\x18\x05 \x01(\v2\x1c.google.protobuf.UInt32ValueR\x04load\x12.\n" +
 	"\tbaselines\x18\x06 \x03(\v2\x10.ocs.v1.BaselineR\tbaselines\x12!\n" +
-	"\fknows_crowds\x18\x14 \x01(\bR\vknowsCrowds\"\xfc\x01\n" +
+	"\fknows_crowds\x18\x14 \x01(\bR\vknowsCrowds\x12+\n" +
+	"\boutcomes\x18\x1e \x03(\v2\x0f.ocs.v1.OutcomeR\boutcomes\"\xfc\x01\n" +
 	"\bBaseline\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12#\n" +
 	"\x06target\x18\x02 \x01(\v2\v.ocs.v1.KeyR\x06target\x12!\n" +
@@ -888,7 +927,7 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\alatency\x18\v \x01(\v2\x19.google.protobuf.DurationR\alatency\x125\n" +
 	"\bbaseline\x18\f \x01(\v2\x19.google.protobuf.DurationR\bbaseline\x12\x14\n" +
 	"\x05limit\x18\r \x01(\x01R\x05limit\x12\x1b\n" +
-	"\tin_flight\x18\x0e \x01(\rR\binFlight\"\xc5\x01\n" +
+	"\tin_flight\x18\x0e \x01(\rR\binFlight\"\xda\x02\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05realm\x18\x02 \x01(\tR\x05realm\x12\x18\n" +
@@ -897,7 +936,13 @@ const file_ocs_v1_measurement_proto_rawDesc = "" +
 	"\x06routes\x18\x05 \x03(\v2\r.ocs.v1.RouteR\x06routes\x12\x1b\n" +
 	"\troute_set\x18\x14 \x01(\rR\brouteSet\x12\x1f\n" +
 	"\vsick_reason\x182 \x01(\tR\n" +
-	"sickReason\"1\n" +
+	"sickReason\x12\x1d\n" +
+	"\n" +
+	"last_error\x18\x1e \x01(\tR\tlastError\x129\n" +
+	"\n" +
+	"error_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\terrorTime\x129\n" +
+	"\n" +
+	"since_time\x18  \x01(\v2\x1a.google.protobuf.TimestampR\tsinceTime\"1\n" +
 	"\bRouteSet\x12%\n" +
 	"\x06routes\x18\x01 \x03(\v2\r.ocs.v1.RouteR\x06routes\"\xaa\x01\n" +
 	"\x05Route\x12\x14\n" +
@@ -939,8 +984,10 @@ var file_ocs_v1_measurement_proto_goTypes = []any{
 	(*Route)(nil),                  // 7: ocs.v1.Route
 	(*durationpb.Duration)(nil),    // 8: google.protobuf.Duration
 	(*wrapperspb.UInt32Value)(nil), // 9: google.protobuf.UInt32Value
-	(*Key)(nil),                    // 10: ocs.v1.Key
-	(Algorithm)(0),                 // 11: ocs.v1.Algorithm
+	(*Outcome)(nil),                // 10: ocs.v1.Outcome
+	(*Key)(nil),                    // 11: ocs.v1.Key
+	(Algorithm)(0),                 // 12: ocs.v1.Algorithm
+	(*timestamppb.Timestamp)(nil),  // 13: google.protobuf.Timestamp
 }
 var file_ocs_v1_measurement_proto_depIdxs = []int32{
 	8,  // 0: ocs.v1.Measurement.interval:type_name -> google.protobuf.Duration
@@ -949,22 +996,25 @@ var file_ocs_v1_measurement_proto_depIdxs = []int32{
 	4,  // 3: ocs.v1.Measurement.servers:type_name -> ocs.v1.ServerLoad
 	9,  // 4: ocs.v1.Measurement.load:type_name -> google.protobuf.UInt32Value
 	2,  // 5: ocs.v1.Measurement.baselines:type_name -> ocs.v1.Baseline
-	10, // 6: ocs.v1.Baseline.target:type_name -> ocs.v1.Key
-	8,  // 7: ocs.v1.Baseline.latency:type_name -> google.protobuf.Duration
-	8,  // 8: ocs.v1.Baseline.deviation:type_name -> google.protobuf.Duration
-	10, // 9: ocs.v1.Flow.key:type_name -> ocs.v1.Key
-	11, // 10: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
-	8,  // 11: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
-	9,  // 12: ocs.v1.ServerLoad.load:type_name -> google.protobuf.UInt32Value
-	8,  // 13: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
-	8,  // 14: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
-	7,  // 15: ocs.v1.Link.routes:type_name -> ocs.v1.Route
-	7,  // 16: ocs.v1.RouteSet.routes:type_name -> ocs.v1.Route
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	10, // 6: ocs.v1.Measurement.outcomes:type_name -> ocs.v1.Outcome
+	11, // 7: ocs.v1.Baseline.target:type_name -> ocs.v1.Key
+	8,  // 8: ocs.v1.Baseline.latency:type_name -> google.protobuf.Duration
+	8,  // 9: ocs.v1.Baseline.deviation:type_name -> google.protobuf.Duration
+	11, // 10: ocs.v1.Flow.key:type_name -> ocs.v1.Key
+	12, // 11: ocs.v1.Flow.algorithm:type_name -> ocs.v1.Algorithm
+	8,  // 12: ocs.v1.Flow.total_latency:type_name -> google.protobuf.Duration
+	9,  // 13: ocs.v1.ServerLoad.load:type_name -> google.protobuf.UInt32Value
+	8,  // 14: ocs.v1.ServerLoad.latency:type_name -> google.protobuf.Duration
+	8,  // 15: ocs.v1.ServerLoad.baseline:type_name -> google.protobuf.Duration
+	7,  // 16: ocs.v1.Link.routes:type_name -> ocs.v1.Route
+	13, // 17: ocs.v1.Link.error_time:type_name -> google.protobuf.Timestamp
+	13, // 18: ocs.v1.Link.since_time:type_name -> google.protobuf.Timestamp
+	7,  // 19: ocs.v1.RouteSet.routes:type_name -> ocs.v1.Route
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_measurement_proto_init() }
@@ -972,6 +1022,7 @@ func file_ocs_v1_measurement_proto_init() {
 	if File_ocs_v1_measurement_proto != nil {
 		return
 	}
+	file_ocs_v1_outcome_proto_init()
 	file_ocs_v1_report_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -533,7 +533,13 @@ func (x *WatchReportsResponse) GetMore() bool {
 }
 
 type ListHistoryRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Leaves out earlier changes.
+	SinceTime *timestamppb.Timestamp `protobuf:"bytes,30,opt,name=since_time,json=sinceTime,proto3" json:"since_time,omitempty"`
+	// How many of the latest changes to list. 0, or more than 2000: 2000.
+	PageSize uint32 `protobuf:"varint,31,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	// The next_page_token of the previous call, for the changes before those.
+	PageToken     string `protobuf:"bytes,32,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -568,9 +574,32 @@ func (*ListHistoryRequest) Descriptor() ([]byte, []int) {
 	return file_ocs_v1_operator_proto_rawDescGZIP(), []int{8}
 }
 
+func (x *ListHistoryRequest) GetSinceTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.SinceTime
+	}
+	return nil
+}
+
+func (x *ListHistoryRequest) GetPageSize() uint32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListHistoryRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
 type ListHistoryResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Changes       []*Change              `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Changes []*Change              `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	// Set if there are older changes.
+	NextPageToken string `protobuf:"bytes,30,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -610,6 +639,13 @@ func (x *ListHistoryResponse) GetChanges() []*Change {
 		return x.Changes
 	}
 	return nil
+}
+
+func (x *ListHistoryResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
 }
 
 // One entry of the history.
@@ -1485,10 +1521,16 @@ const file_ocs_v1_operator_proto_rawDesc = "" +
 	"\areports\x18\x02 \x03(\v2\x0e.ocs.v1.ReportR\areports\x12%\n" +
 	"\aremoved\x18\x03 \x03(\v2\v.ocs.v1.KeyR\aremoved\x12/\n" +
 	"\alearned\x18\x04 \x03(\v2\x15.ocs.v1.LearnedReportR\alearned\x12\x12\n" +
-	"\x04more\x18\x05 \x01(\bR\x04more\"\x14\n" +
-	"\x12ListHistoryRequest\"?\n" +
+	"\x04more\x18\x05 \x01(\bR\x04more\"\x8b\x01\n" +
+	"\x12ListHistoryRequest\x129\n" +
+	"\n" +
+	"since_time\x18\x1e \x01(\v2\x1a.google.protobuf.TimestampR\tsinceTime\x12\x1b\n" +
+	"\tpage_size\x18\x1f \x01(\rR\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18  \x01(\tR\tpageToken\"g\n" +
 	"\x13ListHistoryResponse\x12(\n" +
-	"\achanges\x18\x01 \x03(\v2\x0e.ocs.v1.ChangeR\achanges\"\xb7\x01\n" +
+	"\achanges\x18\x01 \x03(\v2\x0e.ocs.v1.ChangeR\achanges\x12&\n" +
+	"\x0fnext_page_token\x18\x1e \x01(\tR\rnextPageToken\"\xb7\x01\n" +
 	"\x06Change\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
 	"\x06author\x18\x02 \x01(\tR\x06author\x12\x16\n" +
@@ -1614,45 +1656,46 @@ var file_ocs_v1_operator_proto_depIdxs = []int32{
 	28, // 8: ocs.v1.WatchReportsResponse.reports:type_name -> ocs.v1.Report
 	26, // 9: ocs.v1.WatchReportsResponse.removed:type_name -> ocs.v1.Key
 	29, // 10: ocs.v1.WatchReportsResponse.learned:type_name -> ocs.v1.LearnedReport
-	10, // 11: ocs.v1.ListHistoryResponse.changes:type_name -> ocs.v1.Change
-	30, // 12: ocs.v1.Change.time:type_name -> google.protobuf.Timestamp
-	26, // 13: ocs.v1.Change.key:type_name -> ocs.v1.Key
-	13, // 14: ocs.v1.GetStatusResponse.replicas:type_name -> ocs.v1.Replica
-	31, // 15: ocs.v1.SetPolicyRequest.policy:type_name -> ocs.v1.Policy
-	31, // 16: ocs.v1.SetPolicyResponse.policy:type_name -> ocs.v1.Policy
-	26, // 17: ocs.v1.DeletePolicyRequest.key:type_name -> ocs.v1.Key
-	31, // 18: ocs.v1.ListPoliciesResponse.policies:type_name -> ocs.v1.Policy
-	32, // 19: ocs.v1.SetRuleSetRequest.rule_set:type_name -> ocs.v1.RuleSet
-	32, // 20: ocs.v1.ListRuleSetsResponse.rule_sets:type_name -> ocs.v1.RuleSet
-	0,  // 21: ocs.v1.OperatorService.SetReport:input_type -> ocs.v1.SetReportRequest
-	2,  // 22: ocs.v1.OperatorService.EndReport:input_type -> ocs.v1.EndReportRequest
-	4,  // 23: ocs.v1.OperatorService.ListReports:input_type -> ocs.v1.ListReportsRequest
-	6,  // 24: ocs.v1.OperatorService.WatchReports:input_type -> ocs.v1.WatchReportsRequest
-	8,  // 25: ocs.v1.OperatorService.ListHistory:input_type -> ocs.v1.ListHistoryRequest
-	11, // 26: ocs.v1.OperatorService.GetStatus:input_type -> ocs.v1.GetStatusRequest
-	14, // 27: ocs.v1.OperatorService.SetPolicy:input_type -> ocs.v1.SetPolicyRequest
-	16, // 28: ocs.v1.OperatorService.DeletePolicy:input_type -> ocs.v1.DeletePolicyRequest
-	18, // 29: ocs.v1.OperatorService.ListPolicies:input_type -> ocs.v1.ListPoliciesRequest
-	20, // 30: ocs.v1.OperatorService.SetRuleSet:input_type -> ocs.v1.SetRuleSetRequest
-	22, // 31: ocs.v1.OperatorService.DeleteRuleSet:input_type -> ocs.v1.DeleteRuleSetRequest
-	24, // 32: ocs.v1.OperatorService.ListRuleSets:input_type -> ocs.v1.ListRuleSetsRequest
-	1,  // 33: ocs.v1.OperatorService.SetReport:output_type -> ocs.v1.SetReportResponse
-	3,  // 34: ocs.v1.OperatorService.EndReport:output_type -> ocs.v1.EndReportResponse
-	5,  // 35: ocs.v1.OperatorService.ListReports:output_type -> ocs.v1.ListReportsResponse
-	7,  // 36: ocs.v1.OperatorService.WatchReports:output_type -> ocs.v1.WatchReportsResponse
-	9,  // 37: ocs.v1.OperatorService.ListHistory:output_type -> ocs.v1.ListHistoryResponse
-	12, // 38: ocs.v1.OperatorService.GetStatus:output_type -> ocs.v1.GetStatusResponse
-	15, // 39: ocs.v1.OperatorService.SetPolicy:output_type -> ocs.v1.SetPolicyResponse
-	17, // 40: ocs.v1.OperatorService.DeletePolicy:output_type -> ocs.v1.DeletePolicyResponse
-	19, // 41: ocs.v1.OperatorService.ListPolicies:output_type -> ocs.v1.ListPoliciesResponse
-	21, // 42: ocs.v1.OperatorService.SetRuleSet:output_type -> ocs.v1.SetRuleSetResponse
-	23, // 43: ocs.v1.OperatorService.DeleteRuleSet:output_type -> ocs.v1.DeleteRuleSetResponse
-	25, // 44: ocs.v1.OperatorService.ListRuleSets:output_type -> ocs.v1.ListRuleSetsResponse
-	33, // [33:45] is the sub-list for method output_type
-	21, // [21:33] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	30, // 11: ocs.v1.ListHistoryRequest.since_time:type_name -> google.protobuf.Timestamp
+	10, // 12: ocs.v1.ListHistoryResponse.changes:type_name -> ocs.v1.Change
+	30, // 13: ocs.v1.Change.time:type_name -> google.protobuf.Timestamp
+	26, // 14: ocs.v1.Change.key:type_name -> ocs.v1.Key
+	13, // 15: ocs.v1.GetStatusResponse.replicas:type_name -> ocs.v1.Replica
+	31, // 16: ocs.v1.SetPolicyRequest.policy:type_name -> ocs.v1.Policy
+	31, // 17: ocs.v1.SetPolicyResponse.policy:type_name -> ocs.v1.Policy
+	26, // 18: ocs.v1.DeletePolicyRequest.key:type_name -> ocs.v1.Key
+	31, // 19: ocs.v1.ListPoliciesResponse.policies:type_name -> ocs.v1.Policy
+	32, // 20: ocs.v1.SetRuleSetRequest.rule_set:type_name -> ocs.v1.RuleSet
+	32, // 21: ocs.v1.ListRuleSetsResponse.rule_sets:type_name -> ocs.v1.RuleSet
+	0,  // 22: ocs.v1.OperatorService.SetReport:input_type -> ocs.v1.SetReportRequest
+	2,  // 23: ocs.v1.OperatorService.EndReport:input_type -> ocs.v1.EndReportRequest
+	4,  // 24: ocs.v1.OperatorService.ListReports:input_type -> ocs.v1.ListReportsRequest
+	6,  // 25: ocs.v1.OperatorService.WatchReports:input_type -> ocs.v1.WatchReportsRequest
+	8,  // 26: ocs.v1.OperatorService.ListHistory:input_type -> ocs.v1.ListHistoryRequest
+	11, // 27: ocs.v1.OperatorService.GetStatus:input_type -> ocs.v1.GetStatusRequest
+	14, // 28: ocs.v1.OperatorService.SetPolicy:input_type -> ocs.v1.SetPolicyRequest
+	16, // 29: ocs.v1.OperatorService.DeletePolicy:input_type -> ocs.v1.DeletePolicyRequest
+	18, // 30: ocs.v1.OperatorService.ListPolicies:input_type -> ocs.v1.ListPoliciesRequest
+	20, // 31: ocs.v1.OperatorService.SetRuleSet:input_type -> ocs.v1.SetRuleSetRequest
+	22, // 32: ocs.v1.OperatorService.DeleteRuleSet:input_type -> ocs.v1.DeleteRuleSetRequest
+	24, // 33: ocs.v1.OperatorService.ListRuleSets:input_type -> ocs.v1.ListRuleSetsRequest
+	1,  // 34: ocs.v1.OperatorService.SetReport:output_type -> ocs.v1.SetReportResponse
+	3,  // 35: ocs.v1.OperatorService.EndReport:output_type -> ocs.v1.EndReportResponse
+	5,  // 36: ocs.v1.OperatorService.ListReports:output_type -> ocs.v1.ListReportsResponse
+	7,  // 37: ocs.v1.OperatorService.WatchReports:output_type -> ocs.v1.WatchReportsResponse
+	9,  // 38: ocs.v1.OperatorService.ListHistory:output_type -> ocs.v1.ListHistoryResponse
+	12, // 39: ocs.v1.OperatorService.GetStatus:output_type -> ocs.v1.GetStatusResponse
+	15, // 40: ocs.v1.OperatorService.SetPolicy:output_type -> ocs.v1.SetPolicyResponse
+	17, // 41: ocs.v1.OperatorService.DeletePolicy:output_type -> ocs.v1.DeletePolicyResponse
+	19, // 42: ocs.v1.OperatorService.ListPolicies:output_type -> ocs.v1.ListPoliciesResponse
+	21, // 43: ocs.v1.OperatorService.SetRuleSet:output_type -> ocs.v1.SetRuleSetResponse
+	23, // 44: ocs.v1.OperatorService.DeleteRuleSet:output_type -> ocs.v1.DeleteRuleSetResponse
+	25, // 45: ocs.v1.OperatorService.ListRuleSets:output_type -> ocs.v1.ListRuleSetsResponse
+	34, // [34:46] is the sub-list for method output_type
+	22, // [22:34] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_operator_proto_init() }

@@ -492,7 +492,9 @@ type Claim struct {
 	MaxReduction *wrapperspb.UInt32Value `protobuf:"bytes,9,opt,name=max_reduction,json=maxReduction,proto3" json:"max_reduction,omitempty"`
 	// The rate of an automatic claim comes from a policy's capacity, so nodes hold
 	// it as they do an operator's, even while the server keeps up.
-	Enforced      bool `protobuf:"varint,10,opt,name=enforced,proto3" json:"enforced,omitempty"`
+	Enforced bool `protobuf:"varint,10,opt,name=enforced,proto3" json:"enforced,omitempty"`
+	// The requests a second that the detector reckons can be served. 0: not known.
+	Capacity      uint32 `protobuf:"varint,30,opt,name=capacity,proto3" json:"capacity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -595,6 +597,13 @@ func (x *Claim) GetEnforced() bool {
 		return x.Enforced
 	}
 	return false
+}
+
+func (x *Claim) GetCapacity() uint32 {
+	if x != nil {
+		return x.Capacity
+	}
+	return 0
 }
 
 // A total rate, divided among clients.
@@ -1103,7 +1112,7 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\bend_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12H\n" +
 	"\x12copies_expire_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\x10copiesExpireTime\x12%\n" +
 	"\x06claims\x18\r \x03(\v2\r.ocs.v1.ClaimR\x06claims\x12,\n" +
-	"\bdivision\x18\x0e \x01(\v2\x10.ocs.v1.DivisionR\bdivision\"\x98\x03\n" +
+	"\bdivision\x18\x0e \x01(\v2\x10.ocs.v1.DivisionR\bdivision\"\xb4\x03\n" +
 	"\x05Claim\x12&\n" +
 	"\x06source\x18\x01 \x01(\x0e2\x0e.ocs.v1.SourceR\x06source\x12\x1c\n" +
 	"\treduction\x18\x02 \x01(\rR\treduction\x120\n" +
@@ -1115,7 +1124,8 @@ const file_ocs_v1_report_proto_rawDesc = "" +
 	"\bobserved\x18\b \x01(\bR\bobserved\x12A\n" +
 	"\rmax_reduction\x18\t \x01(\v2\x1c.google.protobuf.UInt32ValueR\fmaxReduction\x12\x1a\n" +
 	"\benforced\x18\n" +
-	" \x01(\bR\benforced\"\xc5\x01\n" +
+	" \x01(\bR\benforced\x12\x1a\n" +
+	"\bcapacity\x18\x1e \x01(\rR\bcapacity\"\xc5\x01\n" +
 	"\bDivision\x12%\n" +
 	"\x06shares\x18\x01 \x03(\v2\r.ocs.v1.ShareR\x06shares\x12#\n" +
 	"\rnewcomer_rate\x18\x02 \x01(\rR\fnewcomerRate\x12'\n" +

@@ -46,7 +46,7 @@ func TestPageInAStorm(t *testing.T) {
 		page.await("#latency-plot", `latency [\d.]+ ms`)
 	}
 	rig.Eventually(t, func() error {
-		return matches(n.replicas[1].Ctl("top"), "^"+cheater+" .* non-compliant ", `^peer dra1.example.net .* \d+% `, `automatic: demand \d+/s`)
+		return matches(n.replicas[1].Ctl("top", "--wide"), "^"+cheater+" .* non-compliant ", `^node dra1.example.net .* \d+% `, `automatic: demand \d+/s`)
 	})
 	if *screenshot != "" {
 		pages[0].resize(1280, 1050)

@@ -107,6 +107,7 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 		w.countStrayReport(m)
 	}
 	about := sdk.Answer{OriginHost: m.OriginHost(), OriginRealm: m.OriginRealm(), ResultCode: m.ResultCode(), AVPs: w.avps}
+	about.ExperimentalResultCode = m.ExperimentalResultCode()
 	q.overload.Answered(w.now, &about)
 	w.judgeAnswer(q, server, m)
 	if q.route != nil && about.ResultCode != wire.ResultTooBusy {
@@ -117,6 +118,7 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 	if q.session.stage != session.None && w.followSession(q, server, m) {
 		return
 	}
+	q.overload.Finish()
 
 	w.out = appendRelayed(w.out[:0], m, server, q.from)
 	if w.table.hasRuleSets {
@@ -206,6 +208,7 @@ func (w *worker) throttle(q *request, decision *sdk.Decision) {
 // refuse answers a request in the bridge's own name.
 func (w *worker) refuse(q *request, r *refusal) {
 	q.from.Metrics.Refused[r.reason].Add(1)
+	w.countFailure(q, r.reason)
 	w.out = base.AppendAnswer(w.out[:0], w.table.local, &q.View, w.table.result(r, q.Application()))
 	if w.node.Traces() != nil {
 		w.trace(q, r, nil)

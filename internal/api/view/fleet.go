@@ -43,13 +43,14 @@ type Traffic struct {
 	Shed     float64  `json:"shed"`
 	Diverted float64  `json:"diverted"`
 	Served   float64  `json:"served"`
+	Failed   float64  `json:"failed"`
 	Latency  *Seconds `json:"latency_seconds,omitempty"`
 }
 
 func trafficOf(t *ocsv1.Traffic) Traffic {
 	return Traffic{
 		perSecond(t.GetOffered()), perSecond(t.GetWithheld()), perSecond(t.GetShed()),
-		perSecond(t.GetDiverted()), perSecond(t.GetServed()), optionalSeconds(t.GetLatency()),
+		perSecond(t.GetDiverted()), perSecond(t.GetServed()), perSecond(t.GetFailed()), optionalSeconds(t.GetLatency()),
 	}
 }
 
@@ -57,10 +58,14 @@ func trafficOf(t *ocsv1.Traffic) Traffic {
 type Sample struct {
 	Time time.Time `json:"time"`
 	Traffic
+	Capacity     float64 `json:"capacity,omitempty"`
+	ReportsBegun []Key   `json:"reports_begun,omitempty"`
 }
 
 // SampleOf converts a sample.
-func SampleOf(s *ocsv1.Sample) Sample { return Sample{timeOf(s.GetTime()), trafficOf(s.GetTraffic())} }
+func SampleOf(s *ocsv1.Sample) Sample {
+	return Sample{timeOf(s.GetTime()), trafficOf(s.GetTraffic()), perSecond(s.GetCapacity()), List(s.GetReportsBegun(), KeyOf)}
+}
 
 // Node is a bridge or another user of the SDK.
 type Node struct {

@@ -41,6 +41,8 @@ type Report struct {
 	// Of an issued report.
 	Claims []Claim `json:"claims,omitzero"`
 	Shares []Share `json:"shares,omitzero"`
+	// Capacity is what the detector reckons can be served, in requests a second.
+	Capacity uint32 `json:"capacity,omitempty"`
 
 	// Of a learned report.
 	Node     string `json:"node,omitempty"`
@@ -79,6 +81,7 @@ func ReportOf(r *ocsv1.Report) Report {
 		Reason:    r.GetReason(),
 		IssueTime: timeOf(r.GetIssueTime()),
 		EndTime:   timeOf(r.GetEndTime()),
+		Capacity:  CapacityOf(r),
 		Claims: List(r.GetClaims(), func(c *ocsv1.Claim) Claim {
 			return Claim{word(c.GetSource()), Abatement{c.GetReduction(), api.Optional(c.GetRate())}, c.GetAuthor(), c.GetReason(), c.GetObserved(), timeOf(c.GetEndTime())}
 		}),
@@ -86,6 +89,14 @@ func ReportOf(r *ocsv1.Report) Report {
 			return Share{s.GetClient(), s.GetRate(), s.GetReduction(), s.GetNoncompliant()}
 		}),
 	}
+}
+
+// CapacityOf returns the capacity in a report's automatic claim, or 0.
+func CapacityOf(r *ocsv1.Report) (capacity uint32) {
+	for _, c := range r.GetClaims() {
+		capacity = max(capacity, c.GetCapacity())
+	}
+	return capacity
 }
 
 // LearnedOf converts a report learned from a server.
@@ -133,8 +144,22 @@ func (r Report) Why() string {
 	if r.Reason == "" {
 		return r.Source
 	}
-	return r.Source + ": " + r.Reason
+	return r.Source + ": " + r.Explained()
 }
+
+// Explained is the reason, and why an automatic limit is higher than the capacity in it.
+func (r Report) Explained() string {
+	if r.Source == word(ocsv1.Source_SOURCE_AUTOMATIC) && r.Rate != nil && r.Capacity > 0 && *r.Rate > r.Capacity {
+		return r.Reason + "; the limit is above capacity on purpose, so that the server is never idle"
+	}
+	return r.Reason
+}
+
+// Summary tells in one line what an active report asks for, and why.
+func (r Report) Summary() string { return fmt.Sprintf("%s: %s, %s", r.Subject(), r.Amount(), r.Why()) }
+
+// endedAt is when a report that is ending went out of force.
+func (r Report) endedAt() time.Time { return cmp.Or(r.EndTime, r.IssueTime) }
 
 // Reports are all that ocsd holds, sorted by key.
 type Reports struct {

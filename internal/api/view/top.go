@@ -17,6 +17,8 @@ type Top struct {
 	Targets []Target  `json:"targets"`
 	Clients []Client  `json:"clients"`
 	Omitted uint32    `json:"omitted"`
+	// Failures are the causes of the total's failed requests.
+	Failures []Failure `json:"failures"`
 	Reports
 }
 
@@ -24,9 +26,12 @@ type Top struct {
 type Target struct {
 	Key
 	Traffic
-	Limited float64  `json:"limited"`
-	Failed  float64  `json:"failed"`
-	Load    *float64 `json:"load_percent,omitempty"`
+	Limited float64 `json:"limited"`
+	// Failed includes the requests that a host failed and another then served.
+	Failed   float64   `json:"failed"`
+	Failures []Failure `json:"failures"`
+	Results  []Result  `json:"results"`
+	Load     *float64  `json:"load_percent,omitempty"`
 	// Report is what the key's report in force asks for, such as "40%".
 	Report string `json:"report"`
 }
@@ -74,6 +79,20 @@ func limitsOf(reports Reports) limits {
 	return l
 }
 
+func (l limits) targetOf(t *ocsv1.TargetTraffic) Target {
+	key := KeyOf(t.GetKey())
+	return Target{
+		Key:      key,
+		Traffic:  trafficOf(t.GetTraffic()),
+		Limited:  perSecond(t.GetLimited()),
+		Failed:   perSecond(max(t.GetFailed(), t.GetTraffic().GetFailed())),
+		Failures: List(t.GetFailures(), failureOf),
+		Results:  List(t.GetResults(), resultOf),
+		Load:     loadPercent(t.Load),
+		Report:   l.amounts[key],
+	}
+}
+
 func (l limits) clientOf(c *ocsv1.ClientTraffic) Client {
 	client := Client{
 		Name:          c.GetName(),
@@ -108,49 +127,17 @@ func TopOf(t *ocsv1.GetTrafficResponse, list *ocsv1.ListReportsResponse) Top {
 	reports := ReportsOf(list)
 	limits := limitsOf(reports)
 	top := Top{
-		Time:  timeOf(t.GetTime()),
-		Total: trafficOf(t.GetTotal()),
-		Targets: List(t.GetTargets(), func(t *ocsv1.TargetTraffic) Target {
-			key := KeyOf(t.GetKey())
-			return Target{key, trafficOf(t.GetTraffic()), perSecond(t.GetLimited()), perSecond(t.GetFailed()), loadPercent(t.Load), limits.amounts[key]}
-		}),
-		Clients: List(t.GetClients(), limits.clientOf),
-		Omitted: t.GetOmitted(),
-		Reports: reports,
+		Time:     timeOf(t.GetTime()),
+		Total:    trafficOf(t.GetTotal()),
+		Targets:  List(t.GetTargets(), limits.targetOf),
+		Failures: List(t.GetFailures(), failureOf),
+		Clients:  List(t.GetClients(), limits.clientOf),
+		Omitted:  t.GetOmitted(),
+		Reports:  reports,
 	}
-	top.Targets = UrgentFirst(top.Targets, func(t Target) bool { return t.Report != "" || t.Shed > 0 })
+	top.Targets = UrgentFirst(top.Targets, func(t Target) bool { return t.Report != "" || t.Shed+t.Failed > 0 })
 	top.Clients = UrgentFirst(top.Clients, func(c Client) bool { return c.Noncompliant })
 	return top
-}
-
-// Causes tells what is behind the shedding: reports, then the symptoms.
-func (t Top) Causes() []string {
-	var causes []string
-	for _, r := range t.All() {
-		switch {
-		case r.Active():
-			causes = append(causes, fmt.Sprintf("%s: %s, %s", r.Title(), r.Amount(), r.Why()))
-		case !r.Ending():
-			causes = append(causes, fmt.Sprintf("%s: would be %s, but is only observed; %s", r.Title(), r.Amount(), r.Why()))
-		}
-	}
-	return append(causes, t.Symptoms()...)
-}
-
-// Symptoms tells of the overload that shows without any report.
-func (t Top) Symptoms() []string {
-	symptoms := []string{}
-	for _, target := range slices.SortedFunc(slices.Values(t.Targets), CompareTargets) {
-		if target.Limited >= 1 && target.Shed+target.Diverted > 0 {
-			symptoms = append(symptoms, target.Title()+": has all the requests in flight that it can take; the nodes divert or shed the rest")
-		} else if target.Limited >= 1 {
-			symptoms = append(symptoms, fmt.Sprintf("%s: %.0f/s are more than it can take, and would be diverted or shed", target.Title(), target.Limited))
-		}
-		if target.Failed >= 1 {
-			symptoms = append(symptoms, fmt.Sprintf("%s: %.0f/s time out or are answered 3004", target.Title(), target.Failed))
-		}
-	}
-	return symptoms
 }
 
 // InForce tells for each key what its active reports ask for. A key with an

@@ -34,6 +34,18 @@ func KeyOf(k *ocsv1.Key) Key {
 // Title returns a text such as "host hss1.example.net (s6a)".
 func (k Key) Title() string { return k.Type + " " + k.Name + " (" + k.Application + ")" }
 
+// Subject is Title where traffic is shown. There the key of a peer report stands for
+// all that crosses one node, and "peer" would be taken for a neighbour of that node.
+func (k Key) Subject() string { return k.Label() + " (" + k.Application + ")" }
+
+// Label is Subject without the application.
+func (k Key) Label() string {
+	if k.Type == doic.Peer.String() {
+		return "node " + k.Name
+	}
+	return k.Type + " " + k.Name
+}
+
 // List converts each element, and never returns nil.
 func List[From, To any](from []From, convert func(From) To) []To {
 	to := make([]To, len(from))

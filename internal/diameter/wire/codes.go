@@ -113,6 +113,9 @@ const (
 // Vendor3GPP is the Vendor-Id of 3GPP.
 const Vendor3GPP = 10415
 
+// FirstErrorResult is the lowest result that is neither informational nor a success.
+const FirstErrorResult = 3000
+
 // IsProtocolError reports whether an answer with the result has the E bit
 // (RFC 6733 section 7.1.3).
 func IsProtocolError(result uint32) bool { return result/1000 == 3 }

@@ -126,6 +126,15 @@ func (v *View) ResultCode() uint32 {
 	return code
 }
 
+// ExperimentalResultCode returns that of an answer without a Result-Code, or else 0.
+func (v *View) ExperimentalResultCode() uint32 {
+	if v.resultCode.end != 0 {
+		return 0
+	}
+	code, _ := Find(Find(v.Body(), AVPExperimentalResult).Data(), AVPExperimentalResultCode).Uint32()
+	return code
+}
+
 // RequestType returns CC-Request-Type or Accounting-Record-Type, or 0.
 func (v *View) RequestType() uint32 {
 	kind, _ := v.uint32(v.requestType)

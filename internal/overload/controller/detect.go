@@ -173,12 +173,15 @@ func (d *detector) newClaim(u usage, policy *ocsv1.Policy) *ocsv1.Claim {
 	switch known := float64(policy.GetCapacity().GetValue()); {
 	case d.enforced && (rate == 0 || rate > known):
 		rate, claim.Reason = known, fmt.Sprintf("%s, capacity %.0f/s by policy", demand, known)
+		claim.Capacity = reports.WholeRate(known)
 	case d.easings > 0:
 		claim.Reason = "easing off: " + demand
 	case u.busy > 0:
 		claim.Reason = fmt.Sprintf("%s, capacity %.0f/s, processor %.0f%% busy", demand, rate, 100*u.busy)
+		claim.Capacity = reports.WholeRate(rate)
 	default:
 		claim.Reason = fmt.Sprintf("%s, capacity %.0f/s", demand, rate/headroom)
+		claim.Capacity = reports.WholeRate(rate / headroom)
 	}
 	if u.served > 0 {
 		claim.Reason += fmt.Sprintf(", latency %.0f ms", 1000*u.waiting/u.served)

@@ -56,6 +56,7 @@ var allowed = map[string][]string{
 	ocsv1.TraceService_Trace_FullMethodName:            writers, // It shows what one person does.
 
 	"/ocs.v1.FleetService/":                      readers,
+	"/ocs.v1.IncidentService/":                   readers,
 	"/ocs.v1.NodeService/":                       {node},
 	"/ocs.replica.v1.ReplicaService/":            {replica},
 	"/grpc.health.v1.Health/":                    anyRole,

@@ -7,18 +7,21 @@ type chain []hop
 type hop struct {
 	node, from string
 	counts
+	outcomes tally
 }
 
-// sum counts each request once: as offered where it enters the fleet, as shed
-// where it is refused, and as served where it leaves. Only the last node can
-// tell a server's answer from another node's refusal.
-func (c chain) sum() counts {
+// sum counts each request once: as offered where it enters the fleet, as shed or
+// unrouted where it is refused, and as served or failed where it leaves. Only the
+// last node can tell a server's answer from another node's refusal.
+//
+// It adds the outcomes to a tally in the same way, and returns that too.
+func (c chain) sum(outcomes tally) (counts, tally) {
 	if len(c) == 1 {
-		return c[0].counts
+		return c[0].counts, c[0].addOutcomes(outcomes, 1)
 	}
 	forwarded, received := map[string]float64{}, map[string]float64{}
 	for _, h := range c {
-		forwarded[h.node] += max(0, h.offered-h.shed)
+		forwarded[h.node] += max(0, h.offered-h.shed-h.unrouted)
 		if h.from != "" {
 			received[h.from] += h.offered
 		}
@@ -31,10 +34,24 @@ func (c chain) sum() counts {
 		total.withheld += entering * h.withheld
 		total.shed += h.shed
 		total.diverted += h.diverted
-		total.served += leaving * h.served
+		total.answered += leaving * h.answered
+		total.declined += leaving * h.declined
 		total.latency += leaving * h.latency
+		total.failed += h.unrouted + leaving*(h.failed-h.unrouted)
+		total.unrouted += h.unrouted
+		outcomes = h.addOutcomes(outcomes, leaving)
 	}
-	return total
+	return total, outcomes
+}
+
+func (h *hop) addOutcomes(sum tally, leaving float64) tally {
+	for o, n := range h.outcomes {
+		if !o.unrouted {
+			n *= leaving
+		}
+		sum = sum.plus(o, n)
+	}
+	return sum
 }
 
 // fraction is how much of whole the part covers.

@@ -13,8 +13,12 @@ import (
 // counts are the requests of one second. They are fractions where a
 // measurement straddles two seconds.
 type counts struct {
-	offered, withheld, shed, diverted, served float64
-	latency                                   float64 // the sum over the served, in seconds
+	offered, withheld, shed, diverted float64
+	answered                          float64 // other than with a protocol error
+	declined                          float64 // the part of answered that had 5012
+	latency                           float64 // the sum over the answered, in seconds
+	failed                            float64
+	unrouted                          float64 // the part of failed that had no next hop
 }
 
 func countsOf(f *ocsv1.Flow) counts {
@@ -22,7 +26,7 @@ func countsOf(f *ocsv1.Flow) counts {
 		offered:  float64(f.GetOffered()),
 		shed:     float64(f.GetShed()),
 		diverted: float64(f.GetDiverted()),
-		served:   float64(f.GetServed()),
+		answered: float64(f.GetServed()),
 		latency:  max(0, f.GetTotalLatency().AsDuration().Seconds()),
 	}
 	if w := f.GetWithheld(); w > 0 && w < math.MaxUint64 { // false for NaN
@@ -37,12 +41,20 @@ func (c counts) plus(d counts, share float64) counts {
 		withheld: c.withheld + share*d.withheld,
 		shed:     c.shed + share*d.shed,
 		diverted: c.diverted + share*d.diverted,
-		served:   c.served + share*d.served,
+		answered: c.answered + share*d.answered,
+		declined: c.declined + share*d.declined,
+		failed:   c.failed + share*d.failed,
+		unrouted: c.unrouted + share*d.unrouted,
 		latency:  c.latency + share*d.latency,
 	}
 }
 
 func (c counts) demand() float64 { return c.offered + c.withheld }
+
+func (c counts) served() float64 { return max(0, c.answered-c.declined) }
+
+// lost are the requests that were wanted and not served.
+func (c counts) lost() float64 { return c.withheld + c.shed + c.failed }
 
 func (c counts) proto() *ocsv1.Traffic {
 	return &ocsv1.Traffic{
@@ -50,8 +62,9 @@ func (c counts) proto() *ocsv1.Traffic {
 		Withheld: c.withheld,
 		Shed:     c.shed,
 		Diverted: c.diverted,
-		Served:   c.served,
-		Latency:  mean(c.latency, c.served),
+		Served:   c.served(),
+		Failed:   c.failed,
+		Latency:  mean(c.latency, c.answered),
 	}
 }
 

@@ -27,6 +27,8 @@ type Fleet struct {
 	revisions revisions
 	timeline  timeline
 	filters   filterTotals
+	reports   *knownReports
+	recorder  *recorder // nil but in the leader
 }
 
 // A Stream is one node's connection to one replica.
@@ -38,7 +40,7 @@ type Stream struct {
 
 // New returns an empty Fleet that starts counting at now.
 func New(now time.Time) *Fleet {
-	return &Fleet{nodes: map[string]*node{}, timeline: newTimeline(now), filters: newFilterTotals(now)}
+	return &Fleet{nodes: map[string]*node{}, timeline: newTimeline(now), filters: newFilterTotals(now), reports: newKnownReports()}
 }
 
 // Observe takes in one message of a stream, and keeps parts of it: the caller
@@ -111,14 +113,23 @@ func (f *Fleet) Knows(now time.Time, key doic.Key) bool {
 
 // advance closes the seconds that are over, and forgets nodes long gone.
 func (f *Fleet) advance(now time.Time) {
-	if !f.timeline.advance(now) {
+	if !f.timeline.advance(now, f.complete) {
 		return
 	}
+	f.reports.expire(now)
 	for name, n := range f.nodes {
 		if now.Sub(n.seen) > memory {
 			delete(f.nodes, name)
 		}
 	}
+}
+
+// complete takes in the second that began at start, and returns what the history keeps of it.
+func (f *Fleet) complete(start time.Time, s *second, sum *summary) sample {
+	if f.recorder != nil {
+		f.recorder.add(start, s, sum, f.reports)
+	}
+	return sampleOf(sum, f.reports)
 }
 
 func (f *Fleet) isNode(name string) bool { return f.nodes[name] != nil }

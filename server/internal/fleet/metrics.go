@@ -18,7 +18,8 @@ var (
 	withheldDesc     = describe("requests_withheld_total", "An estimate of the requests that clients held back under reports.")
 	shedDesc         = describe("requests_shed_total", "Requests that a node refused because of overload.")
 	divertedDesc     = describe("requests_diverted_total", "Requests that went to another host than the first choice.")
-	servedDesc       = describe("requests_served_total", "Requests that a server answered, other than with a protocol error.")
+	servedDesc       = describe("requests_served_total", "Requests that a server answered, other than with a protocol error or 5012.")
+	failedDesc       = describe("requests_failed_total", "Requests that were neither served nor shed.", "cause")
 	reportsDesc      = describe("reports_active", "Reports in force.", "type", "source")
 	reductionDesc    = describe("reduction_max_ratio", "The strongest reduction in force, from 0 to 1.", "type", "source")
 	noncompliantDesc = describe("noncompliant_clients", "Clients that announce DOIC and ignore a report.")
@@ -67,12 +68,16 @@ func (s scrape) nodes(nodes []*ocsv1.NodeStatus) {
 	s.gauge(lagDesc, lag)
 }
 
-func (s scrape) traffic(total counts) {
+func (s scrape) traffic(total counts, failures map[ocsv1.Failure]float64) {
 	s.counter(offeredDesc, total.offered)
 	s.counter(withheldDesc, total.withheld)
 	s.counter(shedDesc, total.shed)
 	s.counter(divertedDesc, total.diverted)
-	s.counter(servedDesc, total.served)
+	s.counter(servedDesc, total.served())
+	for value := range ocsv1.Failure_name {
+		failure := ocsv1.Failure(value)
+		s.counter(failedDesc, failures[failure], view.Cause(failure))
+	}
 }
 
 func (s scrape) reports(now time.Time, list *ocsv1.ListReportsResponse) {

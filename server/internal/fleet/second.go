@@ -32,6 +32,7 @@ type flowID struct {
 type flow struct {
 	counts
 	algorithm ocsv1.Algorithm
+	outcomes  tally
 }
 
 type linkID struct{ node, peer string }
@@ -51,6 +52,9 @@ func (s *second) add(node string, m *ocsv1.Measurement, share float64, isNode fu
 	for _, f := range m.GetFlows() {
 		s.addFlow(node, f, share, isNode)
 	}
+	for _, o := range m.GetOutcomes() {
+		s.addOutcome(node, o, share, isNode)
+	}
 	for _, server := range m.GetServers() {
 		count := func(c linkCounts) linkCounts { return c.plusServer(server, share) }
 		name := nameOf(server.GetName())
@@ -60,16 +64,40 @@ func (s *second) add(node string, m *ocsv1.Measurement, share float64, isNode fu
 }
 
 func (s *second) addFlow(node string, f *ocsv1.Flow, share float64, isNode func(string) bool) {
-	id := flowID{node: node, key: api.Key(f.GetKey()), client: nameOf(f.GetClient())}
-	if id.key.Type > doic.Peer {
-		return
-	}
-	id.key.Name = nameOf(id.key.Name)
 	c := countsOf(f)
-	if from := doic.CanonicalName(f.GetFrom()); from == "" {
+	if f.GetFrom() == "" {
 		// The node is the client, so what it refuses is never sent.
 		c.offered, c.withheld, c.shed = max(0, c.offered-c.shed), c.withheld+c.shed, 0
-	} else if isNode(from) {
+	}
+	if id, sum, ok := s.count(node, f, c, share, isNode); ok {
+		sum.algorithm = max(sum.algorithm, f.GetAlgorithm())
+		s.flows[id] = sum
+	}
+}
+
+func (s *second) addOutcome(node string, o *ocsv1.Outcome, share float64, isNode func(string) bool) {
+	kind, n := outcomeOf(o), float64(o.GetCount())
+	if id, sum, ok := s.count(node, o, kind.counts(n), share, isNode); ok {
+		sum.outcomes = sum.outcomes.plus(kind, share*n)
+		s.flows[id] = sum
+	}
+}
+
+// flowNames are what a Flow and an Outcome have in common.
+type flowNames interface {
+	GetKey() *ocsv1.Key
+	GetClient() string
+	GetFrom() string
+}
+
+// count returns a flow with c added, and where to keep it.
+func (s *second) count(node string, f flowNames, c counts, share float64, isNode func(string) bool) (id flowID, sum flow, ok bool) {
+	id = flowID{node: node, key: api.Key(f.GetKey()), client: nameOf(f.GetClient())}
+	if id.key.Type > doic.Peer {
+		return id, sum, false
+	}
+	id.key.Name = nameOf(id.key.Name)
+	if from := doic.CanonicalName(f.GetFrom()); isNode(from) {
 		id.from = from
 	}
 	if id.key.Type == doic.Peer {
@@ -78,11 +106,13 @@ func (s *second) addFlow(node string, f *ocsv1.Flow, share float64, isNode func(
 			return l
 		})
 	}
-	if _, known := s.flows[id]; !known && len(s.flows) >= maxFlows {
+	sum, known := s.flows[id]
+	if !known && len(s.flows) >= maxFlows {
 		id = flowID{node: node, key: doic.Key{Type: id.key.Type, Name: other}, client: other, from: id.from}
+		sum = s.flows[id]
 	}
-	sum := s.flows[id]
-	s.flows[id] = flow{sum.plus(c, share), max(sum.algorithm, f.GetAlgorithm())}
+	sum.counts = sum.plus(c, share)
+	return id, sum, true
 }
 
 func update[K comparable](table map[K]linkCounts, id K, change func(linkCounts) linkCounts) {

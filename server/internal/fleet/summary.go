@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -14,6 +15,12 @@ type summary struct {
 	nodes   map[string]counts
 	links   map[linkID]linkCounts
 	servers map[serverID]linkCounts
+	// The outcomes of all requests, and of those targets that have any.
+	outcomes       tally
+	targetOutcomes map[doic.Key]tally
+	// lostBeforeRelays has the applications in which requests were abated on their way to
+	// another node, and so count for no server.
+	lostBeforeRelays map[doic.Application]bool
 }
 
 type clientID struct {
@@ -30,17 +37,18 @@ type client struct {
 
 func (s *second) summarize() *summary {
 	sum := &summary{
-		targets: s.targets(),
 		clients: s.clients(),
 		nodes:   map[string]counts{},
 		links:   s.links,
 		servers: s.servers,
 	}
+	sum.addTargets(s)
 	for _, c := range sum.clients {
 		for _, h := range c.chain {
 			sum.nodes[h.node] = sum.nodes[h.node].plus(h.counts, 1)
 		}
-		c.counts, c.chain = c.chain.sum(), nil
+		c.counts, sum.outcomes = c.chain.sum(sum.outcomes)
+		c.chain = nil
 		sum.total = sum.total.plus(c.counts, 1)
 	}
 	return sum
@@ -59,7 +67,7 @@ func (s *second) clients() map[clientID]*client {
 		}
 		// A diverted request is offered to two hosts.
 		f.offered = max(0, f.offered-f.diverted)
-		clients[who].chain = append(clients[who].chain, hop{id.node, id.from, f.counts})
+		clients[who].chain = append(clients[who].chain, hop{id.node, id.from, f.counts, f.outcomes})
 	}
 	for id, f := range s.flows {
 		if c := clients[clientID{id.client, id.key.Application}]; c != nil {
@@ -69,28 +77,48 @@ func (s *second) clients() map[clientID]*client {
 	return clients
 }
 
-func (s *second) targets() map[doic.Key]counts {
-	type group struct {
-		key    doic.Key
-		client string
-	}
+// A group is the requests of one client that one key covers.
+type group struct {
+	key    doic.Key
+	client string
+}
+
+// chains gathers the flows of the wanted keys by client.
+func (s *second) chains(wanted func(doic.Key) bool) map[group]chain {
 	chains := map[group]chain{}
 	for id, f := range s.flows {
-		g := group{id.key, id.client}
-		f.offered = max(0, f.offered-f.diverted) // what stays with this host
-		chains[g] = append(chains[g], hop{id.node, id.from, f.counts})
+		if wanted(id.key) {
+			g := group{id.key, id.client}
+			f.offered = max(0, f.offered-f.diverted) // what stays with this host
+			chains[g] = append(chains[g], hop{id.node, id.from, f.counts, f.outcomes})
+		}
 	}
+	return chains
+}
+
+// atTarget is sum for one of those chains. What was diverted counts as offered again.
+func (c chain) atTarget(outcomes tally) (counts, tally) {
+	sum, outcomes := c.sum(outcomes)
+	sum.offered += sum.diverted
+	return sum, outcomes
+}
+
+func (sum *summary) addTargets(s *second) {
+	sum.targets, sum.targetOutcomes, sum.lostBeforeRelays = map[doic.Key]counts{}, map[doic.Key]tally{}, map[doic.Application]bool{}
 	relays := s.relays()
-	targets := map[doic.Key]counts{}
-	for g, c := range chains {
+	for g, c := range s.chains(func(key doic.Key) bool { return key.Name != api.NoHost }) {
+		counts, outcomes := c.atTarget(sum.targetOutcomes[g.key])
 		if g.key.Type == doic.Host && relays[g.key.Name] {
+			if counts.shed+counts.withheld > 0 {
+				sum.lostBeforeRelays[g.key.Application] = true
+			}
 			continue
 		}
-		sum := c.sum()
-		sum.offered += sum.diverted
-		targets[g.key] = targets[g.key].plus(sum, 1)
+		sum.targets[g.key] = sum.targets[g.key].plus(counts, 1)
+		if outcomes != nil {
+			sum.targetOutcomes[g.key] = outcomes
+		}
 	}
-	return targets
 }
 
 // relays tells which nodes only pass requests on. As a next hop such a node is

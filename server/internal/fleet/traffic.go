@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -28,11 +29,12 @@ func (f *Fleet) Traffic(now time.Time, reports *ocsv1.ListReportsResponse) *ocsv
 
 	targets, clients := sum.targetRows(loads), sum.clientRows(inForce(now, reports))
 	return &ocsv1.GetTrafficResponse{
-		Time:    timestamppb.New(time.Unix(end, 0)),
-		Total:   sum.total.proto(),
-		Targets: targets,
-		Clients: clients,
-		Omitted: uint32(len(sum.targets) - len(targets) + len(sum.clients) - len(clients)),
+		Time:     timestamppb.New(time.Unix(end, 0)),
+		Total:    sum.total.proto(),
+		Targets:  targets,
+		Clients:  clients,
+		Omitted:  uint32(len(sum.targets) - len(targets) + len(sum.clients) - len(clients)),
+		Failures: sum.outcomes.failures(),
 	}
 }
 
@@ -40,7 +42,9 @@ func (s *summary) targetRows(nodeLoads map[string]*wrapperspb.UInt32Value) []*oc
 	var rows []*ocsv1.TargetTraffic
 	for _, key := range busiest(s.targets, maxRows, compareKeys) {
 		row := &ocsv1.TargetTraffic{Key: api.ProtoKey(key), Traffic: s.targets[key].proto()}
+		row.Failures = s.targetOutcomes[key].failures()
 		if key.Type == doic.Host {
+			row.Results = s.targetOutcomes[key].results()
 			server := s.servers[serverID{key.Name, key.Application}]
 			row.Realm, row.Load, row.Limited, row.Failed = server.realm, server.load, server.limited, server.failed
 		}
@@ -94,11 +98,11 @@ func inForce(now time.Time, reports *ocsv1.ListReportsResponse) map[doic.Key]che
 }
 
 // totals returns all the traffic since the Fleet was made.
-func (f *Fleet) totals(now time.Time) counts {
+func (f *Fleet) totals(now time.Time) (counts, map[ocsv1.Failure]float64) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.advance(now)
-	return f.timeline.total
+	return f.timeline.total, maps.Clone(f.timeline.failures)
 }
 
 // Samples lists the last minutes of one key's traffic, or with nil of all traffic.
@@ -109,11 +113,18 @@ func (f *Fleet) Samples(now time.Time, key *doic.Key) []*ocsv1.Sample {
 	t := &f.timeline
 	var list []*ocsv1.Sample
 	for at := max(t.start, t.next-samples); at < t.next; at++ {
-		c := t.history[at].total
+		s := t.history[at]
+		c, capacity := s.total, s.capacity
 		if key != nil {
-			c = t.history[at].targets[*key]
+			c, capacity = s.targets[*key], s.capacities[*key]
 		}
-		list = append(list, &ocsv1.Sample{Time: timestamppb.New(time.Unix(at+1, 0)), Traffic: c.proto()})
+		row := &ocsv1.Sample{Time: timestamppb.New(time.Unix(at+1, 0)), Traffic: c.proto(), Capacity: capacity}
+		for _, begun := range f.reports.begun[at] {
+			if key == nil || begun == *key {
+				row.ReportsBegun = append(row.ReportsBegun, api.ProtoKey(begun))
+			}
+		}
+		list = append(list, row)
 	}
 	return list
 }

@@ -131,6 +131,7 @@ func (n *Node) answered(t *sdk.Transaction, request *sdk.Request, a *ocsv1.Diame
 	now := time.Now()
 	t.Resume(now.Add(-min(max(a.GetLatency().AsDuration(), 0), time.Hour)), request, from)
 	t.Answered(now, answer)
+	t.Finish()
 	return answer, nil
 }
 

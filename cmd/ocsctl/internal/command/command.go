@@ -51,6 +51,7 @@ func (a *app) root() *cobra.Command {
 		a.routeCommand(),
 		a.topCommand(),
 		a.traceCommand(),
+		a.incidentCommand(),
 		a.explainCommand(),
 		a.protectionCommand(),
 		a.overrideCommand(),

@@ -9,7 +9,9 @@ import (
 // A size is the room on a screen, in characters.
 type size struct{ width, height int }
 
-// unlimited is the size of a pipe or a file.
+var usualScreen = size{80, 24}
+
+// unlimited is a size that everything fits.
 var unlimited = size{1 << 30, 1 << 30}
 
 // shareRows gives each part the rows it wants, or an even share of too few.
@@ -26,26 +28,40 @@ func shareRows(rows int, wanted ...int) []int {
 	return given
 }
 
-// fitColumns leaves out columns until a table fits the width: of the dispensable
-// ones first those that hold only zeros, then the others in their order.
-func fitColumns(header string, rows [][]string, width int, dispensable ...string) (string, [][]string) {
+// minNameWidth is how far a table's first column may be cut.
+const minNameWidth = 12
+
+// fitColumns makes a table fit the width. It leaves out those of the columns ifIdle that
+// hold only zeros, then the dispensable ones, each in its order, and last cuts the names
+// in the first column.
+func fitColumns(header string, rows [][]string, width int, ifIdle, dispensable []string) (string, [][]string) {
 	names := strings.Fields(header)
-	for _, onlyIdle := range []bool{true, false} {
-		for _, name := range dispensable {
-			i := slices.Index(names, name)
-			if i < 0 || tableWidth(names, rows) <= width {
-				continue
-			}
-			if onlyIdle && slices.ContainsFunc(rows, func(row []string) bool { return row[i] != "" && row[i] != "0" }) {
-				continue
-			}
-			names = slices.Delete(names, i, i+1)
-			for r := range rows {
-				rows[r] = slices.Delete(rows[r], i, i+1)
-			}
+	for n, name := range slices.Concat(ifIdle, dispensable) {
+		i := slices.Index(names, name)
+		if i < 0 || tableWidth(names, rows) <= width {
+			continue
+		}
+		if n < len(ifIdle) && slices.ContainsFunc(rows, func(row []string) bool { return row[i] != "" && row[i] != "0" }) {
+			continue
+		}
+		names = slices.Delete(names, i, i+1)
+		for r := range rows {
+			rows[r] = slices.Delete(rows[r], i, i+1)
 		}
 	}
+	others := tableWidth(names, rows) - tableWidth(names[:1], rows)
+	for _, row := range rows {
+		row[0] = shorten(row[0], max(minNameWidth, width-others))
+	}
 	return strings.Join(names, " "), rows
+}
+
+// shorten keeps the start of a text, which in a host's name is what tells it from the others.
+func shorten(text string, width int) string {
+	if runes := []rune(text); len(runes) > width {
+		return string(runes[:width-1]) + ">"
+	}
+	return text
 }
 
 func tableWidth(names []string, rows [][]string) int {

@@ -3,7 +3,6 @@ package command
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -179,32 +178,5 @@ func reportRow(r view.Report) []string {
 	if r.Ending() {
 		amount, ends = "", ""
 	}
-	return []string{r.Type, r.Name, r.Application, r.State, amount, duration(r.Validity.Duration()), ends, fmt.Sprint(r.Sequence), r.Source, r.Reason}
-}
-
-func (a *app) reportHistoryCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "history",
-		Short:   "List the latest changes of reports, policies and rule sets, oldest first",
-		Example: "  ocsctl report history\n  ocsctl report history -o json | jq '.changes[-1]'",
-		Args:    arguments(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			resp, err := a.operator().ListHistory(cmd.Context(), &ocsv1.ListHistoryRequest{})
-			if err != nil {
-				return err
-			}
-			changes := view.List(resp.GetChanges(), view.ChangeOf)
-			return a.print(map[string][]view.Change{"changes": changes}, func(p *printer) {
-				p.table("TIME AUTHOR ACTION KEY DETAIL REASON", view.List(changes, changeRow))
-			})
-		},
-	}
-}
-
-func changeRow(c view.Change) []string {
-	var key string
-	if c.Key != nil {
-		key = c.Title()
-	}
-	return []string{c.Time.Local().Format(time.RFC3339), c.Author, c.Action, key, c.Detail, c.Reason}
+	return []string{r.Type, r.Name, r.Application, r.State, amount, duration(r.Validity.Duration()), ends, fmt.Sprint(r.Sequence), r.Source, r.Explained()}
 }

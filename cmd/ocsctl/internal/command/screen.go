@@ -36,6 +36,16 @@ func terminalOf(in io.Reader, out io.Writer) *screen {
 	return nil
 }
 
+// printedWidth is the width of the terminal, or the usual one for a pipe or a file.
+func printedWidth(out io.Writer) int {
+	if f, ok := out.(*os.File); ok {
+		if width, _, err := term.GetSize(int(f.Fd())); err == nil && width > 0 {
+			return width
+		}
+	}
+	return usualScreen.width
+}
+
 // enter takes the terminal over until leave is called. The context ends when
 // the user quits.
 func (s *screen) enter(ctx context.Context) (_ context.Context, leave func()) {
@@ -69,7 +79,7 @@ func awaitQuit(keys io.Reader, quit func()) {
 func (s *screen) draw(text func(p *printer, room size)) error {
 	width, height, err := term.GetSize(int(s.out.Fd()))
 	if err != nil || width == 0 || height == 0 {
-		width, height = 80, 24
+		width, height = usualScreen.width, usualScreen.height
 	}
 	var p printer
 	text(&p, size{width - 1, height}) // the last column would wrap

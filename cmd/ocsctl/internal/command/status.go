@@ -61,7 +61,7 @@ CONFIG is the start of what sha256sum prints for the file that a bridge runs wit
 			nodes := view.List(resp.GetNodes(), view.NodeOf)
 			defer a.warnOfReloads(nodes)
 			return a.print(map[string][]view.Node{"nodes": nodes}, func(p *printer) {
-				p.table("NODE STATE REVISION PEERS PROTECTION LOAD OFFERED SHED SERVED CONFIG REPLICA VERSION", view.List(nodes, nodeRow))
+				p.table("NODE STATE REVISION PEERS PROTECTION LOAD OFFERED SHED FAILED SERVED CONFIG REPLICA VERSION", view.List(nodes, nodeRow))
 			})
 		},
 	}
@@ -102,7 +102,7 @@ func nodeRow(n view.Node) []string {
 	}
 	return []string{
 		n.Name, state, fmt.Sprint(n.Revision), fmt.Sprintf("%d/%d", n.OpenPeers, n.Peers), protection, load(n.Load),
-		perSecond(n.Offered), perSecond(n.Shed), perSecond(n.Served), configCell(n.Configuration), n.Replica, n.Version,
+		perSecond(n.Offered), perSecond(n.Shed), perSecond(n.Failed), perSecond(n.Served), configCell(n.Configuration), n.Replica, n.Version,
 	}
 }
 

@@ -1,9 +1,7 @@
 package command
 
 import (
-	"cmp"
 	"context"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -17,16 +15,18 @@ const topInterval = time.Second
 func (a *app) topCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "top",
-		Short: "Show live what is offered, shed and served, and why",
-		Long: `Show what is offered, shed and served for each server and client, and why.
+		Short: "Show live what is served, shed and failing, and why",
+		Long: `Show what is served, shed and failing for each server and client, and why.
 
 On a terminal the view is live until you press q. Otherwise it is printed once.
 Figures are requests a second over the whole fleet. One request counts for its
-host, for its realm if it names no host, and for the bridge (peer) it crosses.
+host, for its realm if it names no host, and for the bridge (node) it crosses.
+Columns give way until the view fits the terminal, or else 80 characters.
 
   OFFERED   sent by the clients
   WITHHELD  held back by DOIC clients under a report (an estimate; ? under a rate)
-  SHED      refused by a node
+  SHED      refused by a node because of overload
+  FAILED    not delivered, not answered, or answered with 3xxx or 5012
   DIVERTED  sent to another server instead
   SERVED    answered by the server`,
 		Example: "  ocsctl top\n  ocsctl top --once\n  ocsctl top --follow -o json | jq -c .total",
@@ -34,19 +34,24 @@ host, for its realm if it names no host, and for the bridge (peer) it crosses.
 	}
 	once := cmd.Flags().Bool("once", false, "print once, also on a terminal")
 	follow := cmd.Flags().Bool("follow", false, "print anew each second, until interrupted")
+	wide := cmd.Flags().Bool("wide", false, "print every column and whole names, however wide that is")
 	cmd.MarkFlagsMutuallyExclusive("once", "follow")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		top, err := a.fetchTop(cmd.Context())
 		if err != nil {
 			return err
 		}
-		if *follow {
-			return a.followTop(cmd.Context(), top)
+		room := size{printedWidth(a.stdout), unlimited.height}
+		if *wide {
+			room = unlimited
 		}
-		if s := terminalOf(a.stdin, a.stdout); s != nil && !*once && a.format == formatTable {
+		if *follow {
+			return a.followTop(cmd.Context(), top, room)
+		}
+		if s := terminalOf(a.stdin, a.stdout); s != nil && !*once && !*wide && a.format == formatTable {
 			return a.liveTop(cmd.Context(), s, top)
 		}
-		return a.print(top, func(p *printer) { printTop(p, top, unlimited) })
+		return a.print(top, func(p *printer) { printTop(p, top, room) })
 	}
 	return cmd
 }
@@ -85,14 +90,14 @@ func (a *app) eachSecond(ctx context.Context, top view.Top, show func(view.Top, 
 	return nil
 }
 
-func (a *app) followTop(ctx context.Context, first view.Top) error {
+func (a *app) followTop(ctx context.Context, first view.Top, room size) error {
 	return a.eachSecond(ctx, first, func(top view.Top, outage error) error {
 		if outage != nil {
 			a.notef("%v", outage)
 			return nil
 		}
 		return a.printEvent(top, func(p *printer) {
-			printTop(p, top, unlimited)
+			printTop(p, top, room)
 			p.linef("")
 		})
 	})
@@ -113,66 +118,4 @@ func (a *app) liveTop(ctx context.Context, s *screen, first view.Top) error {
 			printTop(p, top, room)
 		})
 	})
-}
-
-// topFrame is the lines that are not rows: the total, and for each of three
-// parts a gap, a header and a note of what is left out.
-const topFrame = 1 + 3*3
-
-func printTop(p *printer, top view.Top, room size) {
-	t := top.Total
-	p.linef("%s  offered %s/s  withheld %s/s  shed %s/s  served %s/s  latency %s", clock(top.Time),
-		perSecond(t.Offered), perSecond(t.Withheld), perSecond(t.Shed), perSecond(t.Served), cmp.Or(latency(t.Latency), "-"))
-
-	var causes [][]string
-	for _, cause := range top.Causes() {
-		for _, line := range wrap(cause, room.width) {
-			causes = append(causes, []string{line})
-		}
-	}
-	shown := shareRows(room.height-topFrame, len(top.Targets), len(top.Clients), len(causes))
-	// The first are chosen, then kept in a steady order.
-	targets, clients := slices.Clone(top.Targets[:shown[0]]), slices.Clone(top.Clients[:shown[1]])
-	slices.SortFunc(targets, view.CompareTargets)
-	slices.SortFunc(clients, func(a, b view.Client) int {
-		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ApplicationID, b.ApplicationID))
-	})
-	part := func(header string, rows [][]string, total int) {
-		p.linef("")
-		p.table(fitColumns(header, rows, room.width, "DIVERTED", "LOAD", "WITHHELD", "LATENCY", "SERVED"))
-		if total > len(rows) {
-			p.linef("and %d more", total-len(rows))
-		}
-	}
-	part("TARGET APP OFFERED WITHHELD SHED DIVERTED SERVED LATENCY LOAD REPORT", view.List(targets, targetRow), len(top.Targets))
-	part("CLIENT APP OFFERED WITHHELD SHED SERVED LATENCY DOIC REPORT", view.List(clients, clientRow), len(top.Clients)+int(top.Omitted))
-	if len(causes) > 0 {
-		part("WHY", causes[:shown[2]], len(causes))
-	}
-}
-
-func targetRow(t view.Target) []string {
-	diverted, served := perSecond(t.Diverted), perSecond(t.Served)
-	if t.Type != "host" { // answers are counted by host
-		diverted, served = "", ""
-	}
-	return []string{
-		t.Type + " " + t.Name, t.Application, perSecond(t.Offered), perSecond(t.Withheld), perSecond(t.Shed),
-		diverted, served, latency(t.Latency), load(t.Load), t.Report,
-	}
-}
-
-func clientRow(c view.Client) []string {
-	support := c.Algorithm
-	if c.Noncompliant {
-		support = "non-compliant"
-	}
-	withheld := perSecond(c.Withheld)
-	if c.WithheldUnknown {
-		withheld = "?"
-	}
-	return []string{
-		c.Name, c.Application, perSecond(c.Offered), withheld, perSecond(c.Shed),
-		perSecond(c.Served), latency(c.Latency), support, c.Report,
-	}
 }
