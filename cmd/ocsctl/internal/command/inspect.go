@@ -2,6 +2,7 @@ package command
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -47,20 +48,29 @@ func printInspection(p *printer, r *inspect.Result) {
 		return []string{c.Application, fmt.Sprint(c.Code), strconv.Itoa(c.Requests), strconv.Itoa(c.Answers)}
 	})
 	section(p, "nodes", "NODE VIA DOIC FEATURES REQUESTS ANSWERS REPORTS", r.Nodes, func(n *inspect.Node) []string {
-		return []string{n.Host, n.Via, speaksDOIC(n), strings.Join(n.Features, ","), strconv.Itoa(n.Requests), strconv.Itoa(n.Answers), strconv.Itoa(n.Reports)}
+		node, via := n.Host, n.Via
+		if n.SenderUnknown {
+			node, via = "link from "+n.Via+", for "+n.Host, "unknown"
+		}
+		return []string{node, via, speaksDOIC(n), strings.Join(n.Features, ","), strconv.Itoa(n.Requests), strconv.Itoa(n.Answers), strconv.Itoa(n.Reports)}
 	})
-	section(p, "overload reports", "TIME FRAME TYPE NAME APP SEQUENCE ABATEMENT VALIDITY ANSWERS", r.Reports, func(r *inspect.Report) []string {
+	if slices.ContainsFunc(r.Nodes, func(n *inspect.Node) bool { return n.SenderUnknown }) {
+		p.linef("")
+		p.linef("Some senders are unknown, since their links show no CER or watchdog. Their")
+		p.linef("messages are counted by link: an agent there may have added DOIC and reports.")
+	}
+	section(p, "overload reports", "TIME FRAME TYPE NAME APP SEQUENCE ABATEMENT VALIDITY ANSWERS VIA", r.Reports, func(r *inspect.Report) []string {
 		validity := strconv.Itoa(r.Validity) + "s"
 		if r.Validity == 0 {
 			validity = "ended"
 		}
 		return []string{
 			r.Time.Format("15:04:05.000"), strconv.Itoa(r.Frame), r.Type, r.Name, r.Application, fmt.Sprint(r.Sequence),
-			optional("%d%%", r.Reduction) + optional("%d/s", r.Rate), validity, strconv.Itoa(r.Answers),
+			optional("%d%%", r.Reduction) + optional("%d/s", r.Rate), validity, strconv.Itoa(r.Answers), r.Via,
 		}
 	})
-	section(p, "violations", "FRAME NODE VIOLATION COUNT DETAIL", r.Violations, func(v *inspect.Violation) []string {
-		return []string{strconv.Itoa(v.Frame), v.Host, v.Kind, strconv.Itoa(v.Count), v.Detail}
+	section(p, "violations", "FRAME NODE VIA VIOLATION COUNT DETAIL", r.Violations, func(v *inspect.Violation) []string {
+		return []string{strconv.Itoa(v.Frame), v.Host, v.Via, v.Kind, strconv.Itoa(v.Count), v.Detail}
 	})
 }
 

@@ -62,10 +62,10 @@ func Read(r io.Reader) (*Result, error) {
 
 func (in *inspector) add(m *message) {
 	in.count(m)
+	m.sender = in.senders.learn(m)
 	if m.malformed {
 		in.violate(m, malformedMessage, "an AVP's length runs past the message or is shorter than its header")
 	}
-	m.sender = in.senders.learn(m)
 	in.noteSpeaker(m)
 	if m.Data.IsRequest() {
 		in.checkRequest(m)
@@ -100,6 +100,14 @@ func (in *inspector) finish(summary capture.Summary) *Result {
 	// A message behind a gap is found only when the gap is given up.
 	slices.SortStableFunc(r.Reports, func(a, b *Report) int { return cmp.Compare(a.Frame, b.Frame) })
 	slices.SortStableFunc(r.Violations, func(a, b *Violation) int { return cmp.Compare(a.Frame, b.Frame) })
+
+	// A sender's name may turn up after its messages.
+	for _, report := range r.Reports {
+		report.Via = report.sender.via(report.origin)
+	}
+	for _, v := range r.Violations {
+		v.Via = v.sender.via(v.Host)
+	}
 
 	warnIfFull := func(what string, full bool) {
 		if full {

@@ -189,20 +189,48 @@ func TestTimeline(t *testing.T) {
 		"frame 8, 1.007s to 1.007s: host hss.example.net s6a #2 0% for 0s in 1")
 }
 
+func nodeLine(n *Node) string {
+	return fmt.Sprintf("%s via %q: %v %v, requests %d of %d, answers %d of %d, reports %d",
+		n.Host, n.Via, n.DOIC, n.Features, n.DOICRequests, n.Requests, n.DOICAnswers, n.Answers, n.Reports)
+}
+
+// A busy link has no watchdogs (RFC 3539 section 3.4.1), and its CER is long past.
+func TestWhatABridgeAddsIsNotCreditedToThePlainServerBehindIt(t *testing.T) {
+	result := inspected(t, func(c *connection) {
+		up := capturetest.NewFlow("192.0.2.2:50000", "192.0.2.3:3868")
+		behind := &connection{file: c.file, up: up, down: up.Reverse(), client: mme}
+		c.request(loss)
+		behind.request(loss, rig.Text(wire.AVPRouteRecord, mme)).answer()
+		c.answer(loss, hostReport(1, 10, 30))
+	})
+	expectLines(t, result.Nodes, func(n *Node) string { return fmt.Sprint(n.SenderUnknown, " ", nodeLine(n)) },
+		`true hss.example.net via "192.0.2.2:3868": true [loss], requests 0 of 0, answers 1 of 1, reports 1`,
+		`true hss.example.net via "192.0.2.3:3868": false [], requests 0 of 0, answers 0 of 1, reports 0`,
+		`false mme.example.net via "": true [loss], requests 1 of 1, answers 0 of 0, reports 0`,
+		`true mme.example.net via "192.0.2.2:50000": true [loss], requests 1 of 1, answers 0 of 0, reports 0`)
+	expectLines(t, result.Reports, func(r *Report) string { return r.Name + " via " + r.Via }, "hss.example.net via 192.0.2.2:3868")
+}
+
+func TestASenderOfTwoHostsRequestsIsNeitherOfThem(t *testing.T) {
+	result := inspected(t, func(c *connection) {
+		c.request(loss).client = hss
+		c.request(loss).client = mme
+		c.request(loss)
+	})
+	expectLines(t, result.Nodes, func(n *Node) string { return fmt.Sprint(n.Host, " ", n.SenderUnknown) }, hss+" true", mme+" true")
+}
+
 func TestNodesAreCountedApartFromWhatAnAgentPassedOn(t *testing.T) {
 	result := inspected(t, func(c *connection) {
 		c.request(lossAndRate).answer(loss, hostReport(1, 10, 30)).request().answer().watchdog(dra)
 		connect(c.file, mme, 40001).request(loss, rig.Text(wire.AVPRouteRecord, mme)).answer(rig.Load{Source: hss}.AVP())
 	})
-	expectLines(t, result.Nodes, func(n *Node) string {
-		return fmt.Sprintf("%s via %q: %v %v, requests %d of %d, answers %d of %d, reports %d",
-			n.Host, n.Via, n.DOIC, n.Features, n.DOICRequests, n.Requests, n.DOICAnswers, n.Answers, n.Reports)
-	},
+	expectLines(t, result.Nodes, nodeLine,
 		`dra.example.net via "": false [], requests 0 of 0, answers 0 of 0, reports 0`,
-		`hss.example.net via "": false [load], requests 0 of 0, answers 0 of 1, reports 0`,
+		`hss.example.net via "192.0.2.2:3868": false [load], requests 0 of 0, answers 0 of 1, reports 0`,
 		`hss.example.net via "dra.example.net": true [loss], requests 0 of 0, answers 1 of 2, reports 1`,
 		`mme.example.net via "": true [loss rate], requests 1 of 2, answers 0 of 0, reports 0`,
-		`mme.example.net via "192.0.2.1": true [loss], requests 1 of 1, answers 0 of 0, reports 0`)
+		`mme.example.net via "192.0.2.1:40001": true [loss], requests 1 of 1, answers 0 of 0, reports 0`)
 }
 
 func TestAFullTableIsTold(t *testing.T) {

@@ -14,8 +14,11 @@ import (
 type Node struct {
 	Host  string `json:"host"`
 	Realm string `json:"realm"`
-	// Via is that agent's identity, or its address if the capture does not name it.
+	// Via is that agent's identity, or with SenderUnknown the address that sent the messages.
 	Via string `json:"via,omitempty"`
+	// SenderUnknown: the capture does not tell whether the host or an agent is at that
+	// address, so the rest describes the link and not the host.
+	SenderUnknown bool `json:"sender_unknown"`
 	// DOIC: some of the messages had OC-Supported-Features.
 	DOIC bool `json:"doic"`
 	// Features are those that any of them had, among loss, rate, peer and load.
@@ -62,7 +65,7 @@ func (in *inspector) nodes() []*Node {
 	merged := map[[2]string]*Node{}
 	for _, id := range in.speakers.order {
 		part, via := in.speakers.rows[id], id.sender.via(id.host)
-		n := cmp.Or(merged[[2]string{id.host, via}], &Node{Host: id.host, Realm: part.Realm, Via: via})
+		n := cmp.Or(merged[[2]string{id.host, via}], &Node{Host: id.host, Realm: part.Realm, Via: via, SenderUnknown: id.sender.name() == ""})
 		merged[[2]string{id.host, via}] = n
 		n.add(part)
 	}

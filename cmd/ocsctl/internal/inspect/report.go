@@ -27,6 +27,11 @@ type Report struct {
 	// Validity is in seconds. 0 ends the report.
 	Validity int `json:"validity"`
 	Answers  int `json:"answers"`
+	// Via is as in a Node, for the first answer that had it. That sender may have added it.
+	Via string `json:"via,omitempty"`
+
+	origin string
+	sender *sender
 }
 
 // content is what must not change under one sequence number.
@@ -74,6 +79,7 @@ func (in *inspector) noteReport(m *message, id reportID) {
 			Frame: m.Frame.Number, Time: m.Frame.Time.UTC(),
 			Type: id.key.Type.String(), Name: id.key.Name, Application: id.key.Application.String(), ApplicationID: uint32(id.key.Application),
 			Sequence: id.sequence, Validity: int(id.content.validity.Seconds()),
+			origin: m.host, sender: m.sender,
 		}
 		if id.content.isRate {
 			r.Rate = &id.content.amount

@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"cmp"
 	"net/netip"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -11,11 +12,13 @@ import (
 
 // A sender is one end of a connection.
 type sender struct {
-	address netip.Addr
+	address netip.AddrPort
 	// identity is known once it has sent a CER, DWR or DPR, or an answer to one.
 	identity string
-	// relays is set once it has sent a request with a Route-Record.
-	relays bool
+	// implied is the Origin-Host of the requests that it has sent without a Route-Record,
+	// which a relay or proxy must add (RFC 6733 section 6.1.9). It is dropped for good if there are two.
+	implied   string
+	ambiguous bool
 }
 
 // senders remembers what each direction of a connection has shown of its sender.
@@ -29,25 +32,39 @@ func newSenders() senders { return senders{newMemory[capture.Path, *sender]()} }
 func (all senders) learn(m *message) *sender {
 	s, known := all.byPath.Get(m.Path)
 	if !known || m.isLinkLocal() && s.identity != "" && s.identity != m.host {
-		s = &sender{address: m.Path.Source.Addr()}
+		s = &sender{address: m.Path.Source}
 		all.byPath.Add(m.Path, s)
 	}
 	if m.isLinkLocal() {
 		s.identity = m.host
 	}
-	s.relays = s.relays || m.Data.IsRequest() && m.hops > 0
+	if m.Data.IsRequest() && m.hops == 0 && !m.malformed {
+		s.imply(m.host)
+	}
 	return s
 }
 
-// via names the sender of a message from origin, if it is known to be another node.
+func (s *sender) imply(host string) {
+	s.ambiguous = s.ambiguous || s.implied != "" && s.implied != host
+	s.implied = host
+	if s.ambiguous {
+		s.implied = ""
+	}
+}
+
+// name returns the sender's identity, or is empty if the capture does not tell it.
+func (s *sender) name() string { return cmp.Or(s.identity, s.implied) }
+
+// via names the sender of a message from origin, unless that is known to be origin itself.
+// An unknown sender is named by its end of the link.
 func (s *sender) via(origin string) string {
-	switch {
-	case s.identity == "" && s.relays:
+	switch s.name() {
+	case "":
 		return s.address.String()
-	case s.identity == origin:
+	case origin:
 		return ""
 	}
-	return s.identity
+	return s.name()
 }
 
 // A request is what the checks of its answer need.

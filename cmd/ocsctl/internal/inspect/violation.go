@@ -12,14 +12,18 @@ import (
 // A Violation is a rule that the messages of one node broke, once or more.
 type Violation struct {
 	// Frame, Time and Detail are of the first message that broke it.
-	Frame  int       `json:"frame"`
-	Time   time.Time `json:"time"`
-	Kind   string    `json:"kind"`
-	Host   string    `json:"host"`
-	Detail string    `json:"detail"`
+	Frame int       `json:"frame"`
+	Time  time.Time `json:"time"`
+	Kind  string    `json:"kind"`
+	Host  string    `json:"host"`
+	// Via is as in a Node.
+	Via    string `json:"via,omitempty"`
+	Detail string `json:"detail"`
 	// Rule is the RFC and section.
 	Rule  string `json:"rule"`
 	Count int    `json:"count"`
+
+	sender *sender
 }
 
 type kind struct{ name, rule string }
@@ -62,7 +66,7 @@ func (in *inspector) violateAbout(m *message, key doic.Key, k kind, format strin
 		if key != (doic.Key{}) {
 			detail = key.String() + ": " + detail
 		}
-		return Violation{Frame: m.Frame.Number, Time: m.Frame.Time.UTC(), Kind: k.name, Host: m.host, Detail: detail, Rule: k.rule}
+		return Violation{Frame: m.Frame.Number, Time: m.Frame.Time.UTC(), Kind: k.name, Host: m.host, Detail: detail, Rule: k.rule, sender: m.sender}
 	}).Count++
 }
 
