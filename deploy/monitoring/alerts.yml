@@ -14,6 +14,16 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the demand is shed or withheld."
           description: "`ocsctl top` shows for which server, from which clients, and why."
+      - alert: FleetRequestsFailing
+        expr: |
+          max without (instance) (
+            rate(ocsd_fleet_requests_failed_total[1m]) / ignoring (cause) group_left rate(ocsd_fleet_requests_offered_total[1m])
+          ) > 0.01
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the requests fail: {{ $labels.cause }}."
+          description: "This is not shedding. `ocsctl top` names the server or realm, and `ocsctl peer list` tells why a link is down."
       - alert: OverloadReported
         expr: max without (instance) (ocsd_fleet_reports_active{source=~"automatic|server"}) > 0
         for: 1m

@@ -23,6 +23,21 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'ocsd_fleet_requests_offered_total{job="ocsd", instance="a"}', values: 0+1000x10}
+      - {series: 'ocsd_fleet_requests_failed_total{job="ocsd", instance="a", cause="timeout"}', values: 0+5x10}
+      - {series: 'ocsd_fleet_requests_failed_total{job="ocsd", instance="a", cause="unable_to_comply"}', values: 0x4 900+900x5}
+    alert_rule_test:
+      - {alertname: FleetRequestsFailing, eval_time: 4m}
+      - alertname: FleetRequestsFailing
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {job: ocsd, cause: unable_to_comply, severity: critical}
+            exp_annotations:
+              summary: "90% of the requests fail: unable_to_comply."
+              description: "This is not shedding. `ocsctl top` names the server or realm, and `ocsctl peer list` tells why a link is down."
+
+  - interval: 1m
+    input_series:
       - {series: 'ocsd_fleet_reports_active{job="ocsd", instance="a", type="host", source="automatic"}', values: 0x4 1x5}
       - {series: 'ocsd_fleet_reports_active{job="ocsd", instance="b", type="host", source="automatic"}', values: 0x4 1x5}
       - {series: 'ocsd_fleet_reports_active{job="ocsd", instance="a", type="host", source="operator"}', values: 1x10}
