@@ -4,6 +4,8 @@ import (
 	"context"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
 	"github.com/ocsd-project/ocsd/internal/process/wait"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -41,14 +43,22 @@ func (b *Bridge) publishLinks(ctx context.Context) {
 		sick = b.followSick(sick)
 		var links []*ocsv1.Link
 		routes := newRouteLists(b.config.Load())
-		for _, l := range b.peers.Links() {
+		for _, l := range b.peers.Statuses() {
 			links = append(links, &ocsv1.Link{
 				Peer: l.Name, Realm: l.Realm, Address: l.Address.String(), State: l.State,
-				Routes: routes.to(l.Name),
+				Routes:    routes.to(l.Name),
+				SinceTime: optionalTime(l.Since), LastError: l.Cause, ErrorTime: optionalTime(l.CauseSince),
 			})
 		}
 		sick.mark(links)
 		b.node.SetLinks(links)
 		wait.For(ctx, linksPause)
 	}
+}
+
+func optionalTime(t time.Time) *timestamppb.Timestamp {
+	if t.IsZero() {
+		return nil
+	}
+	return timestamppb.New(t)
 }

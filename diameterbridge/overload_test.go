@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -130,8 +131,13 @@ func TestWithOCSD(t *testing.T) {
 			Routes: []*ocsv1.Route{{Realm: rig.Realm, ApplicationIds: []uint32{rig.S6a, rig.Gy}, Weight: 1}}}
 		rig.Eventually(t, func() error {
 			list, err := fleet.ListNodes(t.Context(), &ocsv1.ListNodesRequest{})
-			if nodes := list.GetNodes(); len(nodes) != 1 || len(nodes[0].GetPeers()) != 2 || !proto.Equal(nodes[0].GetPeers()[1].GetLink(), want) {
+			nodes := list.GetNodes()
+			if len(nodes) != 1 || len(nodes[0].GetPeers()) != 2 {
 				return fmt.Errorf("ocsd has %v (%w)", list, err)
+			}
+			got := nodes[0].GetPeers()[1].GetLink()
+			if want.SinceTime = got.GetSinceTime(); !proto.Equal(got, want) || time.Since(got.GetSinceTime().AsTime()) > time.Hour {
+				return fmt.Errorf("ocsd has the link %v", got)
 			}
 			return nil
 		})

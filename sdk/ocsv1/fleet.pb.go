@@ -231,6 +231,8 @@ type NodeStatus struct {
 	Abilities *Abilities  `protobuf:"bytes,40,opt,name=abilities,proto3" json:"abilities,omitempty"`
 	// Without its routes. Unset if the node does not tell it.
 	Configuration *Configuration `protobuf:"bytes,41,opt,name=configuration,proto3" json:"configuration,omitempty"`
+	// The latest peers that it has turned away. They may have told no name.
+	Rejected      []*Link `protobuf:"bytes,30,rep,name=rejected,proto3" json:"rejected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -366,6 +368,13 @@ func (x *NodeStatus) GetAbilities() *Abilities {
 func (x *NodeStatus) GetConfiguration() *Configuration {
 	if x != nil {
 		return x.Configuration
+	}
+	return nil
+}
+
+func (x *NodeStatus) GetRejected() []*Link {
+	if x != nil {
+		return x.Rejected
 	}
 	return nil
 }
@@ -1040,7 +1049,7 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\x06failed\x18\x1e \x01(\x01R\x06failed\"\x12\n" +
 	"\x10ListNodesRequest\"=\n" +
 	"\x11ListNodesResponse\x12(\n" +
-	"\x05nodes\x18\x01 \x03(\v2\x12.ocs.v1.NodeStatusR\x05nodes\"\xf3\x04\n" +
+	"\x05nodes\x18\x01 \x03(\v2\x12.ocs.v1.NodeStatusR\x05nodes\"\x9d\x05\n" +
 	"\n" +
 	"NodeStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
@@ -1061,7 +1070,8 @@ const file_ocs_v1_fleet_proto_rawDesc = "" +
 	"\n" +
 	"route_sets\x18\x14 \x03(\v2\x10.ocs.v1.RouteSetR\trouteSets\x12/\n" +
 	"\tabilities\x18( \x01(\v2\x11.ocs.v1.AbilitiesR\tabilities\x12;\n" +
-	"\rconfiguration\x18) \x01(\v2\x15.ocs.v1.ConfigurationR\rconfiguration\"\xc5\x01\n" +
+	"\rconfiguration\x18) \x01(\v2\x15.ocs.v1.ConfigurationR\rconfiguration\x12(\n" +
+	"\brejected\x18\x1e \x03(\v2\f.ocs.v1.LinkR\brejected\"\xc5\x01\n" +
 	"\n" +
 	"PeerStatus\x12 \n" +
 	"\x04link\x18\x01 \x01(\v2\f.ocs.v1.LinkR\x04link\x12\x1a\n" +
@@ -1168,42 +1178,43 @@ var file_ocs_v1_fleet_proto_depIdxs = []int32{
 	18, // 8: ocs.v1.NodeStatus.route_sets:type_name -> ocs.v1.RouteSet
 	19, // 9: ocs.v1.NodeStatus.abilities:type_name -> ocs.v1.Abilities
 	20, // 10: ocs.v1.NodeStatus.configuration:type_name -> ocs.v1.Configuration
-	21, // 11: ocs.v1.PeerStatus.link:type_name -> ocs.v1.Link
-	14, // 12: ocs.v1.PeerStatus.latency:type_name -> google.protobuf.Duration
-	17, // 13: ocs.v1.PeerStatus.load:type_name -> google.protobuf.UInt32Value
-	15, // 14: ocs.v1.GetTrafficResponse.time:type_name -> google.protobuf.Timestamp
-	0,  // 15: ocs.v1.GetTrafficResponse.total:type_name -> ocs.v1.Traffic
-	7,  // 16: ocs.v1.GetTrafficResponse.targets:type_name -> ocs.v1.TargetTraffic
-	8,  // 17: ocs.v1.GetTrafficResponse.clients:type_name -> ocs.v1.ClientTraffic
-	22, // 18: ocs.v1.GetTrafficResponse.failures:type_name -> ocs.v1.FailureCount
-	23, // 19: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
-	0,  // 20: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
-	17, // 21: ocs.v1.TargetTraffic.load:type_name -> google.protobuf.UInt32Value
-	22, // 22: ocs.v1.TargetTraffic.failures:type_name -> ocs.v1.FailureCount
-	24, // 23: ocs.v1.TargetTraffic.results:type_name -> ocs.v1.ResultCount
-	0,  // 24: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
-	25, // 25: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
-	23, // 26: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
-	23, // 27: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
-	11, // 28: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
-	15, // 29: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
-	0,  // 30: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
-	23, // 31: ocs.v1.Sample.reports_begun:type_name -> ocs.v1.Key
-	26, // 32: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
-	15, // 33: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
-	1,  // 34: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
-	5,  // 35: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
-	9,  // 36: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
-	12, // 37: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
-	2,  // 38: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
-	6,  // 39: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
-	10, // 40: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
-	13, // 41: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
-	38, // [38:42] is the sub-list for method output_type
-	34, // [34:38] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	21, // 11: ocs.v1.NodeStatus.rejected:type_name -> ocs.v1.Link
+	21, // 12: ocs.v1.PeerStatus.link:type_name -> ocs.v1.Link
+	14, // 13: ocs.v1.PeerStatus.latency:type_name -> google.protobuf.Duration
+	17, // 14: ocs.v1.PeerStatus.load:type_name -> google.protobuf.UInt32Value
+	15, // 15: ocs.v1.GetTrafficResponse.time:type_name -> google.protobuf.Timestamp
+	0,  // 16: ocs.v1.GetTrafficResponse.total:type_name -> ocs.v1.Traffic
+	7,  // 17: ocs.v1.GetTrafficResponse.targets:type_name -> ocs.v1.TargetTraffic
+	8,  // 18: ocs.v1.GetTrafficResponse.clients:type_name -> ocs.v1.ClientTraffic
+	22, // 19: ocs.v1.GetTrafficResponse.failures:type_name -> ocs.v1.FailureCount
+	23, // 20: ocs.v1.TargetTraffic.key:type_name -> ocs.v1.Key
+	0,  // 21: ocs.v1.TargetTraffic.traffic:type_name -> ocs.v1.Traffic
+	17, // 22: ocs.v1.TargetTraffic.load:type_name -> google.protobuf.UInt32Value
+	22, // 23: ocs.v1.TargetTraffic.failures:type_name -> ocs.v1.FailureCount
+	24, // 24: ocs.v1.TargetTraffic.results:type_name -> ocs.v1.ResultCount
+	0,  // 25: ocs.v1.ClientTraffic.traffic:type_name -> ocs.v1.Traffic
+	25, // 26: ocs.v1.ClientTraffic.algorithm:type_name -> ocs.v1.Algorithm
+	23, // 27: ocs.v1.ClientTraffic.reports:type_name -> ocs.v1.Key
+	23, // 28: ocs.v1.ListSamplesRequest.key:type_name -> ocs.v1.Key
+	11, // 29: ocs.v1.ListSamplesResponse.samples:type_name -> ocs.v1.Sample
+	15, // 30: ocs.v1.Sample.time:type_name -> google.protobuf.Timestamp
+	0,  // 31: ocs.v1.Sample.traffic:type_name -> ocs.v1.Traffic
+	23, // 32: ocs.v1.Sample.reports_begun:type_name -> ocs.v1.Key
+	26, // 33: ocs.v1.ListFilterCountsResponse.counts:type_name -> ocs.v1.FilterCount
+	15, // 34: ocs.v1.ListFilterCountsResponse.start_time:type_name -> google.protobuf.Timestamp
+	1,  // 35: ocs.v1.FleetService.ListNodes:input_type -> ocs.v1.ListNodesRequest
+	5,  // 36: ocs.v1.FleetService.GetTraffic:input_type -> ocs.v1.GetTrafficRequest
+	9,  // 37: ocs.v1.FleetService.ListSamples:input_type -> ocs.v1.ListSamplesRequest
+	12, // 38: ocs.v1.FleetService.ListFilterCounts:input_type -> ocs.v1.ListFilterCountsRequest
+	2,  // 39: ocs.v1.FleetService.ListNodes:output_type -> ocs.v1.ListNodesResponse
+	6,  // 40: ocs.v1.FleetService.GetTraffic:output_type -> ocs.v1.GetTrafficResponse
+	10, // 41: ocs.v1.FleetService.ListSamples:output_type -> ocs.v1.ListSamplesResponse
+	13, // 42: ocs.v1.FleetService.ListFilterCounts:output_type -> ocs.v1.ListFilterCountsResponse
+	39, // [39:43] is the sub-list for method output_type
+	35, // [35:39] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_ocs_v1_fleet_proto_init() }

@@ -73,7 +73,7 @@ func (t *Table) Serve(listener net.Listener, scheme transport.Scheme) {
 func (t *Table) accept(socket net.Conn, from transport.Address) {
 	if limit := t.config.Load().Limits.Connections; t.incoming.Add(1) > int64(limit) {
 		t.incoming.Add(-1)
-		t.rejected(from, reject(metrics.TooManyConnections, 0, "limits.connections is %d", limit))
+		t.rejected(from, "", "", reject(metrics.TooManyConnections, 0, "limits.connections is %d", limit))
 		socket.Close()
 		return
 	}
@@ -81,23 +81,12 @@ func (t *Table) accept(socket net.Conn, from transport.Address) {
 		defer t.incoming.Add(-1)
 		conn := t.newConn(socket, from)
 		if r := t.respond(conn); r != nil {
-			t.rejected(from, r)
+			t.rejected(from, conn.Name, conn.Realm, r)
 			<-conn.Writer.Close()
 			return
 		}
 		conn.serve()
 	})
-}
-
-func (t *Table) rejected(from transport.Address, r *rejection) {
-	t.metrics.Rejected[r.reason].Add(1)
-	if t.rejectionLogs[r.reason].Allow(loggedRejections, logPeriod) {
-		log := t.log.With("from", from.String(), "reason", r.reason.String(), "error", string(r.Text))
-		if r.Code != 0 {
-			log = log.With("result", base.DescribeResult(r.Code))
-		}
-		log.Warn("connection rejected")
-	}
 }
 
 // respond is the responder's side of the capabilities exchange (section 5.6.1).

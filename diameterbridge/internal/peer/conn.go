@@ -104,6 +104,7 @@ func (c *Conn) open(e *entry) {
 		identity = string(rule.Identity)
 	}
 	c.entry = e
+	t.turnedAway.admitted(c.Name, c.address)
 	c.Metrics = t.metrics.Peer(identity)
 	e.conns = append(e.conns, c)
 	c.session = t.attach(c)
@@ -227,6 +228,7 @@ func (c *Conn) close(err error) {
 		e.unwelcome = now.Add(stayAway[disconnect.cause])
 	}
 	if len(e.conns) == 0 {
+		e.fault.failed(now, closeCause(reason, disconnect, err))
 		e.step(peerDisc)
 	} else {
 		e.wake()

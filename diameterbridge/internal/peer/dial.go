@@ -65,6 +65,9 @@ func (t *Table) redial(ctx context.Context, e *entry, rule *config.Peer) {
 		switch {
 		case err == nil:
 			began := time.Now()
+			if conn.entry != e {
+				e.fault.opened(began, conn.address) // The pattern has led to a link.
+			}
 			renewed = conn.serveDialled(renewed)
 			if renewed || time.Since(began) >= steadyLink {
 				backoff = firstBackoff
@@ -74,9 +77,7 @@ func (t *Table) redial(ctx context.Context, e *entry, rule *config.Peer) {
 			}
 		case t.giveUp(e) && ctx.Err() == nil:
 			counts.DialFailures.Add(1)
-			if e.dialLog.Allow(1, logPeriod) {
-				t.log.Warn("cannot reach peer, still trying", "peer", e.name, "error", err)
-			}
+			t.noteDialFailure(e, err)
 		}
 		// The jitter keeps a fleet of bridges from dialling in step.
 		if !wait.For(ctx, backoff/2+rand.N(backoff/2)) {

@@ -18,6 +18,7 @@ type entry struct {
 	conns   []*Conn       // once the phase is open
 	failed  bool          // its last link ended without a DPR
 	waiters int           // incoming connections that hold on to the entry
+	fault   faultLog
 
 	dialer       *dialer
 	dialLog      logthrottle.Throttle

@@ -58,8 +58,12 @@ func (c *Conn) setState(state State, now time.Time) {
 	c.session.Changed(now)
 	if state == Open {
 		c.Metrics.Open.Add(1)
+		c.entry.fault.opened(now, c.address)
 	} else if old == Open {
 		c.Metrics.Open.Add(-1)
+	}
+	if state == Suspect {
+		c.entry.fault.failed(now, silentPeer)
 	}
 	c.table.announce()
 	switch state {

@@ -41,6 +41,7 @@ type Table struct {
 	incoming atomic.Int64 // accepted connections, in any state
 	changed  chan struct{}
 
+	turnedAway    turnedAway
 	acceptLog     logthrottle.Throttle
 	rejectionLogs [metrics.Rejections]logthrottle.Throttle
 
@@ -192,6 +193,9 @@ func (t *Table) keepTime() {
 		case <-ticker.C:
 		}
 		now := time.Now()
+		if tick%ticksPerRound == 0 && t.turnedAway.sweep(now) {
+			t.announce()
+		}
 		for i, conn := range t.conns() {
 			idle := conn.session.Tick(now)
 			if conn.State() != Open || (tick+uint(i))%ticksPerRound == 0 {

@@ -16,8 +16,9 @@ const (
 	// memory is how long traffic, and a node that left, are remembered.
 	memory = 5 * time.Minute
 
-	maxNodes = 10_000
-	maxLinks = 10_000 // of one node
+	maxNodes    = 10_000
+	maxLinks    = 10_000 // of one node
+	maxRejected = 64     // the same
 )
 
 // A Fleet is safe for concurrent use.

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/api/view"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
@@ -24,6 +25,7 @@ type node struct {
 	applied    int64
 	links      []*ocsv1.Link
 	routeSets  []*ocsv1.RouteSet
+	rejected   []*ocsv1.Link
 	protection ocsv1.Protection
 	load       *wrapperspb.UInt32Value
 	settings   settings
@@ -33,19 +35,25 @@ func (n *node) update(now time.Time, replica string, m *ocsv1.SyncRequest) {
 	n.replica, n.seen, n.left = replica, now, false
 	n.settings.update(m)
 	if hello := m.GetHello(); hello != nil {
-		n.hello, n.applied, n.links = hello, 0, nil
+		n.hello, n.applied, n.links, n.rejected = hello, 0, nil, nil
 	}
 	if revision := m.GetAppliedRevision(); revision != 0 {
 		n.applied = revision
 	}
 	if m.GetLinks() != nil {
 		links := m.GetLinks().GetLinks()
-		n.links = slices.Clone(links[:min(len(links), maxLinks)])
 		n.routeSets = m.GetLinks().GetRouteSets()
+		n.links, n.rejected = linksWhere(links, false, maxLinks), linksWhere(links, true, maxRejected)
 	}
 	if measurement := m.GetMeasurement(); measurement != nil {
 		n.protection, n.load = measurement.GetProtection(), measurement.Load
 	}
+}
+
+// linksWhere returns up to limit of the links that were rejected, or of the others.
+func linksWhere(links []*ocsv1.Link, rejected bool, limit int) []*ocsv1.Link {
+	chosen := slices.DeleteFunc(slices.Clone(links), func(l *ocsv1.Link) bool { return (l.GetState() == view.LinkRejected) != rejected })
+	return slices.Clone(chosen[:min(len(chosen), limit)])
 }
 
 func (n *node) connected(now time.Time) bool { return !n.left && now.Sub(n.seen) <= silence }
@@ -83,6 +91,7 @@ func (f *Fleet) Nodes(now time.Time) []*ocsv1.NodeStatus {
 			Traffic:         f.timeline.latest.nodes[name].proto(),
 			RouteSets:       n.routeSets,
 			Peers:           n.peers(f.timeline.latest.links),
+			Rejected:        n.rejected,
 		})
 	}
 	return list

@@ -107,34 +107,6 @@ func nodeRow(n view.Node) []string {
 }
 
 func (a *app) peerCommand() *cobra.Command {
-	list := &cobra.Command{
-		Use:     "list",
-		Aliases: []string{"ls"},
-		Short:   "List each node's peers with their state and load",
-		Long: `List each node's peers with their state and load.
-
-RECEIVED and SENT are requests a second, from and to the peer. LOAD is what the
-peer tells of itself (RFC 8583).`,
-		Example: "  ocsctl peer list\n  ocsctl peer list -o json | jq '.peers[] | select(.state != \"open\")'",
-		Args:    arguments(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			resp, err := a.fleet().ListNodes(cmd.Context(), &ocsv1.ListNodesRequest{})
-			if err != nil {
-				return err
-			}
-			peers := view.PeersOf(resp.GetNodes())
-			return a.print(map[string][]view.Peer{"peers": peers}, func(p *printer) {
-				p.table("NODE PEER REALM STATE RECEIVED SENT LATENCY LOAD ADDRESS", view.List(peers, peerRow))
-			})
-		},
-	}
-	return group("peer", "Show the Diameter links of the nodes, and take a peer out of service", append([]*cobra.Command{list}, a.peerMaintenanceCommands()...)...)
-}
-
-func peerRow(p view.Peer) []string {
-	state := p.State
-	if p.SickReason != "" {
-		state += ": " + p.SickReason
-	}
-	return []string{p.Node, p.Name, p.Realm, state, perSecond(p.Received), perSecond(p.Sent), latency(p.Latency), load(p.Load), p.Address}
+	commands := append([]*cobra.Command{a.peerListCommand()}, a.peerMaintenanceCommands()...)
+	return group("peer", "Show the Diameter links of the nodes, and take a peer out of service", commands...)
 }
