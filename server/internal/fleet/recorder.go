@@ -124,12 +124,22 @@ func (r *recorder) add(start time.Time, s *second, sum *summary, reports *knownR
 	}
 }
 
+var linkLost = outcome{failure: ocsv1.Failure_FAILURE_PEER_LOST}
+
 // follow opens an incident for each target that has its first bad second. Every request
 // has a host and may have a realm too, so a realm gets one only for what no host shows.
 func (r *recorder) follow(start time.Time, sum *summary) {
-	affected := map[doic.Key]float64{}
+	affected, cutOff := map[doic.Key]float64{}, map[doic.Application]bool{}
 	for key, c := range sum.targets {
-		ownsLoss := key.Type == doic.Host || key.Type == doic.Realm && (c.unrouted > 0 || sum.lostBeforeRelays[key.Application])
+		if key.Type == doic.Realm && c.unrouted > 0 {
+			cutOff[key.Application] = true
+		}
+	}
+	for key, c := range sum.targets {
+		ownsLoss := key.Type == doic.Realm && (c.unrouted > 0 || sum.lostBeforeRelays[key.Application])
+		if key.Type == doic.Host { // What was under way when a realm lost its last link is part of the realm's outage.
+			ownsLoss = !cutOff[key.Application] || c.lost() == 0 || sum.targetOutcomes[key][linkLost] < c.lost()/2
+		}
 		if !ownsLoss || r.open[key] != nil || key.Name == other {
 			continue
 		}

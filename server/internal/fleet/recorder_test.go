@@ -91,6 +91,10 @@ func TestWhatMakesAnIncident(t *testing.T) {
 	observed.Servers = []*ocsv1.ServerLoad{{Name: "hss", ApplicationId: uint32(doic.S6a), Limited: 30}}
 	realmRouted := oneSecond(host("hss", "mme", "mme", 100, 50, 50))
 	realmRouted.Flows = append(realmRouted.Flows, flowOf(doic.Realm, "net", "mme", "mme", 100, 50, 50), flowOf(doic.Peer, "dra", "mme", "mme", 100, 50, 0))
+	const peerLost = ocsv1.Failure_FAILURE_PEER_LOST
+	crash := realmDown("mme", 80)
+	crash.Flows = []*ocsv1.Flow{host("hss", "mme", "mme", 20, 0, 0), flowOf(doic.Realm, "net", "mme", "mme", 20, 0, 0)}
+	crash.Outcomes = append(crash.Outcomes, failed(doic.Host, "hss", "mme", peerLost, 20), failed(doic.Realm, "net", "mme", peerLost, 20))
 	for _, c := range []struct {
 		name    string
 		seconds int
@@ -102,6 +106,7 @@ func TestWhatMakesAnIncident(t *testing.T) {
 		{"an outage of a quiet realm", 12, realmDown("mme", 1), []string{"1 outage of net at 0s for 12s: peak 1 served 0 shed 0 failed 12"}},
 		{"an unprotected server", 2, timeOuts(1000, 700), []string{"1 overload of hss at 0s for 2s: peak 1000 served 600 shed 0 failed 1400"}},
 		{"a server that hangs", 2, timeOuts(100, 100), []string{"1 outage of hss at 0s for 2s: peak 100 served 0 shed 0 failed 200"}},
+		{"the last server crashes", 1, crash, []string{"1 outage of net at 0s for 1s: peak 100 served 0 shed 0 failed 100"}},
 		{"observe mode", 2, observed, []string{"1 overload of hss at 0s for 2s: peak 100 served 200 shed 0 failed 0"}},
 		{"one storm under three keys", 2, realmRouted, []string{"1 overload of hss at 0s for 2s: peak 100 served 100 shed 100 failed 0"}},
 	} {
