@@ -21,7 +21,7 @@ func (s *Server) serveHTTP(ctx context.Context) error {
 		listener = tls.NewListener(listener, s.tls.Server(tls.VerifyClientCertIfGiven))
 	}
 	mux := daemon.NewMux(s.registry, s.Ready)
-	mux.Handle("/", s.viewersOnly(page.New(&operatorService{Server: s}, s.fleetService())))
+	mux.Handle("/", s.viewersOnly(page.New(&operatorService{Server: s}, s.fleetService(), s.incidents)))
 	return daemon.ServeHTTP(ctx, listener, mux, s.log)
 }
 

@@ -42,14 +42,14 @@ func TestPageInAStorm(t *testing.T) {
 		page.await("#verdict", `^Shedding \d\d% of the demand$`)
 		page.await("#reports", automaticReport)
 		page.await("#clients", `^south\S+\t.*\tnon-compliant\t`, `^east\S+\t.*\tnone\texample.net \d+/s`)
-		page.await("#traffic-plot", `shed [1-9]`, `served [1-9]`)
+		page.await("#traffic-plot", `shed [1-9]`, `served [1-9]`, `capacity [1-9]`, `report began`)
 		page.await("#latency-plot", `latency [\d.]+ ms`)
 	}
 	rig.Eventually(t, func() error {
 		return matches(n.replicas[1].Ctl("top", "--wide"), "^"+cheater+" .* non-compliant ", `^node dra1.example.net .* \d+% `, `automatic: demand \d+/s`)
 	})
 	if *screenshot != "" {
-		pages[0].resize(1280, 1050)
+		pages[0].resize(1280, 1150)
 		rig.Await(t, "the storm to fill the plot", func() bool { return number(t, pages[0].eval(stormySeconds)) >= 45 })
 		pages[0].screenshot(*screenshot)
 	}
@@ -57,8 +57,8 @@ func TestPageInAStorm(t *testing.T) {
 	pages[0].eval(`document.querySelector("#targets a").click()`)
 	pages[0].await("#plotted", `^host hss1.example.net \(s6a\)$`)
 	pages[0].await("#traffic-plot", `shed [1-9]`)
-	pages[0].resize(400, 800)
-	rig.Await(t, "the page to fit a phone", func() bool { return pages[0].eval("document.documentElement.scrollWidth") == "400" })
+	pages[0].await("#incidents", `^\d+: overload of host hss1.example.net \(s6a\)\t.*\tongoing\t`)
+	pages[0].checkPhone("storm", `above capacity to keep the server busy`, `^non-compliant$`, `^open$`)
 
 	n.endStorm()
 	var totals [2]float64
@@ -120,7 +120,7 @@ func TestForeignTextStaysText(t *testing.T) {
 	rig.Check(t, err)
 	rig.Check(t, stream.Send(&ocsv1.SyncRequest{
 		Hello: &ocsv1.Hello{Node: "dra1.example.net", Version: markup},
-		Links: &ocsv1.Links{Links: []*ocsv1.Link{{Peer: markup, Realm: markup, Address: markup, State: markup}}},
+		Links: &ocsv1.Links{Links: []*ocsv1.Link{{Peer: markup, Realm: markup, Address: markup, State: markup, LastError: markup}}},
 	}))
 
 	page := startBrowser(t).open(ocsd.HTTP)

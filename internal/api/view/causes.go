@@ -9,8 +9,8 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 )
 
-// noticeable is the least rate that is worth a line. It shows as 1/s.
-const noticeable = 0.51
+// Noticeable is the least rate that is worth a line. It shows as 1/s.
+const Noticeable = 0.51
 
 // Causes tells why requests are not served: failures first, then reports, then the rest.
 func (t Top) Causes() []string {
@@ -43,7 +43,7 @@ func (t Top) Faults() []string {
 		told := map[string]float64{}
 		for _, target := range t.sortedTargets(kind) {
 			for _, f := range target.Failures {
-				if min(f.Requests, untold[f.Cause]) >= noticeable {
+				if min(f.Requests, untold[f.Cause]) >= Noticeable {
 					faults = append(faults, fmt.Sprintf("%s: %.0f/s fail: %s", target.Title(), f.Requests, f.Text))
 					told[f.Cause] += f.Requests
 				}
@@ -54,7 +54,7 @@ func (t Top) Faults() []string {
 		}
 	}
 	for _, f := range t.Failures {
-		if untold[f.Cause] >= noticeable {
+		if untold[f.Cause] >= Noticeable {
 			faults = append(faults, fmt.Sprintf("%.0f/s fail: %s", untold[f.Cause], f.Text))
 		}
 	}
@@ -67,7 +67,7 @@ func (t Top) Easing() []string {
 	for _, r := range t.All() {
 		i := slices.IndexFunc(t.Targets, func(target Target) bool { return target.Key == r.Key })
 		if i >= 0 && r.Ending() && inForce[r.Key] == "" && t.Time.Sub(r.endedAt()) <= doic.Linger+time.Second &&
-			t.Targets[i].Shed+t.Targets[i].Withheld+t.Targets[i].Diverted >= noticeable {
+			t.Targets[i].Shed+t.Targets[i].Withheld+t.Targets[i].Diverted >= Noticeable {
 			easing = append(easing, fmt.Sprintf("%s: easing off: the report has ended, and what it held back returns by 20 points a second", r.Subject()))
 		}
 	}
@@ -96,7 +96,7 @@ func (t Top) ErrorAnswers() []string {
 	for _, target := range t.sortedTargets(doic.Host) {
 		var parts []string
 		for _, r := range target.Results {
-			if r.Answers >= noticeable {
+			if r.Answers >= Noticeable {
 				parts = append(parts, fmt.Sprintf("%s to %.0f/s", r.Title(), r.Answers))
 			}
 		}

@@ -150,7 +150,8 @@ func (r Report) Why() string {
 // Explained is the reason, and why an automatic limit is higher than the capacity in it.
 func (r Report) Explained() string {
 	if r.Source == word(ocsv1.Source_SOURCE_AUTOMATIC) && r.Rate != nil && r.Capacity > 0 && *r.Rate > r.Capacity {
-		return r.Reason + "; the limit is above capacity on purpose, so that the server is never idle"
+		margin := 100 * float64(*r.Rate-r.Capacity) / float64(r.Capacity)
+		return fmt.Sprintf("%s; the limit is %.0f%% above capacity to keep the server busy", r.Reason, margin)
 	}
 	return r.Reason
 }

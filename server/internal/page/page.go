@@ -20,8 +20,8 @@ var assets embed.FS
 const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
 
-// New returns the handler of / and of everything under /page/.
-func New(operator ocsv1.OperatorServiceServer, fleet *fleet.Service) http.Handler {
+// New returns the handler of / and of everything under /page/. incidents lists them oldest first.
+func New(operator ocsv1.OperatorServiceServer, fleet *fleet.Service, incidents func() []*ocsv1.Incident) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
 		http.ServeFileFS(w, r, assets, "assets/status.html")
@@ -36,7 +36,7 @@ func New(operator ocsv1.OperatorServiceServer, fleet *fleet.Service) http.Handle
 			return
 		}
 		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(gather(r.Context(), operator, fleet, plotted)) // the browser went away
+		_ = json.NewEncoder(w).Encode(gather(r.Context(), operator, fleet, incidents(), plotted)) // the browser went away
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", contentPolicy)

@@ -13,6 +13,19 @@ export const percent = (n) => (n === undefined ? none : `${Math.round(n)}%`);
 
 export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
 
+// zonedClock names the browser's time zone, which all times on the page are in.
+export const zonedClock = (time) => new Date(time).toLocaleTimeString("en-GB", { timeZoneName: "short" });
+
+// recent gives a time with its date, unless that is the date of now.
+export function recent(time, now) {
+  const day = (t) => new Date(t).toLocaleDateString("en-GB", { day: "numeric", month: "short" });
+  return day(time) === day(now) ? clock(time) : `${day(time)} ${clock(time)}`;
+}
+
 export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 
-export const title = (key) => `${key.type} ${key.name} (${key.application})`;
+// The key of a peer report stands for all that crosses one node, and "peer" would be
+// taken for a neighbour of that node.
+export const label = (key) => `${key.type === "peer" ? "node" : key.type} ${key.name}`;
+
+export const title = (key) => `${label(key)} (${key.application})`;

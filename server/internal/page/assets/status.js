@@ -1,30 +1,18 @@
 import { html, patch } from "./dom.js";
-import { clock, count, duration, percent, rate, title } from "./format.js";
+import { count, duration, rate, title, zonedClock } from "./format.js";
 import { Plot } from "./plot.js";
+import { stormSpan } from "./span.js";
 import { showTables } from "./tables.js";
 
 const interval = 1000; // milliseconds
 const patience = 5000;
 
 const byId = (id) => document.getElementById(id);
-const flows = ["offered", "withheld", "shed", "served"];
+const flows = ["offered", "withheld", "shed", "failed", "served"];
 const plots = [
-  new Plot(byId("traffic-plot"), Object.fromEntries(flows.map((name) => [name, name])), rate, 5),
+  new Plot(byId("traffic-plot"), Object.fromEntries([...flows, "capacity"].map((name) => [name, name])), rate, 5),
   new Plot(byId("latency-plot"), { latency: "latency_seconds" }, duration, 0.005),
 ];
-
-function verdictOf({ total, in_force, symptoms, nodes }) {
-  const lost = total.shed + total.withheld;
-  if (lost >= 1) {
-    const share = (100 * lost) / Math.max(lost, total.offered + total.withheld);
-    return ["bad", `Shedding ${share < 1 ? "under 1%" : percent(share)} of the demand`];
-  }
-  if (symptoms.length > 0) return ["warn", "A server is overloaded"];
-  if (in_force > 0) return ["warn", `${count(in_force, "report")} in force`];
-  if (nodes.rows.length === 0) return ["", "No node is connected"];
-  // Nodes that are gone come first, and their traffic is not seen.
-  return nodes.rows[0].connected ? ["good", "Nothing is shed"] : ["warn", "A node is gone"];
-}
 
 function showVerdict(tone, words) {
   byId("verdict").className = `badge ${tone}`;
@@ -39,17 +27,36 @@ function showProblem(words) {
 
 function show(state, plotted) {
   const { status, total, problem } = state;
-  showVerdict(...verdictOf(state));
+  showVerdict(state.verdict.tone, state.verdict.text);
   showProblem(problem && `This replica cannot read etcd, so its reports may be out of date: ${problem}`);
   const cluster = problem ? [] : [count(status.nodes, "node"), count(status.replicas.length, "replica")];
-  patch(byId("cluster"), [...cluster, clock(state.time)].join(" · "));
+  patch(byId("cluster"), [...cluster, zonedClock(state.time)].join(" · "));
   for (const name of flows) patch(byId(name), `${rate(total[name])}/s`);
   patch(byId("latency"), duration(total.latency_seconds));
   patch(byId("plotted"), plotted.has("name") ? title(Object.fromEntries(plotted)) : "all traffic");
   byId("plot-all").hidden = !plotted.has("name");
-  patch(byId("symptoms"), ...state.symptoms.map((words) => html("li", {}, words)));
+  const causes = [
+    ...state.faults.map((words) => html("li", { class: "bad" }, words)),
+    ...[...state.symptoms, ...state.notes].map((words) => html("li", {}, words)),
+  ];
+  patch(byId("symptoms"), ...causes);
+  byId("why").hidden = causes.length === 0;
   showTables(state);
-  for (const plot of plots) plot.show(state.samples);
+  showPlots(state.samples);
+}
+
+// The reader may turn the following of a storm off.
+let follow = true;
+byId("span").addEventListener("click", () => {
+  follow = !follow;
+  wake();
+});
+
+function showPlots(samples) {
+  const span = stormSpan(samples);
+  byId("span").hidden = span >= samples.length;
+  patch(byId("span"), follow ? "show five minutes" : "follow the storm");
+  for (const plot of plots) plot.show(follow ? samples.slice(-span) : samples);
 }
 
 async function load(plotted) {
