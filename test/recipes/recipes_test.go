@@ -38,6 +38,7 @@ func TestRecipes(t *testing.T) {
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"address":    command((*stage).address),
 			"start":      command((*stage).start),
+			"stop":       command((*stage).stop),
 			"restart":    command((*stage).restart),
 			"logged":     command((*stage).logged),
 			"log":        command((*stage).log),
@@ -88,6 +89,9 @@ func (s *stage) start(args []string) {
 	s.running[name] = rig.Start(s.t, "env", append(s.variables[:len(s.variables):len(s.variables)], args[1:]...)...)
 	s.ts.Setenv(name+"_pid", strconv.Itoa(s.running[name].Pid()))
 }
+
+// stop NAME kills a program.
+func (s *stage) stop(args []string) { s.running[args[0]].Kill() }
 
 // restart NAME kills a program if it runs, and starts it again.
 func (s *stage) restart(args []string) {

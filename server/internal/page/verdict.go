@@ -36,6 +36,7 @@ func verdictOf(top view.Top, nodes []view.Node, peers []view.Peer) verdict {
 func verdictWithoutLoss(top view.Top, nodes []view.Node, peers []view.Peer) verdict {
 	refusing := slices.IndexFunc(top.Targets, mostlyErrors)
 	down := slices.IndexFunc(peers, unreachable)
+	sick := slices.IndexFunc(peers, func(p view.Peer) bool { return p.State == view.LinkSick })
 	inForce := len(top.InForce())
 	switch {
 	case len(top.Symptoms()) > 0:
@@ -45,6 +46,8 @@ func verdictWithoutLoss(top view.Top, nodes []view.Node, peers []view.Peer) verd
 		return verdict{"warn", fmt.Sprintf("%s answers mostly %s", target.Name, target.Results[0].Title())}
 	case down >= 0:
 		return verdict{"warn", fmt.Sprintf("%s has no link to %s", peers[down].Node, peers[down].Name)}
+	case sick >= 0:
+		return verdict{"warn", fmt.Sprintf("%s is sick, and %s routes around it", peers[sick].Name, peers[sick].Node)}
 	case inForce == 1:
 		return verdict{"warn", "1 report in force"}
 	case inForce > 1:

@@ -41,6 +41,7 @@ func TestVerdicts(t *testing.T) {
 		{unknownUsers(10), "", verdict{"good", "Nothing is shed"}},
 		{unknownUsers(100), "", verdict{"warn", "hss answers mostly experimental 5001"}},
 		{traffic(0, 0, 0), "connecting", verdict{"warn", "dra has no link to hss"}},
+		{traffic(0, 0, 0), "sick", verdict{"warn", "hss is sick, and dra routes around it"}},
 		{traffic(0, 0, 0), "rejected", verdict{"good", "Nothing is shed"}},
 	} {
 		peers := []view.Peer{{Node: "dra", Name: "hss", State: c.state, LastError: "an error"}}

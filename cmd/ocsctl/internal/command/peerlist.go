@@ -52,7 +52,7 @@ of itself (RFC 8583).`,
 			return err
 		}
 		return a.print(map[string][]view.Peer{"peers": peers}, func(p *printer) {
-			p.table("NODE PEER REALM STATE SINCE RECEIVED SENT LATENCY LOAD ADDRESS REASON", view.List(peers, peerRow))
+			p.table("NODE PEER REALM STATE RECEIVED SENT LATENCY LOAD ADDRESS SINCE REASON", view.List(peers, peerRow))
 		})
 	}
 	return cmd
@@ -60,8 +60,8 @@ of itself (RFC 8583).`,
 
 func peerRow(p view.Peer) []string {
 	return []string{
-		p.Node, p.Name, p.Realm, p.State, sinceCell(p.Since), perSecond(p.Received), perSecond(p.Sent),
-		latency(p.Latency), load(p.Load), p.Address, reasonCell(p),
+		p.Node, p.Name, p.Realm, p.State, perSecond(p.Received), perSecond(p.Sent),
+		latency(p.Latency), load(p.Load), p.Address, sinceCell(p.Since), reasonCell(p),
 	}
 }
 

@@ -82,7 +82,7 @@ export function showTables(state) {
     field("Peer", "name"), field("Node"), text("State", (p) => badge(p.state === "open" ? "good" : "bad", p.state)),
     text("Since", (p) => p.since_time && recent(p.since_time, state.time)),
     ...rates("Received", "Sent"), latency, load, field("Realm"), field("Address"),
-  ], (p) => p.last_error && (p.error_time ? `${p.last_error} (since ${recent(p.error_time, state.time)})` : p.last_error));
+  ], (p) => p.sick_reason || (p.error_time ? `${p.last_error} (since ${recent(p.error_time, state.time)})` : p.last_error));
   showTable("replicas", { rows: state.status.replicas }, "Not known.", [
     field("Replica", "name"), text("Role", (r) => (r.leader ? badge("good", "leader") : "follower")), field("Address"), field("Version"),
   ]);
