@@ -50,7 +50,7 @@ func TestBadReloadChangesNothing(t *testing.T) {
 	b, client := network(t, "", hss)
 	for yaml, want := range map[string]string{
 		onlyClients + "routes: [{realm: example.net, peers: nobody}]\n": "bridge.yaml:7: routes[0].peers[0]: nobody is not declared",
-		onlyClients + "protection: off\n":                               "bridge.yaml:7: protection: a change of this key needs a restart",
+		onlyClients + "ocsd: {endpoints: '127.0.0.1:1'}\n":              "bridge.yaml:7: ocsd.endpoints: a change of this key needs a restart",
 	} {
 		if err := b.reload(yaml); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
