@@ -106,9 +106,9 @@ spec:
             periodSeconds: 2
             timeoutSeconds: 2
           # No CPU limit: it would stall the bridge in the storm that it is there for.
-          # The memory is limits.memory, 512MiB by default, and room for the bridge itself.
+          # The memory is limits.memory, 512MiB by default, and room for the sessions and the bridge itself.
           resources:
-            requests: {cpu: "1", memory: 768Mi}
+            requests: {cpu: "1", memory: 1Gi}
           volumeMounts:
             - {name: config, mountPath: /config, readOnly: true}
             - {name: tls, mountPath: /tls, readOnly: true}

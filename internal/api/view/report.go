@@ -41,6 +41,8 @@ type Report struct {
 	// Of an issued report.
 	Claims []Claim `json:"claims,omitzero"`
 	Shares []Share `json:"shares,omitzero"`
+	// CrowdRate is the rate of each client without a share, where there are too many to list.
+	CrowdRate uint32 `json:"crowd_rate,omitempty"`
 	// Capacity is what the detector reckons can be served, in requests a second.
 	Capacity uint32 `json:"capacity,omitempty"`
 
@@ -85,6 +87,7 @@ func ReportOf(r *ocsv1.Report) Report {
 		Claims: List(r.GetClaims(), func(c *ocsv1.Claim) Claim {
 			return Claim{word(c.GetSource()), Abatement{c.GetReduction(), api.Optional(c.GetRate())}, c.GetAuthor(), c.GetReason(), c.GetObserved(), timeOf(c.GetEndTime())}
 		}),
+		CrowdRate: crowdRate(r.GetDivision()),
 		Shares: List(r.GetDivision().GetShares(), func(s *ocsv1.Share) Share {
 			return Share{s.GetClient(), s.GetRate(), s.GetReduction(), s.GetNoncompliant()}
 		}),
@@ -97,6 +100,13 @@ func CapacityOf(r *ocsv1.Report) (capacity uint32) {
 		capacity = max(capacity, c.GetCapacity())
 	}
 	return capacity
+}
+
+func crowdRate(d *ocsv1.Division) uint32 {
+	if !d.GetCrowd() {
+		return 0
+	}
+	return d.GetNewcomerRate()
 }
 
 // LearnedOf converts a report learned from a server.

@@ -61,6 +61,7 @@ type limits struct {
 	amounts map[Key]string
 	rated   map[Key]bool
 	shares  map[clientKey]Share
+	crowds  map[Key]uint32 // the rate of a client without a share
 }
 
 type clientKey struct {
@@ -69,9 +70,10 @@ type clientKey struct {
 }
 
 func limitsOf(reports Reports) limits {
-	l := limits{reports.InForce(), map[Key]bool{}, map[clientKey]Share{}}
+	l := limits{reports.InForce(), map[Key]bool{}, map[clientKey]Share{}, map[Key]uint32{}}
 	for _, r := range reports.All() {
 		l.rated[r.Key] = l.rated[r.Key] || r.Active() && r.Algorithm == word(ocsv1.Algorithm_ALGORITHM_RATE)
+		l.crowds[r.Key] = max(l.crowds[r.Key], r.CrowdRate)
 		for _, share := range r.Shares {
 			l.shares[clientKey{r.Key, share.Client}] = share
 		}
@@ -113,6 +115,8 @@ func (l limits) clientOf(c *ocsv1.ClientTraffic) Client {
 	amount := cmp.Or(l.amounts[key], "ended")
 	if share, ok := l.shares[clientKey{key, client.Name}]; ok {
 		amount = fmt.Sprintf("%d/s", share.Rate)
+	} else if rate := l.crowds[key]; rate > 0 {
+		amount = fmt.Sprintf("%d/s", rate)
 	}
 	client.Report = key.Name + " " + amount
 	if more := len(client.Reports) - 1; more > 0 {

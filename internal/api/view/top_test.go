@@ -53,3 +53,14 @@ func TestCausesInObserveMode(t *testing.T) {
 		t.Errorf("causes %q, report %q", got.Causes(), got.Targets[0].Report)
 	}
 }
+
+func TestClientOfACrowdShowsItsOwnRate(t *testing.T) {
+	realm := &ocsv1.Key{Type: ocsv1.ReportType_REPORT_TYPE_REALM, Name: "example.net"}
+	report := &ocsv1.Report{
+		Key: realm, State: ocsv1.ReportState_REPORT_STATE_ACTIVE, Rate: wrapperspb.UInt32(2000), Division: &ocsv1.Division{Crowd: true, NewcomerRate: 4},
+	}
+	traffic := &ocsv1.GetTrafficResponse{Clients: []*ocsv1.ClientTraffic{{Name: "mme", Reports: []*ocsv1.Key{realm}}}}
+	if got := TopOf(traffic, &ocsv1.ListReportsResponse{Reports: []*ocsv1.Report{report}}).Clients[0].Report; got != "example.net 4/s" {
+		t.Errorf("got %q", got)
+	}
+}
