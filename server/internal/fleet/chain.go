@@ -1,5 +1,7 @@
 package fleet
 
+import "slices"
+
 // A chain is some requests as each node on their way measured them. Nodes may
 // be each other's peers, so the same request can be in it more than once.
 type chain []hop
@@ -19,13 +21,7 @@ func (c chain) sum(outcomes tally) (counts, tally) {
 	if len(c) == 1 {
 		return c[0].counts, c[0].addOutcomes(outcomes, 1)
 	}
-	forwarded, received := map[string]float64{}, map[string]float64{}
-	for _, h := range c {
-		forwarded[h.node] += max(0, h.offered-h.shed-h.unrouted)
-		if h.from != "" {
-			received[h.from] += h.offered
-		}
-	}
+	forwarded, received := c.handovers()
 	var total counts
 	for _, h := range c {
 		entering := 1 - fraction(forwarded[h.from], received[h.from])
@@ -42,6 +38,22 @@ func (c chain) sum(outcomes tally) (counts, tally) {
 		outcomes = h.addOutcomes(outcomes, leaving)
 	}
 	return total, outcomes
+}
+
+// handovers returns what each node sent on, and what other nodes had from it. Both are
+// nil in the usual case that no node feeds another.
+func (c chain) handovers() (forwarded, received map[string]float64) {
+	if !slices.ContainsFunc(c, func(h hop) bool { return h.from != "" }) {
+		return nil, nil
+	}
+	forwarded, received = map[string]float64{}, map[string]float64{}
+	for _, h := range c {
+		forwarded[h.node] += max(0, h.offered-h.shed-h.unrouted)
+		if h.from != "" {
+			received[h.from] += h.offered
+		}
+	}
+	return forwarded, received
 }
 
 func (h *hop) addOutcomes(sum tally, leaving float64) tally {

@@ -1,8 +1,6 @@
 package fleet
 
 import (
-	"unique"
-
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -20,6 +18,7 @@ type second struct {
 	flows   map[flowID]flow
 	links   map[linkID]linkCounts
 	servers map[serverID]linkCounts
+	names   map[string]string
 }
 
 type flowID struct {
@@ -44,7 +43,12 @@ type serverID struct {
 
 // newSecond makes room for the flows that are expected.
 func newSecond(flows int) *second {
-	return &second{flows: make(map[flowID]flow, flows), links: map[linkID]linkCounts{}, servers: map[serverID]linkCounts{}}
+	return &second{
+		flows:   make(map[flowID]flow, flows),
+		links:   map[linkID]linkCounts{},
+		servers: map[serverID]linkCounts{},
+		names:   map[string]string{},
+	}
 }
 
 // add counts share of a node's measurement.
@@ -57,7 +61,7 @@ func (s *second) add(node string, m *ocsv1.Measurement, share float64, isNode fu
 	}
 	for _, server := range m.GetServers() {
 		count := func(c linkCounts) linkCounts { return c.plusServer(server, share) }
-		name := nameOf(server.GetName())
+		name := s.nameOf(server.GetName())
 		update(s.links, linkID{node, name}, count)
 		update(s.servers, serverID{name, doic.Application(server.GetApplicationId())}, count)
 	}
@@ -92,11 +96,11 @@ type flowNames interface {
 
 // count returns a flow with c added, and where to keep it.
 func (s *second) count(node string, f flowNames, c counts, share float64, isNode func(string) bool) (id flowID, sum flow, ok bool) {
-	id = flowID{node: node, key: api.Key(f.GetKey()), client: nameOf(f.GetClient())}
+	id = flowID{node: node, key: api.Key(f.GetKey()), client: s.nameOf(f.GetClient())}
 	if id.key.Type > doic.Peer {
 		return id, sum, false
 	}
-	id.key.Name = nameOf(id.key.Name)
+	id.key.Name = s.nameOf(id.key.Name)
 	if from := doic.CanonicalName(f.GetFrom()); isNode(from) {
 		id.from = from
 	}
@@ -121,12 +125,18 @@ func update[K comparable](table map[K]linkCounts, id K, change func(linkCounts) 
 	}
 }
 
-// nameOf folds a name from the wire, where anything may stand.
-func nameOf(name string) string {
+// nameOf folds a name from the wire, where anything may stand. Thousands of flows bear
+// each name, so it is checked once, and one copy stays in the processor's cache.
+func (s *second) nameOf(name string) string {
+	if canonical, known := s.names[name]; known {
+		return canonical
+	}
 	canonical, err := doic.ParseName(name)
 	if err != nil {
 		return other
 	}
-	// Thousands of flows bear each name. One copy stays in the processor's cache.
-	return unique.Make(canonical).Value()
+	if len(s.names) < maxFlows {
+		s.names[name] = canonical
+	}
+	return canonical
 }
