@@ -63,6 +63,8 @@ type conditions struct {
 	outranks, outranked bool
 	// yields is set if this one turns away only requests past their clients' shares.
 	yields bool
+	// sharing, unless 0, multiplies the allowance of a shared command.
+	sharing float64
 	// keepsUp is set if nothing is held back, and the server answers all of it.
 	keepsUp       bool
 	latencyTarget seconds // from a policy, or 0

@@ -31,6 +31,8 @@ type limiter[T any] struct {
 
 	queue    queue[T]
 	arrivals int64
+	orders   orders
+	waves    waves
 	// mode is that of the latest request, and used its time.
 	mode Mode
 	used time.Duration
@@ -68,6 +70,7 @@ func (l *limiter[T]) review(now seconds) {
 	l.queueDelay += (l.law.queueDelay() - l.queueDelay) * elapsed / (elapsed + steadySpan)
 	l.mix.update(now, l.law.rate)
 	c := &l.conditions
+	c.sharing = l.sharing(now)
 	c.crowd, c.outranks, c.outranked = 1, false, false
 	c.yields = l.mix.marginal >= overShare && l.mix.marginal < ranks
 	c.keepsUp = l.mode == SendAnyway && l.law.steady.rate > l.mix.total*(1-negligibleShedding)
@@ -83,8 +86,8 @@ func (l *limiter[T]) review(now seconds) {
 			c.crowd++
 		}
 		if other.law.overloaded {
-			c.outranks = c.outranks || l.mix.marginal < other.mix.marginal
-			c.outranked = c.outranked || l.mix.marginal > other.mix.marginal
+			c.outranks = c.outranks || l.precedes(other)
+			c.outranked = c.outranked || other.precedes(l)
 		} else if other.key.Target == l.key.Target && other.queueDelay < l.queueDelay/4 {
 			healthy += other.law.steady.rate
 		}
@@ -104,7 +107,9 @@ func (l *limiter[T]) hasRoom(rank Rank) bool {
 }
 
 func (l *limiter[T]) admit(now time.Duration, r *Request[T], mode Mode) Verdict {
+	l.waves.arrive(now, now-l.used, l.law.peak)
 	l.mode, l.used = mode, now
+	noteOrder(&l.orders.offered, r.Order, l.mix.total)
 	l.mix.offered[r.Rank].events++
 	l.advance(now)
 	itsTurn := l.queue.len() == 0 || r.Rank < l.queue.first().Rank
@@ -142,12 +147,14 @@ func (l *limiter[T]) send(now time.Duration, r *Request[T]) {
 	now = max(now, l.updated)
 	r.since = now
 	r.flight = l.law.send(now.Seconds())
+	noteOrder(&l.orders.sent, r.Order, l.law.rate)
 	l.counts.Sent++
 	l.counts.InFlight++
 }
 
 func (l *limiter[T]) turnAway() {
 	l.law.turnedAway.events++
+	l.waves.refuse(l.updated)
 	l.counts.Limited++
 }
 
@@ -156,6 +163,8 @@ func (l *limiter[T]) turnAway() {
 func (l *limiter[T]) hold(now time.Duration, r *Request[T]) {
 	l.arrivals++
 	r.since, r.arrival = now, l.arrivals
+	r.looked, r.overdue = now, false
+	r.ownWait = l.ownWait(now, r.Rank)
 	if l.law.overloaded {
 		r.arrival = -r.arrival
 	} else {
@@ -167,6 +176,9 @@ func (l *limiter[T]) hold(now time.Duration, r *Request[T]) {
 // release takes out a request that may be sent or must be refused, if there is one.
 func (l *limiter[T]) release(now time.Duration, overfull bool) (r *Request[T], sent bool) {
 	l.advance(now)
+	if l.law.overloaded {
+		l.passOver(now)
+	}
 	r = l.queue.first()
 	switch {
 	case l.expired(now, r):
@@ -188,9 +200,18 @@ func (l *limiter[T]) release(now time.Duration, overfull bool) (r *Request[T], s
 func (l *limiter[T]) expired(now time.Duration, r *Request[T]) bool {
 	waited, limit := now-r.since, longWait
 	if l.law.overloaded && (r.Rank >= l.mix.marginal || !l.hasRoom(r.Rank)) {
-		limit = min(shortWait, l.law.delayBudget(&l.conditions)/2)
+		limit = min(max(l.usualWait(r.Rank), r.ownWait), l.law.delayBudget(&l.conditions)/2)
 	}
 	return waited.Seconds() > limit || r.MaxWait > 0 && waited > r.MaxWait
+}
+
+// usualWait is for how long a request is held in overload. One whose rank surely
+// fits has only to outlast the backlog with which an overload begins.
+func (l *limiter[T]) usualWait(rank Rank) seconds {
+	if rank < l.mix.marginal || l.conditions.sharing > 0 {
+		return patientWait
+	}
+	return shortWait
 }
 
 func (l *limiter[T]) done(now time.Duration, r *Request[T], outcome Outcome) {

@@ -104,9 +104,10 @@ func (l *law) judgeProbe(probed sample, before seconds, c *conditions) {
 	if l.base() < notableFall*before-minQueue { // It may have further to fall.
 		l.probe.early = deepProbeDepth
 	}
-	// Only in a regular probe have the other laws stood back too.
+	// Only in a regular probe have the other laws stood back too. The later steps
+	// of a shared command have not, and its throughput moves with theirs.
 	fallen := !c.outranked && (c.keepsUp || l.fallenBelow(severeDrop))
-	if l.probe.regular {
+	if l.probe.regular && c.sharing == 0 {
 		fallen = c.keepsUp || l.fallenBelow(notableDrop)
 	}
 	if !fallen {

@@ -3,7 +3,8 @@ package limiter
 import "container/heap"
 
 // A queue holds the requests that wait for one limiter, in two orders at once: by
-// their turn, in which they are sent, and by age, in which they are given up.
+// their turn, in which they are sent, and by age, in which they are given up. One that
+// may wait longer than the rest is renewed when it has become the oldest.
 type queue[T any] struct {
 	byTurn         turnHeap[T]
 	oldest, newest *Request[T]
@@ -16,6 +17,25 @@ func (q *queue[T]) first() *Request[T] { return q.byTurn[0] }
 
 func (q *queue[T]) add(r *Request[T]) {
 	heap.Push(&q.byTurn, r)
+	q.link(r)
+}
+
+func (q *queue[T]) remove(r *Request[T]) {
+	heap.Remove(&q.byTurn, r.index)
+	q.unlink(r)
+}
+
+// renew makes a request the newest.
+func (q *queue[T]) renew(r *Request[T], overdue bool) {
+	q.unlink(r)
+	q.link(r)
+	if r.overdue != overdue {
+		r.overdue = overdue
+		heap.Fix(&q.byTurn, r.index)
+	}
+}
+
+func (q *queue[T]) link(r *Request[T]) {
 	r.older = q.newest
 	if q.newest == nil {
 		q.oldest = r
@@ -25,8 +45,7 @@ func (q *queue[T]) add(r *Request[T]) {
 	q.newest = r
 }
 
-func (q *queue[T]) remove(r *Request[T]) {
-	heap.Remove(&q.byTurn, r.index)
+func (q *queue[T]) unlink(r *Request[T]) {
 	if r.older == nil {
 		q.oldest = r.newer
 	} else {
@@ -52,6 +71,8 @@ func (t turnHeap[T]) Less(i, j int) bool {
 	switch {
 	case a.Rank != b.Rank:
 		return a.Rank < b.Rank
+	case a.overdue != b.overdue:
+		return b.overdue
 	case a.Order != b.Order:
 		return a.Order < b.Order
 	}

@@ -71,3 +71,11 @@ func (m *mix) update(now seconds, throughput float64) {
 	}
 	m.updated = now
 }
+
+// rateOf sums the ranks of one standing.
+func (m *mix) rateOf(s turns.Standing) (rate float64) {
+	for rank := Rank(0).with(s); rank < ranks; rank += standings {
+		rate += m.offered[rank].rate
+	}
+	return rate
+}

@@ -42,7 +42,11 @@ type Request[T any] struct {
 	flight uint64
 
 	// While it is held:
-	arrival      int64
+	arrival int64
+	// ownWait may be longer than the usual wait, past which the request is overdue.
+	ownWait      seconds
+	overdue      bool
+	looked       time.Duration // when it last became the newest
 	index        int
 	older, newer *Request[T]
 }

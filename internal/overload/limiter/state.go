@@ -15,7 +15,7 @@ func (l *law) changeState(c *conditions) {
 	l.turnedAway.rate = min(l.turnedAway.rate, presumedShedding*max(l.rate, fewRefusals))
 	full := now-l.lastUnsaturated > saturatedFor
 	switch {
-	case !l.overloaded && full && (pilingUp || l.isShedding()):
+	case !l.overloaded && full && (pilingUp || l.isSwamped() || l.isShedding()):
 		l.overloaded = true
 		// The state must last until the first refusals are counted.
 		l.turnedAway.rate = max(l.turnedAway.rate, presumedShedding*l.rate)
@@ -26,6 +26,10 @@ func (l *law) changeState(c *conditions) {
 		l.lastBusy = now
 	}
 }
+
+// isSwamped reports whether twice as many wait as could be served in time. To wait and
+// see would only have them refused all at once.
+func (l *law) isSwamped() bool { return float64(l.waiting) > 2*max(l.rate, l.peak)*longWait }
 
 // isShedding is well above the end of overload, so that the state does not flap.
 func (l *law) isShedding() bool { return l.turnedAway.rate > 2*negligibleShedding*l.rate }

@@ -30,6 +30,9 @@ func (l *law) queueAllowance(pipe, doomed float64, c *conditions) float64 {
 	// Uneven work needs a longer queue (Kingman's formula).
 	uneven := unevenGain * math.Sqrt(l.baseline.variance.value)
 	allowance := chance + l.rate*(minQueue+uneven+l.separateDelay())
+	if c.sharing > 0 {
+		allowance *= c.sharing
+	}
 	// Of laws that share a queue, the one that allows the longest gets the server.
 	if c.outranks {
 		allowance += l.rate * urgentQueue

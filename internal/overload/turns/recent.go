@@ -52,6 +52,11 @@ func (e entry) backlog(now uint32) uint32 {
 	return 0
 }
 
+// keepsSlot holds for a loop too, which would not be seen again while it is refused.
+func (e entry) keepsSlot(now uint32) bool {
+	return e != 0 && (e.age(now) <= keepTicks || e.backlog(now) > loopTicks)
+}
+
 func tickOf(now time.Duration) uint32 { return uint32(now >> tickShift) }
 
 // recent holds the subscribers that were lately let through, in 128 KB, which stay in
@@ -87,7 +92,7 @@ func (r *recent) begin(now time.Duration, key uint64) {
 	var backlog uint32
 	if held := entry(slot.Load()); held.holds(key) {
 		backlog = held.backlog(tick)
-	} else if held != 0 && held.age(tick) <= keepTicks {
+	} else if held.keepsSlot(tick) {
 		return
 	}
 	slot.Store(uint64(newEntry(key, tick, tick+backlog)))

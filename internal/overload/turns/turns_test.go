@@ -74,6 +74,20 @@ func TestStandings(t *testing.T) {
 	}
 }
 
+func TestCrowdDoesNotHideALoop(t *testing.T) {
+	var k Keeper
+	for n := range 200_000 {
+		now := time.Hour + time.Duration(n)*50*time.Microsecond
+		loop := k.Take(now, now, Request{Subscriber: imsi(0)})
+		if n == 0 {
+			k.Passed(now, loop)
+		} else if n > 100 && loop.Standing != Looping {
+			t.Fatalf("the loop is forgotten after %d others", n)
+		}
+		k.Passed(now, k.Take(now, now, Request{Subscriber: imsi(n + 1)}))
+	}
+}
+
 func TestOneSubscriberHasNobodyToContestWith(t *testing.T) {
 	var k Keeper
 	contested := func(at time.Duration, n int) bool { return k.Take(at, at, Request{Subscriber: imsi(n)}).Contested }

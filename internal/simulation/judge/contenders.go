@@ -18,7 +18,7 @@ func Auto(skew time.Duration) Limiter {
 type auto struct{ hop limiter.Hop[*Request] }
 
 func (a *auto) Offer(now time.Duration, r *Request) {
-	r.limited = limitedRequest{Value: r, Key: limiter.Key{Command: uint32(r.Command)}}
+	r.limited = limitedRequest{Value: r, Key: limiter.Key{Command: uint32(r.Command)}, Rank: limiter.Class{}.Rank()}
 	if a.hop.Admit(now, &r.limited, limiter.CanHold) == limiter.Sent {
 		r.Send()
 		return
