@@ -14,6 +14,8 @@ type Phones struct {
 	Client *Client
 	// Hosts has the Destination-Host of the applications that are not realm-routed.
 	Hosts map[doic.Application]*Server
+	// Emergency gives every request the priority of an emergency call.
+	Emergency bool
 
 	population *phones.Population
 	steps      []phones.Step
@@ -64,6 +66,9 @@ func (p *Phones) send() {
 		step := p.steps[r.Step]
 		p.imsi = strconv.AppendUint(p.imsi[:0], p.firstIMSI+uint64(r.Phone), 10)
 		request := sdk.Request{Application: step.Application, Command: step.Command, Priority: step.Priority(), Subscriber: p.imsi}
+		if p.Emergency {
+			request.Priority = doic.PriorityEmergency
+		}
 		if !p.Client.offer(&request, p.Hosts[step.Application], r) {
 			p.population.Answered(p.elapsed(), r, false)
 		}
