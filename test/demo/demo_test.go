@@ -1,12 +1,11 @@
 package main
 
 import (
+	"fmt"
 	"net"
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -67,52 +66,34 @@ func (s show) bridgeAddresses() (addresses []string) {
 		rig.Check(s.t, err)
 		addresses = append(addresses, regexp.MustCompile(`http: (\S+)`).FindStringSubmatch(string(text))[1])
 	}
-	if len(addresses) != 2 {
+	if len(addresses) != 1 {
 		s.t.Fatalf("found the configurations %v", files)
 	}
 	return addresses
 }
 
-type second struct {
-	offered, byClients, byBridges, late, served int
-	report                                      string
-}
-
-var rowPattern = regexp.MustCompile(`^ +\d+ +(\d+) +(\d+) +(\d+) +(\d+) +(\d+) .*\]  (.*)`)
-
-// after returns the rows from the line with the text on, up to the next act.
-func (s show) after(text string) (seconds []second) {
-	_, rest, _ := strings.Cut(s.Output(), text)
-	rest, _, _ = strings.Cut(rest, "\n==")
-	for line := range strings.Lines(rest) {
-		if m := rowPattern.FindStringSubmatch(line); m != nil {
-			n := func(i int) int { value, _ := strconv.Atoi(m[i]); return value }
-			seconds = append(seconds, second{n(1), n(2), n(3), n(4), n(5), m[6]})
-		}
-	}
-	return seconds
+// outcome returns how many phones were back at the end of an act, and of how many.
+func (s show) outcome(title string) (back, phones int) {
+	_, rest, _ := strings.Cut(s.Output(), title+":")
+	_, err := fmt.Sscanf(strings.TrimSpace(rest), "%d of %d phones", &back, &phones)
+	rig.Check(s.t, err)
+	return back, phones
 }
 
 // The bounds leave room for a busy machine. test/overload measures closely.
 func TestDemoTellsItsStory(t *testing.T) {
 	grpc, http := rig.FreeAddress(t), rig.FreeAddress(t)
-	s := startShow(t, grpc, http, "-storm", "4s")
-	s.AwaitOutput("The same storm")
-	s.expectCleanEnd(append(s.bridgeAddresses(), grpc, http)...)
+	s := startShow(t, grpc, http, "-storm", "10s")
+	s.AwaitOutput("== With protection")
+	bridge := s.bridgeAddresses()
+	s.AwaitOutput("least possible")
+	s.expectCleanEnd(append(bridge, grpc, http)...)
 
-	for _, want := range []struct {
-		after, what string
-		holds       func(second) bool
-	}{
-		{"A storm.", "a collapse", func(s second) bool { return s.offered == storm && s.served < capacity/10 && s.late > storm/2 }},
-		{"The same storm", "protected servers", func(s second) bool { return s.offered == storm && s.served > capacity/2 && s.byBridges > 0 }},
-		{"The same storm", "shedding by the client", func(s second) bool { return s.byClients > storm/4 && strings.HasSuffix(s.report, "automatic") }},
-		{"report set realm", "the operator's report", func(s second) bool { return s.byClients > 0 && s.byBridges > 0 && s.report == "realm 40%, operator" }},
-		{"report end realm", "its end", func(s second) bool { return s.served > calm*3/4 && s.report == "none" }},
-	} {
-		if !slices.ContainsFunc(s.after(want.after), want.holds) {
-			t.Errorf("no second after %q shows %s", want.after, want.what)
-		}
+	if back, phones := s.outcome("Without protection"); back > phones/4 {
+		t.Errorf("%d of %d phones are back without protection", back, phones)
+	}
+	if back, phones := s.outcome("With protection"); back < phones*95/100 {
+		t.Errorf("%d of %d phones are back with protection", back, phones)
 	}
 }
 
@@ -121,7 +102,7 @@ func TestPrintedCommandsWorkWhenPortsAreTaken(t *testing.T) {
 	rig.Check(t, err)
 	defer taken.Close()
 	s := startShow(t, taken.Addr().String(), taken.Addr().String(), "-storm", "1m")
-	s.AwaitOutput("A calm day")
+	s.AwaitOutput("== Without protection")
 
 	lines := regexp.MustCompile(`(?m)^ +(.*ocsctl) (--endpoints (\S+) .*)$`).FindAllStringSubmatch(s.Output(), -1)
 	for _, line := range lines {

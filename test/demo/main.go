@@ -1,6 +1,6 @@
-// Command demo puts two model servers under a tenfold storm, first unprotected
-// and then protected, and then sets and ends an operator's report. ocsd, the
-// bridges and ocsctl are the real programs. Everything stays on loopback.
+// Command demo has a crowd of phones register at a model HSS, first unprotected and
+// then protected. ocsd and the bridge are the real programs. Everything stays on
+// loopback.
 package main
 
 import (
@@ -10,9 +10,11 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 	"time"
 
+	"github.com/ocsd-project/ocsd/internal/simulation/phones"
 	"github.com/ocsd-project/ocsd/server"
 )
 
@@ -26,7 +28,7 @@ func main() {
 	flag.StringVar(&o.bin, "bin", "bin", "`directory` of ocsd, ocsbridge and ocsctl")
 	flag.StringVar(&o.listen, "listen", server.DefaultListen, "ocsd's gRPC `address`, unless it is taken")
 	flag.StringVar(&o.http, "http", server.DefaultHTTP, "ocsd's HTTP `address`, unless it is taken")
-	flag.DurationVar(&o.storm, "storm", 15*time.Second, "`length` of the protected storm")
+	flag.DurationVar(&o.storm, "storm", 20*time.Second, "least `time` in which the HSS can register all the phones, which sets their number")
 	flag.Parse()
 
 	// A closed terminal or pipe must leave nothing behind either.
@@ -42,8 +44,8 @@ func main() {
 }
 
 func run(ctx context.Context, o options) error {
-	if o.storm < time.Second {
-		return errors.New("the storm must last 1s or more")
+	if o.storm < time.Second || o.storm > time.Hour {
+		return errors.New("the storm must last from 1s to 1h")
 	}
 	s, err := openStage(o.bin)
 	if err != nil {
@@ -53,33 +55,38 @@ func run(ctx context.Context, o options) error {
 	if err := s.startOCSD(ctx, o.listen, o.http); err != nil {
 		return err
 	}
-	introduce(s)
+	population := crowd(o.storm)
+	introduce(s, population)
+	var outcomes []string
 	for _, a := range script(o.storm) {
-		if err := a.play(ctx, s); err != nil {
+		total, err := a.play(ctx, s, population)
+		if err != nil {
 			return err
 		}
+		outcomes = append(outcomes, fmt.Sprintf("%-19s %s", a.title+":", total.Summary()))
 	}
+	fmt.Printf("\n%s\nThe least possible time until 95%% is %.1f s.\n", strings.Join(outcomes, "\n"), population.Least(0.95, capacity).Seconds())
 	return nil
 }
 
-func introduce(s *stage) {
+func introduce(s *stage, population phones.Config) {
 	fmt.Printf(`
-    legacy client --+-- bridge dra1 --+-- server hss1
-                    |    (ocsd)       |
-    DOIC client   --+-- bridge dra2 --+-- server hss2
+    phones -- CSCF -- bridge -- HSS
+                      (ocsd)
 
-Together the servers can answer %[1]d requests a second. They know nothing of
-overload control, and nobody has told ocsd their capacity. A request counts as
-served if it succeeds within a second. Ctrl-C ends the demo early.
+After an outage, %[1]d phones register with IMS. Each needs four answers in a row
+(UAR, MAR, UAR, SAR), each within a second, or it begins again %[2]v later. The HSS
+can answer %[3]d requests a second. Neither it nor the CSCF knows of overload
+control, and nobody has told ocsd the capacity. Ctrl-C ends the demo early.
 
 To try meanwhile, in another terminal (make demo HOLD=10m gives you time):
 
-    %[2]s top
-    %[2]s status
-    %[2]s report list
-    %[2]s explain --app s6a --realm example.net
-    %[2]s report set host hss1.example.net --app s6a --reduction 100 --for 5s
+    %[4]s top
+    %[4]s status
+    %[4]s report list
+    %[4]s explain --app cx --realm example.net
+    %[4]s report set realm example.net --app cx --rate 200 --for 5s
 
-The status page is http://%[3]s/
-`, capacity, s.ocsctlLine(), s.http)
+The status page is http://%[5]s/
+`, population.Phones, population.Retry, capacity, s.ocsctlLine(), s.http)
 }

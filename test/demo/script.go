@@ -3,48 +3,37 @@ package main
 import (
 	"time"
 
-	"github.com/ocsd-project/ocsd/internal/simulation/live"
+	"github.com/ocsd-project/ocsd/internal/simulation/phones"
 )
 
-// In requests a second, over all servers or clients.
-const capacity, calm, storm = 500, 400, 5000
+// capacity is in requests a second.
+const capacity = 500
 
-// An act has servers, bridges and clients of its own, since a server that met a
+// An act has a server, a bridge and phones of its own, since a server that met a
 // storm unprotected takes minutes to work off its queue.
 type act struct {
-	title      string
-	protection string
-	scenes     []scene
+	title, caption string
+	protection     string
+	// longest is when it ends if some phones are not back.
+	longest time.Duration
 }
 
-type scene struct {
-	// A scene has a caption, or the arguments of an ocsctl command to begin with.
-	caption, command string
-	seconds          int
-	rate             float64
-}
-
-func script(protectedStorm time.Duration) []act {
+func script(storm time.Duration) []act {
 	return []act{
-		{"Without protection", "off", []scene{
-			{caption: "A calm day.", seconds: 1, rate: calm},
-			{caption: "A storm. The servers work flat out, on requests whose senders have given up.", seconds: 4, rate: storm},
-		}},
-		{"With protection, which is the default", "auto", []scene{
-			{caption: "A calm day.", seconds: 1, rate: calm},
-			{caption: "The same storm. The bridges shed at once; ocsd's report then moves the DOIC client's part to it.", seconds: int(protectedStorm.Seconds()), rate: storm},
-			{caption: "The storm is over, and the reports ease off.", seconds: 7, rate: calm},
-			{command: "report set realm example.net --app s6a --reduction 40", seconds: 3, rate: calm},
-			{command: "report end realm example.net --app s6a", seconds: 4, rate: calm},
-		}},
+		{"Without protection", "The HSS works flat out, on requests whose phones have given up.", "off", min(storm, 20*time.Second) / 2},
+		{"With protection", "The bridge lets in as many phones as the HSS can serve, and lets those finish.", "auto", storm*3/2 + 5*time.Second},
 	}
 }
 
-// schedule returns the load of one of so many clients, and its length.
-func (a act) schedule(clients int) (steps live.Schedule, length time.Duration) {
-	for _, s := range a.scenes {
-		steps = append(steps, live.Step{From: length, Rate: s.rate / float64(clients)})
-		length += time.Duration(s.seconds) * time.Second
+// crowd returns as many phones as the server can register in the time of the storm.
+// In a long one they retry less often, so that the load stays tenfold.
+func crowd(storm time.Duration) phones.Config {
+	ims, err := phones.ParseProcedures("ims")
+	if err != nil {
+		panic(err) // The name is our own.
 	}
-	return steps, length
+	retry := max(2*time.Second, storm/10)
+	config := phones.Config{Procedures: ims, Spread: retry, Retry: retry, Deadline: time.Second}
+	config.Phones = int(capacity*storm.Seconds()) / len(config.Steps())
+	return config
 }

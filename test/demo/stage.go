@@ -27,11 +27,10 @@ http: %s
 ocsd: {endpoints: ["%s"]}
 protection: %s
 peers:
-  - identity: "*.mme.example.net"
+  - identity: cscf.example.net
   - {identity: hss1.example.net, connect: "%s"}
-  - {identity: hss2.example.net, connect: "%s"}
 routes:
-  - {realm: example.net, peers: [hss1.example.net, hss2.example.net]}
+  - {realm: example.net, peers: [hss1.example.net]}
 `
 
 // A stage is what lasts through all acts: ocsd, and a directory.
@@ -90,7 +89,7 @@ func (s *stage) startOCSD(ctx context.Context, grpc, http string) error {
 	return err
 }
 
-func (s *stage) startBridge(ctx context.Context, identity, protection string, servers [2]string) (bridge *daemon, address transport.Address, err error) {
+func (s *stage) startBridge(ctx context.Context, identity, protection, hss string) (bridge *daemon, address transport.Address, err error) {
 	var diameter, http string
 	if err := s.claim(&diameter, &http); err != nil {
 		return nil, address, err
@@ -99,7 +98,7 @@ func (s *stage) startBridge(ctx context.Context, identity, protection string, se
 		return nil, address, err
 	}
 	file := filepath.Join(s.dir, identity+".yaml")
-	if err := os.WriteFile(file, fmt.Appendf(nil, bridgeConfig, identity, diameter, http, s.grpc, protection, servers[0], servers[1]), 0o600); err != nil {
+	if err := os.WriteFile(file, fmt.Appendf(nil, bridgeConfig, identity, diameter, http, s.grpc, protection, hss), 0o600); err != nil {
 		return nil, address, err
 	}
 	bridge, err = startDaemon(ctx, http, filepath.Join(s.bin, "ocsbridge"), "--config", file)
@@ -113,14 +112,6 @@ func (s *stage) ocsctlLine() string {
 		line += " --endpoints " + s.grpc
 	}
 	return line
-}
-
-func (s *stage) ocsctl(ctx context.Context, args []string) error {
-	cmd := local.Command(ctx, filepath.Join(s.bin, "ocsctl"), append([]string{"--endpoints", s.grpc}, args...)...)
-	if out, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("%s: %w\n%s", cmd, err, out)
-	}
-	return nil
 }
 
 // strongestReport describes the report in force that asks for the most.
