@@ -17,7 +17,10 @@ import (
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
-const connections = 4
+const (
+	connections = 4
+	bridgeName  = "dra.example.net"
+)
 
 // A relay is a process between clients and servers.
 type relay struct {
@@ -27,14 +30,18 @@ type relay struct {
 
 // startBridge runs a bridge as users do: with protection, metrics and ocsd.
 func startBridge(t *testing.T, ocsd *rig.OCSD, serverAddresses ...string) *rig.Bridge {
-	n := testnet.Around(t, ocsd)
+	n, servers := network(t, ocsd, serverAddresses...)
+	return n.Bridge(bridgeName, servers...)
+}
+
+func network(t *testing.T, ocsd *rig.OCSD, serverAddresses ...string) (n *testnet.Network, servers []testnet.Peer) {
+	n = testnet.Around(t, ocsd)
 	n.Protection = ""
 	n.Clients = "*." + clientRealm
-	var servers []testnet.Peer
 	for i, address := range serverAddresses {
 		servers = append(servers, testnet.At(serverName(i), "tcp://"+address))
 	}
-	return n.Bridge("dra.example.net", servers...)
+	return n, servers
 }
 
 func awaitMetric(t *testing.T, bridge *rig.Bridge, name string, value int) {

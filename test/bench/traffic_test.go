@@ -18,6 +18,8 @@ import (
 const (
 	requestSize = 400
 	answerSize  = 300
+	// Each request has another subscriber, by the last seven digits.
+	imsi = "001010123456789"
 	// freeDiameter routes by realm, so the clients need another.
 	clientRealm = "mme.example.net"
 )
@@ -84,7 +86,7 @@ func newRequest(host string, doic bool) wire.Message {
 	m = append(m, rig.Uint32(wire.AVPAuthSessionState, 1)...)
 	m = identity(host, clientRealm).AppendOrigin(m)
 	m = append(m, rig.ToRealm(rig.Realm)...)
-	m = append(m, rig.Text(wire.AVPUserName, "001010123456789")...)
+	m = append(m, rig.Text(wire.AVPUserName, imsi)...)
 	if doic {
 		m = append(m, rig.Features{Vector: rig.FeatureLoss}.AVP()...)
 	}
@@ -142,7 +144,13 @@ func (c *client) appendRequest(out []byte, request wire.Message) []byte {
 	c.id++
 	out = wire.AppendHeader(out, request.Flags(), request.Command(), request.Application(), c.id, c.id)
 	copy(out[len(out)-wire.HeaderSize:], request[:4])
-	return append(out, request.Body()...)
+	out = append(out, request.Body()...)
+	digits := wire.Find(out[len(out)-len(request.Body()):], wire.AVPUserName).Data()
+	digits[len(imsi)-7] = c.host[1]
+	for i, n := 1, c.id; i <= 6; i, n = i+1, n/10 {
+		digits[len(imsi)-i] = '0' + byte(n%10)
+	}
+	return out
 }
 
 // run keeps so many requests in flight until the end, and waits for the last.

@@ -2,7 +2,7 @@
 # Debian's freediameterd, six minutes, and a machine with nothing else to do.
 .PHONY: bench-overload bench-sim
 bench-overload:
-	go test -tags bench -count 1 -timeout 20m -v ./test/overload
+	go test -tags bench -count 1 -timeout 20m -v ./test/overload -skip "^TestPhones"
 
 # The same targets in virtual time, for every kind of server. Needs only Go.
 SEED ?= 1

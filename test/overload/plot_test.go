@@ -17,17 +17,11 @@ func y(percent float64) float64 { return bottom - percent/100*(bottom-top) }
 func plot(curves []curve) []byte {
 	var svg bytes.Buffer
 	put := func(format string, args ...any) { fmt.Fprintf(&svg, format+"\n", args...) }
-	put(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" width="%[1]d" height="%[2]d" font-family="sans-serif" font-size="13" fill="#24292f">`, width, height)
-	put(`<title>Goodput against load</title><rect width="100%%" height="100%%" rx="6" fill="#fff"/>`)
-	put(`<text x="%d" y="26" font-size="16" font-weight="bold">Goodput against load</text>`, left)
-	put(`<text x="%d" y="46" fill="#57606a">Answers within 1 s, as a part of what the server can do (%g a second)</text>`, left, capacity)
-	for percent := 0.0; percent <= 100; percent += 25 {
-		put(`<path d="M%d %.1fH%d" stroke="#d8dee4"/><text x="%d" y="%.1f" text-anchor="end">%g%%</text>`, left, y(percent), right, left-10, y(percent)+4, percent)
-	}
+	beginPlot(put, "Goodput against load",
+		fmt.Sprintf("Answers within 1 s, as a part of what the server can do (%g a second)", capacity), "Load offered, as a multiple of capacity")
 	for times := 0.0; times <= loads[len(loads)-1]; times++ {
 		put(`<text x="%.1f" y="%d" text-anchor="middle">%gx</text>`, x(times), bottom+22, times)
 	}
-	put(`<text x="%d" y="%d" text-anchor="middle" fill="#57606a">Load offered, as a multiple of capacity</text>`, (left+right)/2, height-12)
 	for i, c := range curves {
 		path := fmt.Sprintf("M%d %d", left, bottom)
 		for j, point := range c.points {
@@ -40,4 +34,16 @@ func plot(curves []curve) []byte {
 	}
 	put(`</svg>`)
 	return svg.Bytes()
+}
+
+// beginPlot draws the titles, and the scale of percentages.
+func beginPlot(put func(string, ...any), title, subtitle, axis string) {
+	put(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" width="%[1]d" height="%[2]d" font-family="sans-serif" font-size="13" fill="#24292f">`, width, height)
+	put(`<title>%s</title><rect width="100%%" height="100%%" rx="6" fill="#fff"/>`, title)
+	put(`<text x="%d" y="26" font-size="16" font-weight="bold">%s</text>`, left, title)
+	put(`<text x="%d" y="46" fill="#57606a">%s</text>`, left, subtitle)
+	for percent := 0.0; percent <= 100; percent += 25 {
+		put(`<path d="M%d %.1fH%d" stroke="#d8dee4"/><text x="%d" y="%.1f" text-anchor="end">%g%%</text>`, left, y(percent), right, left-10, y(percent)+4, percent)
+	}
+	put(`<text x="%d" y="%d" text-anchor="middle" fill="#57606a">%s</text>`, (left+right)/2, height-12, axis)
 }
