@@ -31,6 +31,8 @@ func (t *Transaction) takeTurn(r *routing) {
 
 func (n *Node) subscriberOf(request *Request) turns.Subscriber {
 	switch {
+	case wire.IsNumber(request.Subscriber):
+		return turns.Hash(request.Subscriber)
 	case len(request.Subscriber) > 0:
 		var room [wire.MaxSubscriber]byte
 		return turns.Hash(wire.AppendIdentity(room[:0], request.Subscriber))

@@ -22,6 +22,10 @@ func AppendIdentity(dst, text []byte) []byte {
 	return id.append(dst)
 }
 
+// IsNumber reports whether a text is a bare IMSI or telephone number, which is its own
+// canonical form.
+func IsNumber(text []byte) bool { return len(text) > 0 && len(text) <= maxIMSI && isDigits(text) }
+
 // An identity is the parts of a text that tell one person from another.
 type identity struct {
 	user, realm []byte
@@ -30,7 +34,7 @@ type identity struct {
 }
 
 func parseIdentity(text []byte) identity {
-	if len(text) <= maxIMSI && isDigits(text) {
+	if IsNumber(text) {
 		return identity{user: text, digits: true, imsi: len(text) >= minIMSI}
 	}
 	user, realm := splitIdentity(text[:min(len(text), MaxSubscriber)])

@@ -58,9 +58,17 @@ func namesSubscriber(avps, identity []byte, topLevel bool) bool {
 	return false
 }
 
-// NamedSubscriber returns what AppendSubscriber appends to room, or nil if the request
-// names nobody.
+// NamedSubscriber returns what AppendSubscriber would append, in room or in the message,
+// or nil if the request names nobody.
 func (v *View) NamedSubscriber(room []byte) []byte {
+	// Most requests have an IMSI in User-Name and no other identity.
+	avp, rest, found := Next(v.bytes(v.identities))
+	if !found {
+		return nil
+	}
+	if len(rest) == 0 && avp.Is(AVPUserName) && IsNumber(avp.Data()) {
+		return avp.Data()
+	}
 	if out, named := v.AppendSubscriber(room[:0]); named {
 		return out
 	}

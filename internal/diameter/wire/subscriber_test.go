@@ -91,6 +91,18 @@ func TestSubscriberFallsBackOnTheSession(t *testing.T) {
 	}
 }
 
+func TestOnlyDigitsMakeANumber(t *testing.T) {
+	for i := range len(imsi) {
+		for c := range 256 {
+			text := []byte(imsi)
+			text[i] = byte(c)
+			if got := wire.IsNumber(text); got != ('0' <= c && c <= '9') {
+				t.Errorf("%q: got %t", text, got)
+			}
+		}
+	}
+}
+
 func FuzzSubscriber(f *testing.F) {
 	for _, test := range subscribers {
 		f.Add(slices.Concat(test.avps...))
@@ -98,7 +110,10 @@ func FuzzSubscriber(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var v wire.View
 		v.Scan(message(body))
-		got, _ := v.AppendSubscriber([]byte("x"))
+		got, named := v.AppendSubscriber([]byte("x"))
+		if direct := v.NamedSubscriber(nil); named && !bytes.Equal(direct, got[1:]) || !named && direct != nil {
+			t.Errorf("NamedSubscriber gives %q, and AppendSubscriber %q", direct, got[1:])
+		}
 		if got[0] != 'x' || len(got) > 1+wire.MaxSubscriber || !bytes.Equal(v.Body(), body) {
 			t.Errorf("got %q, and left the body %x", got, v.Body())
 		}
