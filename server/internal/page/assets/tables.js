@@ -46,6 +46,9 @@ function steady(table) {
   return { ...table, rows: table.rows.toSorted((a, b) => name(a).localeCompare(name(b), "en", { numeric: true })) };
 }
 
+// What an operator has taken out of service is no fault.
+const linkTones = { open: "good", drained: "", disabled: "" };
+
 export function showTables(state) {
   const remaining = (report) => Math.max(1, Math.round((new Date(report.end_time) - new Date(state.time)) / 1000));
   showTable("reports", state.reports, "None.", [
@@ -79,7 +82,7 @@ export function showTables(state) {
     field("Replica"), field("Version"),
   ]);
   showTable("peers", state.peers, "None.", [
-    field("Peer", "name"), field("Node"), text("State", (p) => badge(p.state === "open" ? "good" : "bad", p.state)),
+    field("Peer", "name"), field("Node"), text("State", (p) => badge(linkTones[p.state] ?? "bad", p.state)),
     text("Since", (p) => p.since_time && recent(p.since_time, state.time)),
     ...rates("Received", "Sent"), latency, load, field("Realm"), field("Address"),
   ], (p) => p.sick_reason || (p.error_time ? `${p.last_error} (since ${recent(p.error_time, state.time)})` : p.last_error));
