@@ -97,7 +97,9 @@ func BenchmarkHundredBridges(b *testing.B) {
 			busy := s.busy(12 * time.Second)
 			// A machine too busy to send them would flatter the figure.
 			offered := call(b, s.fleet.GetTraffic, &ocsv1.GetTrafficRequest{}).GetTotal().GetOffered()
-			b.ReportMetric(100*offered/float64(400*c.flows), "%-of-requests-counted")
+			if want := float64(400 * c.flows); offered < 0.9*want {
+				b.Fatalf("ocsd counts %.0f of %.0f requests a second; is the machine busy?", offered, want)
+			}
 			table += fmt.Sprintf("| %d | %d | %.0f%% | %.0f MB |\n", c.flows, c.rated, 100*busy, s.megabytes())
 		})
 	}
