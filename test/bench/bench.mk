@@ -1,6 +1,7 @@
 # Speed and memory, for docs/performance.md. They need Linux and a machine with
-# nothing else to do; bench-bridge also needs Debian's freediameterd.
-.PHONY: bench bench-bridge bench-go bench-release bench-storm
+# nothing else to do; bench-bridge also needs Debian's freediameterd, and a
+# clone that has the released commit.
+.PHONY: bench bench-bridge bench-go bench-storm
 BENCH := go test -tags bench -count 1 -timeout 0 -v ./test/bench
 STORM ?= 10m
 
@@ -8,16 +9,12 @@ STORM ?= 10m
 bench:
 	$(MAKE) -j1 --keep-going bench-bridge bench-go
 
-bench-bridge:
-	$(BENCH) -skip 'TestStorm|TestAgainstRelease'
+bench-bridge: compat-release
+	go -C '$(RELEASE_DIR)' build -buildvcs=false -o bin/ ./cmd/ocsbridge
+	$(BENCH) -skip TestStorm -released '$(RELEASE_DIR)/bin/ocsbridge'
 
 bench-go:
 	go test -p 1 -timeout 0 -run '^$$' -bench . -benchmem ./...
-
-# The bridge's CPU beside that of the release, in a minute. Needs what check-compat does.
-bench-release: compat-release
-	go -C '$(RELEASE_DIR)' build -buildvcs=false -o bin/ ./cmd/ocsbridge
-	$(BENCH) -run TestAgainstRelease -released '$(RELEASE_DIR)/bin/ocsbridge'
 
 bench-storm:
 	$(BENCH) -run TestStorm -storm $(STORM)

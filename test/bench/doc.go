@@ -1,3 +1,3 @@
-// Package bench measures ocsbridge as a process, beside freeDiameter and a
-// proxy that only copies bytes. Run it with `make bench` and `make bench-storm`.
+// Package bench measures ocsbridge as a process, beside its release, freeDiameter
+// and a proxy that only copies bytes. Run it with `make bench` and `make bench-storm`.
 package bench

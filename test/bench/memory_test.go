@@ -32,7 +32,7 @@ func TestMemory(t *testing.T) {
 	time.Sleep(quiet)
 	figure("CPU, 2,000 quiet peers", "%.1f%% of a core", 100*float64(cpuTime(t, bridge.Process)-before)/float64(quiet))
 
-	if n := load(t, clients, true, 16, 10*time.Second); n.served < peers {
+	if n := load(t, clients, stampedS6a, 16, 10*time.Second); n.served < peers {
 		t.Errorf("too little was served: %+v", n)
 	}
 	target(t, "Memory at its peak, 2,000 peers with 16 in flight each", "%.0f MB", megabytes(t, bridge.Process, "VmHWM"), 300)

@@ -50,33 +50,37 @@ func awaitMetric(t *testing.T, bridge *rig.Bridge, name string, value int) {
 
 func serverName(i int) string { return fmt.Sprintf("hss%d.%s", i+1, rig.Realm) }
 
-// reportingBridge has a realm report, which it stamps for DOIC clients and
-// enforces for others.
-func reportingBridge(t *testing.T, servers, reduction int) relay {
-	var addresses []string
+// reportingBridge runs a binary with an ocsd and servers of its own. It has realm
+// reports, which it stamps for DOIC clients and enforces for others.
+func reportingBridge(t *testing.T, binary string, clients, servers, reduction int) relay {
+	var addresses, names []string
 	for i := range servers {
+		names = append(names, serverName(i))
 		addresses = append(addresses, startServer(t, serverName(i)))
 	}
-	ocsd := rig.StartOCSD(t)
-	bridge := startBridge(t, ocsd, addresses...)
-	ocsd.Ctl("report", "set", "realm", rig.Realm, "--app", "s6a", "--reduction", strconv.Itoa(reduction))
-	awaitMetric(t, bridge, "ocsbridge_reports_active", 1)
-	return relay{bridge.Process, dial(t, bridge.Address, connections)}
+	n, peers := network(t, rig.StartOCSD(t), addresses...)
+	bridge := rig.NewBridge(t, n.Config(bridgeName, peers...))
+	process := rig.Start(t, binary, "--config", bridge.File)
+	n.OCSD.AwaitLinks(bridgeName, names...)
+	for _, app := range []string{"s6a", "gx"} {
+		n.Report(fmt.Sprintf("set realm %s --app %s --reduction %d", rig.Realm, app, reduction))
+	}
+	return relay{process, dial(t, bridge.Address, clients)}
 }
 
-func byteCopy(t *testing.T) relay {
+func byteCopy(t *testing.T, clients int) relay {
 	binary, address := filepath.Join(t.TempDir(), "bytecopy"), rig.FreeAddress(t)
 	rig.Output(t, "go", "build", "-tags", "bench", "-o", binary, "./bytecopy")
 	p := rig.Start(t, binary, address, startServer(t, serverName(0)))
 	p.AwaitOutput("listening")
-	return relay{p, dial(t, address, connections)}
+	return relay{p, dial(t, address, clients)}
 }
 
 func freeDiameter(t *testing.T) relay {
 	peers := []rig.FreeDiameterPeer{{Identity: serverName(0), URL: "tcp://" + startServer(t, serverName(0))}}
 	clients := make(chan *client, connections)
 	for i := range connections {
-		address := listen(t, identity(clientName(i), clientRealm), func(l link) { clients <- &client{link: l, host: clientName(i)} })
+		address := listen(t, identity(clientName(i), clientRealm), func(l link) { clients <- newClient(l, i) })
 		peers = append(peers, rig.FreeDiameterPeer{Identity: clientName(i), URL: "tcp://" + address})
 	}
 	r := relay{Process: rig.StartFreeDiameter(t, rig.FreeDiameterConfig{Identity: "fd.relay.net", Realm: "relay.net", Peers: peers})}

@@ -4,63 +4,134 @@ package bench
 
 import (
 	"cmp"
+	"flag"
+	"fmt"
+	"math"
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/ocsd-project/ocsd/test/rig"
+)
+
+var (
+	releasedBridge = flag.String("released", "", "`path` of the released ocsbridge")
+	rounds         = flag.Int("rounds", 15, "how many rounds TestCPU has")
 )
 
 const (
-	inFlight = 64 // on each connection
-	// The relays take turns, so that a change in the machine hits them alike.
-	rounds    = 7
-	roundTime = time.Second
+	inFlight  = 64 // on each of the usual connections
+	manyLinks = 200
+	// The relays take short turns, so that a change in the machine hits them alike.
+	roundTime = 200 * time.Millisecond
 )
 
 func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
-func TestCPU(t *testing.T) {
-	served := func(n tally) int { return n.served }
-	stamped := func(n tally) int { return min(n.served, n.stamped) }
-	throttled := func(n tally) int { return n.throttled }
-	type subject struct {
-		name string
-		relay
-		doic        bool
-		counts      func(tally) int
-		costs, rate []float64
+// A subject is a relay under one kind of traffic.
+type subject struct {
+	name string
+	relay
+	traffic  traffic
+	inFlight int
+	// served and stamped are the parts of the answers that must be so. It refuses the rest.
+	served, stamped float64
+
+	// costs has the microseconds of CPU a transaction in each round, and rates the transactions a second.
+	costs, rates []float64
+}
+
+func (s *subject) runRound(t *testing.T) {
+	began, before := time.Now(), cpuTime(t, s.Process)
+	n := load(t, s.clients, s.traffic, s.inFlight, roundTime)
+	used := cpuTime(t, s.Process) - before
+	s.rates = append(s.rates, float64(n.all)/time.Since(began).Seconds())
+	s.costs = append(s.costs, used.Seconds()*1e6/float64(n.all))
+
+	near := func(count int, part float64) bool { return math.Abs(float64(count)/float64(n.all)-part) <= 0.02 }
+	if !near(n.served, s.served) || !near(n.throttled, 1-s.served) || !near(n.stamped, s.stamped) {
+		t.Errorf("%s: the answers are not those to be measured: %+v", s.name, n)
 	}
+}
+
+// compare adds a row with the median of the rounds' ratios, and the release's beside it.
+func compare(t *testing.T, name, format string, today, released []float64, most float64) {
+	spread := func(ratios []float64) string {
+		return fmt.Sprintf(format+" ("+format+" to "+format+")", median(ratios), slices.Min(ratios), slices.Max(ratios))
+	}
+	text := spread(today)
+	if released != nil {
+		text += "; the release " + spread(released)
+	}
+	judge(t, name, text, format, median(today), most)
+}
+
+// ratios divides one subject's cost by another's, round by round.
+func ratios(s, base *subject) (ratios []float64) {
+	for round, cost := range s.costs {
+		ratios = append(ratios, cost/base.costs[round])
+	}
+	return ratios
+}
+
+// bridgeSubjects are the measurements of one binary.
+type bridgeSubjects struct{ s6a, gx, shedding, spread, spreadGx, many *subject }
+
+func TestCPU(t *testing.T) {
+	if *releasedBridge == "" {
+		t.Fatal("-released is missing: run make bench-bridge")
+	}
+	var all []*subject
+	add := func(s subject) *subject {
+		s.inFlight = cmp.Or(s.inFlight, inFlight)
+		all = append(all, &s)
+		return &s
+	}
+	addBridge := func(name, binary string) bridgeSubjects {
+		one, four := reportingBridge(t, binary, connections, 1, 10), reportingBridge(t, binary, connections, 4, 10)
+		many := reportingBridge(t, binary, manyLinks, 1, 10)
+		return bridgeSubjects{
+			s6a:      add(subject{name: name + ", S6a", relay: one, traffic: stampedS6a, served: 1, stamped: 1}),
+			spread:   add(subject{name: name + ", S6a over four servers", relay: four, traffic: stampedS6a, served: 1, stamped: 1}),
+			gx:       add(subject{name: name + ", Gx sessions", relay: one, traffic: stampedGx, served: 1, stamped: 1}),
+			spreadGx: add(subject{name: name + ", Gx sessions over four servers", relay: four, traffic: stampedGx, served: 1, stamped: 1}),
+			shedding: add(subject{name: name + ", S6a with a tenth shed", relay: one, traffic: legacyS6a, served: 0.9}),
+			many:     add(subject{name: name + ", 200 links", relay: many, traffic: stampedS6a, inFlight: 1, served: 1, stamped: 1}),
+		}
+	}
+	binary := rig.Binary(t, "ocsbridge")
 	var (
-		theirs  = &subject{name: "freeDiameter, on one core", relay: freeDiameter(t), doic: true, counts: served}
-		floor   = &subject{name: "byte copy", relay: byteCopy(t), doic: true, counts: served}
-		relayed = &subject{name: "ocsbridge, relayed and stamped", relay: reportingBridge(t, 1, 10), doic: true, counts: stamped}
-		spread  = &subject{name: "ocsbridge, the same over four servers", relay: reportingBridge(t, 4, 10), doic: true, counts: stamped}
-		refused = &subject{name: "ocsbridge, refused", relay: reportingBridge(t, 1, 100), counts: throttled}
-		all     = []*subject{theirs, floor, relayed, spread, refused}
+		theirs   = add(subject{name: "freeDiameter, on one core", relay: freeDiameter(t), traffic: stampedS6a, served: 1})
+		copied   = add(subject{name: "byte copy", relay: byteCopy(t, connections), traffic: stampedS6a, served: 1})
+		today    = addBridge("ocsbridge", binary)
+		manyCopy = add(subject{name: "byte copy, 200 links", relay: byteCopy(t, manyLinks), traffic: stampedS6a, inFlight: 1, served: 1})
+		released = addBridge("the release", *releasedBridge)
+		refused  = add(subject{name: "ocsbridge, all refused", relay: reportingBridge(t, binary, connections, 1, 100), traffic: legacyS6a})
 	)
-	for range rounds {
+	for range *rounds {
 		for _, s := range all {
-			before := cpuTime(t, s.Process)
-			n := load(t, s.clients, s.doic, inFlight, roundTime)
-			used := cpuTime(t, s.Process) - before
-			if s.counts(n) < n.all*99/100 {
-				t.Errorf("%s: the answers are not those to be measured: %+v", s.name, n)
-			}
-			s.costs = append(s.costs, used.Seconds()*1e6/float64(s.counts(n)))
-			s.rate = append(s.rate, float64(n.all)/roundTime.Seconds())
+			s.runRound(t)
 		}
 	}
 	for _, s := range all {
 		figure("CPU a transaction: "+s.name, "%.2f µs (%.2f to %.2f), at %.0f,000 a second",
-			median(s.costs), slices.Min(s.costs), slices.Max(s.costs), median(s.rate)/1000)
+			median(s.costs), slices.Min(s.costs), slices.Max(s.costs), median(s.rates)/1000)
 	}
-	target(t, "CPU relayed, of freeDiameter's", "%.4f", median(relayed.costs)/median(theirs.costs), 1.0/30)
-	figure("CPU relayed, of the byte copy's", "%.2f", median(relayed.costs)/median(floor.costs))
-	target(t, "CPU refused, of relayed", "%.2f", median(refused.costs)/median(relayed.costs), 1)
+	compare(t, "S6a, of the byte copy's CPU", "%.2f", ratios(today.s6a, copied), ratios(released.s6a, copied), 2.2)
+	compare(t, "Gx, of the byte copy's CPU", "%.2f", ratios(today.gx, copied), ratios(released.gx, copied), 2.2)
+	compare(t, "S6a over four servers, of the CPU with one", "%.2f", ratios(today.spread, today.s6a), ratios(released.spread, released.s6a), 1.5)
+	compare(t, "Gx over four servers, of the CPU with one", "%.2f", ratios(today.spreadGx, today.gx), ratios(released.spreadGx, released.gx), 1.5)
+	compare(t, "S6a, of freeDiameter's CPU", "%.4f", ratios(today.s6a, theirs), ratios(released.s6a, theirs), 1.0/35)
+	compare(t, "200 links, of the byte copy's CPU", "%.2f", ratios(today.many, manyCopy), ratios(released.many, manyCopy), 1.25)
+	compare(t, "S6a, of the release's CPU", "%.2f", ratios(today.s6a, released.s6a), nil, 1.15)
+	compare(t, "Gx, of the release's CPU", "%.2f", ratios(today.gx, released.gx), nil, 1.15)
+	compare(t, "S6a with a tenth shed, of the release's CPU", "%.2f", ratios(today.shedding, released.shedding), nil, 1.15)
+	compare(t, "All refused, of the CPU of relaying", "%.2f", ratios(refused, today.s6a), nil, 1)
 }
 
 func TestRoundTrip(t *testing.T) {
 	names := []string{"freeDiameter, on one core", "byte copy", "ocsbridge"}
-	relays := []relay{freeDiameter(t), byteCopy(t), reportingBridge(t, 1, 10)}
+	relays := []relay{freeDiameter(t), byteCopy(t, connections), reportingBridge(t, rig.Binary(t, "ocsbridge"), connections, 1, 10)}
 	times := make([][]time.Duration, len(relays))
 	for range 100 {
 		for i, r := range relays {

@@ -22,7 +22,12 @@ func figure(name, format string, values ...any) {
 
 // target is a figure that fails the test if it is above most.
 func target(t *testing.T, name, format string, value, most float64) {
-	fmt.Fprintf(&table, "| %s | "+format+" | at most "+format+" |\n", name, value, most)
+	judge(t, name, fmt.Sprintf(format, value), format, value, most)
+}
+
+// judge is target for a figure whose text says more than its value.
+func judge(t *testing.T, name, text, format string, value, most float64) {
+	fmt.Fprintf(&table, "| %s | %s | at most "+format+" |\n", name, text, most)
 	if value > most {
 		t.Errorf("%s misses its target", name)
 	}

@@ -5,7 +5,6 @@ package bench
 import (
 	"fmt"
 	"net"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -16,16 +15,13 @@ import (
 )
 
 const (
-	requestSize = 400
-	answerSize  = 300
-	// Each request has another subscriber, by the last seven digits.
-	imsi = "001010123456789"
+	answerSize = 300
 	// freeDiameter routes by realm, so the clients need another.
 	clientRealm = "mme.example.net"
 )
 
 func identity(host, realm string) base.Identity {
-	return base.Identity{Host: host, Realm: realm, Applications: []uint32{rig.S6a}}
+	return base.Identity{Host: host, Realm: realm, Applications: []uint32{rig.S6a, rig.Gx}}
 }
 
 func clientName(i int) string { return fmt.Sprintf("c%d.%s", i, clientRealm) }
@@ -59,7 +55,7 @@ func listen(t *testing.T, id base.Identity, serve func(link)) string {
 // startServer answers every request at once with the same bytes.
 func startServer(t *testing.T, host string) (address string) {
 	id := identity(host, rig.Realm)
-	answer := fill(id.AppendAnswer(nil, newRequest(clientName(0), false), wire.ResultSuccess), answerSize)
+	answer := fill(id.AppendAnswer(nil, stampedS6a.template(clientName(0)), wire.ResultSuccess), answerSize)
 	return listen(t, id, func(l link) {
 		defer l.Close()
 		var out []byte
@@ -69,7 +65,7 @@ func startServer(t *testing.T, host string) (address string) {
 				return
 			}
 			out = append(out, answer...)
-			copy(out[len(out)-len(answer)+12:], request[12:wire.HeaderSize]) // both ids
+			copy(out[len(out)-len(answer)+5:], request[5:wire.HeaderSize]) // command, application and both ids
 			if !l.Buffered() {
 				_, _ = l.socket.Write(out) // The next read fails too.
 				out = out[:0]
@@ -78,38 +74,15 @@ func startServer(t *testing.T, host string) (address string) {
 	})
 }
 
-// newRequest returns an Update-Location-Request with the usual number of AVPs.
-func newRequest(host string, doic bool) wire.Message {
-	m := wire.AppendHeader(nil, wire.FlagRequest|wire.FlagProxiable, wire.CmdUpdateLocation, rig.S6a, 0, 0)
-	m = append(m, rig.Text(wire.AVPSessionID, host+";1700000000;1234567")...)
-	m = base.AppendApplication(m, rig.S6a)
-	m = append(m, rig.Uint32(wire.AVPAuthSessionState, 1)...)
-	m = identity(host, clientRealm).AppendOrigin(m)
-	m = append(m, rig.ToRealm(rig.Realm)...)
-	m = append(m, rig.Text(wire.AVPUserName, imsi)...)
-	if doic {
-		m = append(m, rig.Features{Vector: rig.FeatureLoss}.AVP()...)
-	}
-	return fill(m, requestSize)
-}
-
-// fill adds vendor AVPs until the message has the size.
-func fill(m wire.Message, size int) wire.Message {
-	for len(m) < size {
-		length := size - len(m)
-		if length >= 48 {
-			length = 24
-		}
-		m = wire.AppendData(m, 1400+uint32(len(m)), wire.FlagVendor, "\x00\x00\x28\xaf"+strings.Repeat("x", length-12))
-	}
-	m.Seal()
-	return m
-}
-
 type client struct {
 	link
-	host string
-	id   uint32
+	number     int
+	lastID     uint32
+	generators map[traffic]*generator
+}
+
+func newClient(l link, number int) *client {
+	return &client{link: l, number: number, generators: map[traffic]*generator{}}
 }
 
 func dial(t *testing.T, address string, count int) (clients []*client) {
@@ -119,7 +92,7 @@ func dial(t *testing.T, address string, count int) (clients []*client) {
 		conn, err := base.Connect(socket, identity(clientName(i), clientRealm))
 		rig.Check(t, err)
 		t.Cleanup(func() { conn.Close() })
-		clients = append(clients, &client{link: link{conn, socket}, host: clientName(i)})
+		clients = append(clients, newClient(link{conn, socket}, i))
 	}
 	return clients
 }
@@ -140,22 +113,9 @@ func (n *tally) count(answer wire.Message) {
 	}
 }
 
-func (c *client) appendRequest(out []byte, request wire.Message) []byte {
-	c.id++
-	out = wire.AppendHeader(out, request.Flags(), request.Command(), request.Application(), c.id, c.id)
-	copy(out[len(out)-wire.HeaderSize:], request[:4])
-	out = append(out, request.Body()...)
-	digits := wire.Find(out[len(out)-len(request.Body()):], wire.AVPUserName).Data()
-	digits[len(imsi)-7] = c.host[1]
-	for i, n := 1, c.id; i <= 6; i, n = i+1, n/10 {
-		digits[len(imsi)-i] = '0' + byte(n%10)
-	}
-	return out
-}
-
 // run keeps so many requests in flight until the end, and waits for the last.
-func (c *client) run(doic bool, inFlight int, end time.Time) (n tally, err error) {
-	request := newRequest(c.host, doic)
+func (c *client) run(kind traffic, inFlight int, end time.Time) (n tally, err error) {
+	requests := c.generator(kind)
 	var out []byte
 	if err := c.socket.SetDeadline(end.Add(rig.Patience)); err != nil {
 		return n, err
@@ -163,7 +123,7 @@ func (c *client) run(doic bool, inFlight int, end time.Time) (n tally, err error
 	for sent := 0; ; {
 		if time.Now().Before(end) {
 			for out = out[:0]; sent-n.all < inFlight; sent++ {
-				out = c.appendRequest(out, request)
+				out = requests.appendNext(out)
 			}
 			if _, err := c.socket.Write(out); err != nil {
 				return n, err
@@ -183,15 +143,15 @@ func (c *client) run(doic bool, inFlight int, end time.Time) (n tally, err error
 }
 
 // load runs all clients together.
-func load(t *testing.T, clients []*client, doic bool, inFlight int, duration time.Duration) (sum tally) {
+func load(t *testing.T, clients []*client, kind traffic, inFlight int, duration time.Duration) (sum tally) {
 	var running sync.WaitGroup
 	var mu sync.Mutex
 	end := time.Now().Add(duration)
 	for _, c := range clients {
 		running.Go(func() {
-			n, err := c.run(doic, inFlight, end)
+			n, err := c.run(kind, inFlight, end)
 			if err != nil {
-				t.Errorf("%s: %v", c.host, err)
+				t.Errorf("%s: %v", clientName(c.number), err)
 			}
 			mu.Lock()
 			defer mu.Unlock()
@@ -204,11 +164,11 @@ func load(t *testing.T, clients []*client, doic bool, inFlight int, duration tim
 
 // roundTrips times requests one after another.
 func (c *client) roundTrips(t *testing.T, count int) (times []time.Duration) {
-	request := newRequest(c.host, true)
+	requests := c.generator(stampedS6a)
 	rig.Check(t, c.socket.SetDeadline(time.Now().Add(rig.Patience)))
 	var out []byte
 	for range count {
-		out = c.appendRequest(out[:0], request)
+		out = requests.appendNext(out[:0])
 		began := time.Now()
 		_, err := c.socket.Write(out)
 		rig.Check(t, err)
