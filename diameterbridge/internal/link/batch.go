@@ -8,14 +8,25 @@ type Batch struct {
 
 // Send queues a copy of m. It reports whether the link was still up.
 func (b *Batch) Send(w *Writer, m []byte) bool {
-	ok, flush := w.enqueue(m)
-	if flush {
+	duty := w.enqueue(m)
+	switch duty {
+	case flushSoon:
 		b.writers = append(b.writers, w)
-	} else if w.queued.Load() > w.limit/4 {
-		w.flush() // What only the batch holds back must not make a peer look slow.
+	case flushNow:
+		w.flush()
 	}
-	return ok
+	return duty != linkDown
 }
+
+// A duty is what is left to do for the sender of a message.
+type duty uint8
+
+const (
+	linkDown duty = iota // The message was not queued.
+	none                 // Someone else will flush it.
+	flushSoon
+	flushNow // What only a batch holds back must not make a peer look slow.
+)
 
 // Flush must follow Send soon: other senders' messages wait for it too.
 func (b *Batch) Flush() {

@@ -32,18 +32,21 @@ type Writer struct {
 	conn     net.Conn
 	limit    int64
 	patience time.Duration
-	queued   atomic.Int64 // bytes that the socket has not taken
 	wake     chan struct{}
 	done     chan struct{}
+	// congested follows queued. It seldom changes, so every core can keep it in its cache.
+	congested atomic.Bool
 
-	mu      sync.Mutex
-	backlog [][]byte // full pieces, which go before queue; queue is not empty while there are any
-	queue   []byte
-	claimed bool // a Batch will flush the queue
-	writing bool // someone owns the fields below
-	closing bool
-	used    bool // since the last Trim
-	err     error
+	mu        sync.Mutex
+	queued    int64    // bytes that the socket has not taken
+	backlog   [][]byte // full pieces, which go before queue; queue is not empty while there are any
+	queue     []byte
+	claimed   bool // a Batch will flush the queue
+	writing   bool // someone owns the fields below
+	closing   bool
+	used      bool // since the last Trim
+	err       error
+	gathering gathering
 
 	out    []byte
 	unsent []byte  // the end of out
@@ -63,16 +66,16 @@ func NewWriter(conn net.Conn, limit int, patience time.Duration) *Writer {
 
 // Send sends a copy of m at once. It reports whether the link was still up.
 func (w *Writer) Send(m []byte) bool {
-	ok, flush := w.enqueue(m)
-	if flush {
+	duty := w.enqueue(m)
+	if duty == flushSoon || duty == flushNow {
 		w.flush()
 	}
-	return ok
+	return duty != linkDown
 }
 
 // Congested reports whether half of the queue is used. The rest is for
 // messages that have no other way to go.
-func (w *Writer) Congested() bool { return w.queued.Load() > w.limit/2 }
+func (w *Writer) Congested() bool { return w.congested.Load() }
 
 // Trim frees large buffers if nothing was sent since the last call.
 func (w *Writer) Trim() {
@@ -104,24 +107,38 @@ func (w *Writer) Err() error {
 	return w.err
 }
 
-// enqueue reports whether m was queued, and whether the caller must flush.
-func (w *Writer) enqueue(m []byte) (ok, flush bool) {
+func (w *Writer) enqueue(m []byte) duty {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.queued.Load() > w.limit {
+	if w.queued > w.limit {
 		w.fail(ErrSlowReader)
 	}
 	if w.closing {
-		return false, false
+		return linkDown
 	}
 	if len(w.queue)+len(m) > cap(w.queue) && len(w.queue) >= queuePieceSize/2 {
 		w.backlog = append(w.backlog, w.queue)
 		w.queue = make([]byte, 0, max(queuePieceSize, len(m)))
 	}
 	w.queue = append(w.queue, m...)
-	w.queued.Add(int64(len(m)))
-	flush, w.claimed, w.used = !w.claimed, true, true
-	return true, flush
+	w.count(len(m))
+	w.used = true
+	switch {
+	case !w.claimed:
+		w.claimed = true
+		return flushSoon
+	case w.queued > w.limit/4:
+		return flushNow
+	}
+	return none
+}
+
+// count adds to the bytes that wait. The caller holds mu.
+func (w *Writer) count(bytes int) {
+	w.queued += int64(bytes)
+	if congested := w.queued > w.limit/2; congested != w.congested.Load() {
+		w.congested.Store(congested)
+	}
 }
 
 // flush writes the queue from the caller's goroutine if the socket takes it
@@ -130,6 +147,7 @@ func (w *Writer) flush() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.claimed = false
+	w.gathering.end(len(w.queue))
 	if w.direct == nil || w.writing || w.closing {
 		w.handOver()
 		return
@@ -138,8 +156,9 @@ func (w *Writer) flush() {
 	// A second round takes what others queued during the first.
 	for round := 0; round < 2 && len(w.unsent) == 0 && w.swap(); round++ {
 		w.mu.Unlock()
-		w.sent(w.direct.tryWrite(w.unsent))
+		n := w.direct.tryWrite(w.unsent)
 		w.mu.Lock()
+		w.sent(n)
 	}
 	w.writing = false
 	if len(w.unsent) > 0 || len(w.queue) > 0 || w.closing {
@@ -169,7 +188,7 @@ func (w *Writer) swap() bool {
 
 func (w *Writer) sent(n int) {
 	w.unsent = w.unsent[n:]
-	w.queued.Add(-int64(n))
+	w.count(-n)
 }
 
 // run does the writing that may have to wait.
@@ -188,8 +207,9 @@ func (w *Writer) drain() (closed bool) {
 	defer w.mu.Unlock()
 	for w.err == nil && (len(w.unsent) > 0 || w.swap()) {
 		w.mu.Unlock()
-		err := w.write()
+		n, err := w.write()
 		w.mu.Lock()
+		w.sent(n)
 		if err != nil {
 			w.fail(err)
 		}
@@ -202,23 +222,22 @@ func (w *Writer) drain() (closed bool) {
 }
 
 // write sends some of the unsent bytes.
-func (w *Writer) write() error {
+func (w *Writer) write() (sent int, err error) {
 	piece := w.unsent
 	if _, ok := w.conn.(*tls.Conn); ok {
 		piece = piece[:min(len(piece), tlsPieceSize)]
 	}
 	if err := w.conn.SetWriteDeadline(time.Now().Add(w.patience)); err != nil {
-		return err
+		return 0, err
 	}
 	n, err := w.conn.Write(piece)
-	w.sent(n)
 	switch timedOut := errors.Is(err, os.ErrDeadlineExceeded); {
 	case timedOut && n == 0:
-		return ErrSlowReader
+		return 0, ErrSlowReader
 	case err != nil && !timedOut:
-		return err
+		return n, err
 	}
-	return w.conn.SetWriteDeadline(time.Time{})
+	return n, w.conn.SetWriteDeadline(time.Time{})
 }
 
 func (w *Writer) fail(err error) {

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -16,8 +15,6 @@ import (
 
 // With more entries than this under peers, a series appears with its first event.
 const maxPeersWithZeros = 100
-
-var latencyBuckets = []float64{.0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5}
 
 func describe(name, help string, labels ...string) *prometheus.Desc {
 	return prometheus.NewDesc("ocsbridge_"+name, help, labels, nil)
@@ -31,6 +28,7 @@ var (
 	droppedDesc    = describe("answers_dropped_total", "Answers from the peer, or for it if the reason is requester_gone, that went no further.", "peer", "reason")
 	divertedDesc   = describe("requests_diverted_total", "Requests sent to the peer because their first choice was overloaded.", "peer")
 	pendingDesc    = describe("requests_pending", "Requests that the peer has yet to answer.", "peer")
+	latencyDesc    = describe("answer_duration_seconds", "Time from sending a request to the peer until its answer.", "peer")
 	linksDesc      = describe("links_open", "Links to the peer that requests can be sent on.", "peer")
 	disconnectDesc = describe("disconnects_total", "Links to the peer that ended.", "peer", "reason")
 	ejectionsDesc  = describe("ejections_total", "Times that the peer was found sick, and taken out of its routes.", "peer")
@@ -41,18 +39,17 @@ var (
 type Peer struct {
 	Received, Forwarded, Diverted, DialFailures atomic.Uint64
 	Ejections                                   atomic.Uint64
-	Pending, Open                               atomic.Int64
+	// Ended counts those of Forwarded that are no longer pending.
+	Ended atomic.Uint64
+	Open  atomic.Int64
 
 	Refused      [refusals]atomic.Uint64
 	Dropped      [drops]atomic.Uint64
 	Retried      [retries]atomic.Uint64
 	Disconnected [disconnects]atomic.Uint64
 
-	latency prometheus.Histogram
+	latency histogram
 }
-
-// Answered records how long the peer took over a request.
-func (p *Peer) Answered(latency time.Duration) { p.latency.Observe(latency.Seconds()) }
 
 // Set is all the counts of a bridge, and a prometheus.Collector.
 type Set struct {
@@ -83,12 +80,7 @@ func (s *Set) Peer(identity string) *Peer {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.peers[identity] == nil {
-		s.peers[identity] = &Peer{latency: prometheus.NewHistogram(prometheus.HistogramOpts{
-			Name:        "ocsbridge_answer_duration_seconds",
-			Help:        "Time from sending a request to the peer until its answer.",
-			ConstLabels: prometheus.Labels{"peer": identity},
-			Buckets:     latencyBuckets,
-		})}
+		s.peers[identity] = new(Peer)
 	}
 	return s.peers[identity]
 }
@@ -136,7 +128,7 @@ func (p *Peer) collect(out chan<- prometheus.Metric, identity string, zeros bool
 	byReason(disconnectDesc, p.Disconnected[:], disconnectLabels[:])
 	out <- prometheus.MustNewConstMetric(linksDesc, prometheus.GaugeValue, float64(p.Open.Load()), identity)
 	if zeros || p.Forwarded.Load() > 0 {
-		out <- prometheus.MustNewConstMetric(pendingDesc, prometheus.GaugeValue, float64(p.Pending.Load()), identity)
-		out <- p.latency
+		out <- prometheus.MustNewConstMetric(pendingDesc, prometheus.GaugeValue, float64(p.pending()), identity)
+		out <- p.latency.metric(identity)
 	}
 }

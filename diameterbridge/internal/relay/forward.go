@@ -13,7 +13,7 @@ import (
 // request checks a request, routes it, asks overload control, and sends it on.
 // Whatever becomes of the request, reply is called for it exactly once.
 func (w *worker) request(from *neighbour, m *wire.View) {
-	from.Metrics.Received.Add(1)
+	from.tally.Received++
 	from.awaited.Add(1)
 	w.countStrayReport(m)
 	q := w.newRequest(from, m)
@@ -59,7 +59,7 @@ func (w *worker) dispatch(q *request, about *sdk.Request, decision *sdk.Decision
 func (w *worker) forward(q *request, about *sdk.Request, to *neighbour, diverted bool) {
 	w.out = append(appendRelayed(w.out[:0], &q.View, q.from, to), q.from.routeRecord...)
 	if q.session.opens() { // Its next request may come before its answer.
-		w.bind(q, w.sessions.Server(to.Name, nil))
+		w.bind(q, to.sessionServer(nil))
 	}
 	w.out = q.appendSessionHost(w.out, to)
 	if to.rule.Load().TakesOverloadAVPs() {
@@ -75,7 +75,6 @@ func (w *worker) forward(q *request, about *sdk.Request, to *neighbour, diverted
 		return
 	}
 	// From here q belongs to whoever takes it out of the table.
-	to.Metrics.Pending.Add(1)
 	to.Metrics.Forwarded.Add(1)
 	if diverted {
 		to.Metrics.Diverted.Add(1)
@@ -92,7 +91,7 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 		w.countStrayReport(m)
 		return
 	}
-	server.Metrics.Pending.Add(-1)
+	server.tally.Ended++
 	if drop, bad := checkAnswer(m); bad {
 		server.Metrics.Dropped[drop].Add(1)
 		q.overload.Abandon(w.now, false)
@@ -100,7 +99,7 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 		w.refuse(q, unusableAnswer)
 		return
 	}
-	server.Metrics.Answered(w.now.Sub(q.sent))
+	server.tally.Answered(w.now.Sub(q.sent))
 
 	if w.avps = m.AppendOverload(w.avps[:0]); !echoes(m.Message, q.Message) {
 		w.avps = w.avps[:0]

@@ -7,7 +7,9 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/peer"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/session"
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
@@ -27,8 +29,12 @@ type neighbour struct {
 	answeredAt  atomic.Int64 // its latest answer, as the time since epoch
 	// rampEnd is when it has its whole share again, after it was enabled.
 	rampEnd atomic.Pointer[time.Time]
+	// ownServer is the peer as the server of a session; nil until it has had one.
+	ownServer atomic.Pointer[session.Server]
 
-	reader worker // belongs to the goroutine that reads the link
+	// These belong to the goroutine that reads the link.
+	reader worker
+	tally  metrics.Tally // of the present batch
 }
 
 // Attach returns the session of a link that is about to open.
@@ -72,14 +78,18 @@ func (n *neighbour) Receive(m *wire.View, now time.Time) {
 	w.begin(now)
 	if m.IsRequest() {
 		w.request(n, m)
-	} else {
-		n.answeredAt.Store(int64(now.Sub(epoch)))
-		w.answer(n, m)
+		return
 	}
+	if at := int64(now.Sub(epoch)); at != n.answeredAt.Load() { // A batch has one time.
+		n.answeredAt.Store(at)
+	}
+	w.answer(n, m)
 }
 
 func (n *neighbour) Flush() {
+	n.Metrics.Add(&n.tally)
 	n.releaseHeld() // The answers have made room.
+	n.reader.batch.Gather()
 	n.reader.flush()
 }
 
@@ -108,7 +118,7 @@ func (n *neighbour) each(now time.Time, requests []*request, handle func(*worker
 	if len(requests) == 0 {
 		return
 	}
-	n.Metrics.Pending.Add(-int64(len(requests)))
+	n.Metrics.Ended.Add(uint64(len(requests)))
 	w := worker{Relay: n.relay}
 	w.begin(now)
 	for _, q := range requests {
@@ -129,11 +139,17 @@ func (n *neighbour) agent() bool {
 
 // full reports whether the link has all the requests that the limits allow.
 func (n *neighbour) full(limits *config.Limits) bool {
-	return n.pending.count.Load()+n.held.count.Load() >= int64(limits.PendingRequests) ||
-		n.pending.bytes.Load()+n.held.bytes.Load() >= int64(limits.PendingBytes) || n.Writer.Congested() ||
-		!n.MayHold(n.Held())
+	count, bytes := n.outstanding()
+	return count >= int64(limits.PendingRequests) || bytes >= int64(limits.PendingBytes) ||
+		n.Writer.Congested() || !n.MayHold(bytes+count*peer.MessageOverhead)
 }
 
 func (n *neighbour) Held() int64 {
-	return n.pending.bytes.Load() + n.held.bytes.Load() + (n.pending.count.Load()+n.held.count.Load())*peer.MessageOverhead
+	count, bytes := n.outstanding()
+	return bytes + count*peer.MessageOverhead
+}
+
+// outstanding adds up the requests that the link has sent or holds.
+func (n *neighbour) outstanding() (count, bytes int64) {
+	return n.pending.count.Load() + n.held.count.Load(), n.pending.bytes.Load() + n.held.bytes.Load()
 }

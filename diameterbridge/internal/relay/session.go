@@ -42,6 +42,9 @@ func (w *worker) findSession(q *request) {
 // opens reports whether the request begins a session, as far as we can tell.
 func (s *sessionState) opens() bool { return s.stage != session.None && !s.ongoing }
 
+// knows reports whether the table has the session at the hop.
+func (s *sessionState) knows(hop *neighbour) bool { return s.server != nil && s.server.Hop == hop.Name }
+
 // behindAgent reports whether the session's server is known to be beyond the next hop.
 func (s *sessionState) behindAgent() bool { return s.ongoing && s.server != nil && s.server.Host != "" }
 
@@ -64,7 +67,8 @@ func (w *worker) findSessionHop(q *request, tried *neighbour) *refusal {
 	why := w.findRoutedHops(q, tried)
 	best := w.likeliestHop(q)
 	// A request that named its host may have opened the session outside any route.
-	if s.server != nil && len(q.DestinationHost()) == 0 && (q.route == nil || !q.route.has(s.server.Hop)) {
+	found := best >= 0 && s.knows(w.hops[best])
+	if !found && s.server != nil && len(q.DestinationHost()) == 0 && (q.route == nil || !q.route.has(s.server.Hop)) {
 		routed := len(w.hops)
 		if connected, problem := w.findDirectHop(q, []byte(s.server.Hop), tried); connected && problem == nil && len(w.hops) > routed {
 			best = routed
@@ -93,12 +97,14 @@ const (
 
 // likeliestHop returns an index of w.hops, or -1.
 func (w *worker) likeliestHop(q *request) int {
+	for i, to := range w.hops {
+		if q.session.knows(to) && q.rank(to, &w.candidates[i]) == rankKnown {
+			return i
+		}
+	}
 	best, highest := -1, likelihood{}
 	for i, to := range w.hops {
 		l := likelihood{rank: q.rank(to, &w.candidates[i])}
-		if l.rank == rankKnown {
-			return i
-		}
 		l.score = float64(max(w.candidates[i].Weight, 1)) * q.session.key.Affinity(to.Name)
 		if l.rank != rankAsked && cmp.Or(cmp.Compare(l.rank, highest.rank), cmp.Compare(l.score, highest.score)) > 0 {
 			best, highest = i, l
@@ -110,7 +116,7 @@ func (w *worker) likeliestHop(q *request) int {
 // rank keeps a sick server's sessions with it, but those of a sick agent can go round it.
 func (q *request) rank(to *neighbour, candidate *sdk.Candidate) int {
 	s := &q.session
-	known := s.server != nil && s.server.Hop == to.Name
+	known := s.knows(to)
 	switch {
 	case slices.Contains(s.asked, to.Name):
 		return rankAsked
@@ -136,6 +142,18 @@ func (w *worker) placeSession(q *request) {
 	}
 }
 
+// sessionServer returns the server of a session that a host has answered on this link.
+// Most often that is the peer itself, which the link remembers.
+func (n *neighbour) sessionServer(host []byte) *session.Server {
+	if len(host) > 0 && !doic.SameName(host, n.Name) {
+		return n.relay.sessions.Server(n.Name, host)
+	}
+	if n.ownServer.Load() == nil {
+		n.ownServer.Store(n.relay.sessions.Server(n.Name, nil))
+	}
+	return n.ownServer.Load()
+}
+
 func (w *worker) bind(q *request, server *session.Server) {
 	if s := &q.session; server != s.server {
 		s.server = server
@@ -153,7 +171,7 @@ func (w *worker) followSession(q *request, from *neighbour, answer *wire.View) (
 	}
 	switch _, failed := health.FailureOf(answer); {
 	case !failed && s.stage != session.Last:
-		w.bind(q, w.sessions.Server(from.Name, answer.OriginHost()))
+		w.bind(q, from.sessionServer(answer.OriginHost()))
 	case !failed, unknown, s.opens():
 		w.bind(q, nil)
 	}

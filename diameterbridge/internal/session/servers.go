@@ -2,6 +2,7 @@ package session
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/ocsd-project/ocsd/doic"
 )
@@ -26,9 +27,10 @@ type serverKey struct{ hop, host string }
 
 // servers gives each Server a number that fits an entry.
 type servers struct {
-	mu       sync.RWMutex
-	byKey    map[serverKey]*Server
-	byNumber []*Server
+	mu    sync.RWMutex
+	byKey map[serverKey]*Server
+	// byNumber is read without mu. It only grows, so an earlier slice stays right.
+	byNumber atomic.Pointer[[]*Server]
 }
 
 // Server returns the one value for a hop and the Origin-Host of its answer, which may be
@@ -44,7 +46,7 @@ func (t *Table) Server(hop string, host []byte) *Server {
 
 func (s *servers) find(hop string, host []byte, limit int) *Server {
 	s.mu.RLock()
-	server, count := s.byKey[serverKey{hop, string(host)}], len(s.byNumber)
+	server, count := s.byKey[serverKey{hop, string(host)}], len(s.byKey)
 	s.mu.RUnlock()
 	if server != nil || count >= limit {
 		return server
@@ -60,16 +62,14 @@ func (s *servers) add(key serverKey) *Server {
 	defer s.mu.Unlock()
 	if s.byKey == nil {
 		s.byKey = map[serverKey]*Server{}
+		s.byNumber.Store(new([]*Server))
 	}
-	if s.byKey[key] == nil && len(s.byNumber) < maxServers {
-		s.byKey[key] = &Server{key.hop, key.host, uint64(len(s.byNumber))}
-		s.byNumber = append(s.byNumber, s.byKey[key])
+	if s.byKey[key] == nil && len(s.byKey) < maxServers {
+		server := &Server{key.hop, key.host, uint64(len(s.byKey))}
+		s.byKey[key] = server
+		s.byNumber.Store(new(append(*s.byNumber.Load(), server)))
 	}
 	return s.byKey[key]
 }
 
-func (s *servers) numbered(number uint64) *Server {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return s.byNumber[number]
-}
+func (s *servers) numbered(number uint64) *Server { return (*s.byNumber.Load())[number] }

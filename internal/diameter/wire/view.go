@@ -1,5 +1,7 @@
 package wire
 
+import "encoding/binary"
+
 // The top-level AVPs of overload control (RFC 7683, RFC 8583), which a relay
 // takes out of every message.
 const (
@@ -44,24 +46,32 @@ type View struct {
 // Scan makes v a view of m, up to its first AVP with a bad length.
 func (v *View) Scan(m Message) {
 	*v = View{Message: m}
-	rest := m.Body()
-	for {
-		start := uint32(len(m) - len(rest))
-		avp, after, ok := Next(rest)
-		if !ok {
-			v.end = start
+	// This is Next with offsets in place of slices. Every message passes here, and it is quicker.
+	size := uint32(len(m))
+	v.end = HeaderSize
+	for start := v.end; start+avpHeaderSize <= size; {
+		header := binary.BigEndian.Uint64(m[start:])
+		code, flags, length := uint32(header>>32), byte(header>>24), uint32(header)&MaxLength
+		data := span{start + avpHeaderSize, start + length}
+		if flags&FlagVendor != 0 {
+			data.start = start + vendorAVPHeaderSize
+		}
+		if data.start > data.end || data.end > size {
 			return
 		}
-		rest = after
-		whole := span{start, uint32(len(m) - len(rest))}
-		if vendor := avp.Vendor(); vendor != 0 {
+		whole := span{start, min(start+(length+3)&^3, size)}
+		start = whole.end
+		v.end = whole.end
+		if flags&FlagVendor != 0 {
+			vendor := binary.BigEndian.Uint32(m[whole.start+avpHeaderSize:])
 			if vendor == Vendor3GPP {
-				v.note3GPP(avp.Code(), whole)
+				v.note3GPP(code, whole)
 			}
-			continue
+			if vendor != 0 {
+				continue
+			}
 		}
-		data := span{start + uint32(avp.headerSize()), start + uint32(len(avp))}
-		switch avp.Code() {
+		switch code {
 		case AVPSessionID:
 			v.sessionID.first(data)
 		case AVPOriginHost:
