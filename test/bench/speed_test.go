@@ -24,6 +24,8 @@ const (
 	manyLinks = 200
 	// The relays take short turns, so that a change in the machine hits them alike.
 	roundTime = 200 * time.Millisecond
+	// After its pause a relay has to fill its caches and open its window again.
+	warmUp = 50 * time.Millisecond
 )
 
 func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
@@ -42,6 +44,7 @@ type subject struct {
 }
 
 func (s *subject) runRound(t *testing.T) {
+	load(t, s.clients, s.traffic, s.inFlight, warmUp)
 	began, before := time.Now(), cpuTime(t, s.Process)
 	n := load(t, s.clients, s.traffic, s.inFlight, roundTime)
 	used := cpuTime(t, s.Process) - before
