@@ -76,15 +76,18 @@ func tableWidth(names []string, rows [][]string) int {
 	return total
 }
 
-// wrap breaks a text between words, and indents the lines after the first.
+// wrap breaks a text between words, and indents the lines after the first. A word that
+// is longer than a line is cut.
 func wrap(text string, width int) []string {
+	const indent = "  "
 	var lines []string
 	for word := range strings.FieldsSeq(text) {
+		word = shorten(word, max(minNameWidth, width-len(indent)))
 		switch last := len(lines) - 1; {
 		case last < 0:
 			lines = append(lines, word)
 		case utf8.RuneCountInString(lines[last]+" "+word) > width:
-			lines = append(lines, "  "+word)
+			lines = append(lines, indent+word)
 		default:
 			lines[last] += " " + word
 		}

@@ -16,6 +16,9 @@ const application = field("Application");
 const plotLink = ({ type, name, application }) =>
   html("a", { href: `#${new URLSearchParams({ type, name, application })}` }, label({ type, name }));
 
+// The states that an operator has chosen are no fault.
+const linkTones = { open: "good", drained: "warn", disabled: "warn" };
+
 function copyState(node) {
   if (!node.connected) return badge("bad", "gone");
   return node.lag_seconds >= 1 ? badge("warn", `${duration(node.lag_seconds)} behind`) : badge("good", "current");
