@@ -14,10 +14,10 @@ import (
 func imsi(n int) string { return fmt.Sprintf("99999%010d", n) }
 
 // passes sends a request for a subscriber, a millisecond after the last.
-func (s *stage) passes(command uint32, subscriber, session string) bool {
+func (s *stage) passes(subscriber, session string) bool {
 	s.pass(time.Millisecond)
 	request := s.request(legacy, "")
-	request.Command, request.Subscriber, request.SessionID = command, []byte(subscriber), []byte(session)
+	request.Subscriber, request.SessionID = []byte(subscriber), []byte(session)
 	return !s.send(request).Refused()
 }
 
@@ -60,7 +60,7 @@ func TestWhoeverPassesOneStepPassesTheRest(t *testing.T) {
 				for phone := range 2000 {
 					step := 0
 					for ; step < 4; step++ {
-						if subscriber, session := identity(phone, step); !s.passes(1, subscriber, session) {
+						if subscriber, session := identity(phone, step); !s.passes(subscriber, session) {
 							break
 						}
 					}
@@ -82,10 +82,10 @@ func TestNodesPassTheSameSubscribers(t *testing.T) {
 		for phone := range 10_000 {
 			// The other node has traffic of its own, and gets one in ten of these too.
 			subscriber := imsi(phone)
-			passed := one.passes(1, subscriber, "")
+			passed := one.passes(subscriber, "")
 			if phone%10 != 0 {
-				other.passes(1, imsi(1e6+phone), "")
-			} else if also := other.passes(1, subscriber, ""); passed {
+				other.passes(imsi(1e6+phone), "")
+			} else if also := other.passes(subscriber, ""); passed {
 				atOne++
 				if also {
 					atBoth++
@@ -110,7 +110,7 @@ func TestShareIsExactWithAnyNumberOfSubscribers(t *testing.T) {
 					burst = float64(perSecond) * 0.08
 				}
 				for i := range 10_000 {
-					if s.passes(1, imsi(i%subscribers), "") {
+					if s.passes(imsi(i%subscribers), "") {
 						passed++
 					}
 					if want := float64(i+1) * float64(perSecond) / 1000; math.Abs(passed-want) > burst+doic.MaxCredit+1 {
@@ -127,8 +127,8 @@ func TestLoopPaysForTheReport(t *testing.T) {
 		s := newNode()
 		for i := range 5000 {
 			if i%10 != 0 {
-				s.passes(1, imsi(0), "")
-			} else if !s.passes(1, imsi(i+1), "") && i > 100 {
+				s.passes(imsi(0), "")
+			} else if !s.passes(imsi(i+1), "") && i > 100 {
 				t.Fatalf("request %d of another phone was refused", i)
 			}
 		}
@@ -141,7 +141,7 @@ func TestPriorityComesBeforeTurn(t *testing.T) {
 		urgent := s.request(legacy, "")
 		urgent.Priority, urgent.Subscriber = doic.PriorityDefault-1, []byte(imsi(0)) // It loops.
 		for i := range 5000 {
-			s.passes(1, imsi(1+i/4), "")
+			s.passes(imsi(1+i/4), "")
 			if i%10 == 9 && s.send(urgent).Refused() {
 				t.Fatalf("urgent request %d was refused", i)
 			}

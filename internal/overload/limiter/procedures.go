@@ -20,7 +20,7 @@ const (
 	orderMemory = 16
 	// patientWait is for how long a shared command is held. A short queue would leave it
 	// to chance which orders pass.
-	patientWait = 0.55
+	patientWait = 0.7
 	// sharedAllowance multiplies its allowance, so that errors in the bridges' baselines
 	// matter less. How far its orders lag behind the fleet's does so too, to the power
 	// of lagGain and by at most maxLag either way.

@@ -3,6 +3,7 @@ package virtual
 import (
 	"fmt"
 	"math"
+	"strings"
 	"testing"
 	"time"
 
@@ -177,5 +178,20 @@ func TestMillionPhones(t *testing.T) {
 	most := config.Least(0.95, r.Capacity) + config.Retry
 	if t.Log(got.Summary()); got.Most > most.Seconds() || got.All == 0 {
 		t.Errorf("want 95%% within %v", most)
+	}
+}
+
+func TestRecoveryNamesWhatIsWrong(t *testing.T) {
+	for want, spoil := range map[string]func(*Recovery){
+		"bridges":  func(r *Recovery) { r.Bridges = 0 },
+		"capacity": func(r *Recovery) { r.Capacity = math.NaN() },
+		"latency":  func(r *Recovery) { r.Latency = time.Hour },
+		"phones":   func(r *Recovery) { r.Phones.Phones = -1 },
+	} {
+		r := Recovery{Phones: population(t, "ims", 1, second), Bridges: 1, Capacity: 500}
+		spoil(&r)
+		if _, err := r.Start(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want an error about the %s", err, want)
+		}
 	}
 }
