@@ -248,3 +248,12 @@ func TestBadClientConfig(t *testing.T) {
 		}
 	}
 }
+
+// go-diameter answers a request whose hop-by-hop id is 0 under another id.
+func TestFirstRequestHasAHopByHopID(t *testing.T) {
+	server := rig.NewPeer(t, "hss1.example.net").Listen()
+	runUntil(t, burst(t, 1, server.URL), server, 1, func(request rig.Message) rig.Message { return server.Answer(request, wire.ResultSuccess) })
+	if server.Requests()[0].HopByHop() == 0 {
+		t.Error("the first hop-by-hop id is 0")
+	}
+}

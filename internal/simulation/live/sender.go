@@ -44,6 +44,9 @@ func newSender(config *ClientConfig, script *script, index int) (s *sender, err 
 	node := config.Node
 	node.Identity = config.identity(index)
 	s = &sender{config: config, script: script, endToEnd: rand.Uint32()}
+	// go-diameter takes a hop-by-hop id of 0 for unset, and answers with another. From 1, the
+	// ids come round to it only after 2^32 requests.
+	s.pending = window{first: 1, next: 1}
 	// The time keeps Session-Ids apart from those of an earlier run.
 	s.newest = call{session: uint64(time.Now().Unix()) << 32, subscriber: index - config.Clients}
 	if script.DestinationHost != "" {
