@@ -32,8 +32,10 @@ func percent(s stretch) float64 { return 100 * s.goodput() / capacity }
 // A curve is the goodput behind one relay, at each of the loads.
 type curve struct {
 	name, colour, dashes string
-	start                func(t *testing.T, flags string) client
-	points               []stretch
+	// protects says that the relay must keep the goodput up past the capacity.
+	protects bool
+	start    func(t *testing.T, flags string) client
+	points   []stretch
 }
 
 func behindBridge(protection, doic string) func(*testing.T, string) client {
@@ -53,10 +55,24 @@ func behindFreeDiameter(t *testing.T, flags string) client {
 	return c
 }
 
+// checkGoodput holds every relay to the load while that fits, and a protecting one to the
+// capacity beyond. The others must collapse, or the load was no overload and shows nothing.
+func (c *curve) checkGoodput(t *testing.T, times float64, got stretch) {
+	// Random arrivals vary, so below the capacity it goes by what the client really offered.
+	possible := min(float64(got.Offered)/got.seconds, capacity)
+	part := 100 * got.goodput() / possible
+	switch {
+	case (times < 1 || c.protects) && part < 95:
+		t.Errorf("goodput is %.1f%% of the possible %.0f a second, want at least 95%%", part, possible)
+	case times >= 2 && !c.protects && part > 50:
+		t.Errorf("goodput is %.1f%% without protection, so the server was not overloaded", part)
+	}
+}
+
 func TestGoodputAgainstLoad(t *testing.T) {
 	curves := []curve{
-		{name: "ocsd, legacy clients", colour: "#0969da", start: behindBridge("auto", "off")},
-		{name: "ocsd, DOIC clients", colour: "#1a7f37", dashes: "7 7", start: behindBridge("auto", "rate")},
+		{name: "ocsd, legacy clients", colour: "#0969da", protects: true, start: behindBridge("auto", "off")},
+		{name: "ocsd, DOIC clients", colour: "#1a7f37", dashes: "7 7", protects: true, start: behindBridge("auto", "rate")},
 		{name: "freeDiameter", colour: "#cf222e", start: behindFreeDiameter},
 		{name: "no protection", colour: "#57606a", dashes: "7 7", start: behindBridge("off", "off")},
 	}
@@ -73,6 +89,7 @@ func TestGoodputAgainstLoad(t *testing.T) {
 				if got.Failed > 0 || got.Unsent > 0 {
 					t.Fatalf("the network is broken: %+v", got)
 				}
+				c.checkGoodput(t, times, got)
 				cell := fmt.Sprintf(" %.1f%%", percent(got))
 				if got.Good > 0 {
 					cell += fmt.Sprintf(", %.0f ms", got.p99)
