@@ -103,7 +103,8 @@ func (c *Config) identify(listening *net.TCPAddr) error {
 	}
 	port := strconv.Itoa(listening.Port)
 	if c.Name == "" {
-		if c.Name = hostname; listening.Port != defaultPort {
+		c.Name = hostname
+		if listening.Port != defaultPort {
 			c.Name += ":" + port
 		}
 	}

@@ -71,10 +71,12 @@ func (s *Server) sendDelta(delta *store.Delta, send func(*ocsv1.SyncResponse) er
 	}
 	chunks := chunksOf(delta)
 	for i, chunk := range chunks {
-		chunk.Snapshot, chunk.More = delta.Snapshot && i == 0, i < len(chunks)-1
+		chunk.Snapshot = delta.Snapshot && i == 0
+		chunk.More = i < len(chunks)-1
 		chunk.KnowsOverrides = chunk.Snapshot
 		now := s.clock.Now()
-		chunk.Revision, chunk.Time = delta.Revision, timestamppb.New(now)
+		chunk.Revision = delta.Revision
+		chunk.Time = timestamppb.New(now)
 		for j, learned := range chunk.Learned { // A node keeps the first expiry that it is told.
 			chunk.Learned[j] = leader.InPresent(learned, now)
 		}
@@ -85,11 +87,11 @@ func (s *Server) sendDelta(delta *store.Delta, send func(*ocsv1.SyncResponse) er
 	return nil
 }
 
-// chunksOf returns at least one message.
+// chunksOf splits a delta into messages of about chunkBytes. It returns at least one.
 func chunksOf(delta *store.Delta) []*ocsv1.SyncResponse {
 	c := chunker{chunks: []*ocsv1.SyncResponse{{}}}
 	for key, report := range delta.Reports {
-		if m := c.room(report, key.Name); report == nil {
+		if m := c.chunkFor(report, key.Name); report == nil {
 			m.RemovedReports = append(m.RemovedReports, api.ProtoKey(key))
 		} else {
 			m.Reports = append(m.Reports, report)
@@ -97,26 +99,26 @@ func chunksOf(delta *store.Delta) []*ocsv1.SyncResponse {
 	}
 	for _, learned := range delta.Learned {
 		if learned != nil { // Nodes forget them by themselves.
-			m := c.room(learned, "")
+			m := c.chunkFor(learned, "")
 			m.Learned = append(m.Learned, learned)
 		}
 	}
 	for key, policy := range delta.Policies {
-		if m := c.room(policy, key.Name); policy == nil {
+		if m := c.chunkFor(policy, key.Name); policy == nil {
 			m.RemovedPolicies = append(m.RemovedPolicies, api.ProtoKey(key))
 		} else {
 			m.Policies = append(m.Policies, policy)
 		}
 	}
 	for name, set := range delta.RuleSets {
-		if m := c.room(set, name); set == nil {
+		if m := c.chunkFor(set, name); set == nil {
 			m.RemovedRuleSets = append(m.RemovedRuleSets, name)
 		} else {
 			m.RuleSets = append(m.RuleSets, set)
 		}
 	}
 	for id, override := range delta.Overrides {
-		if m := c.room(override, id.Name); override == nil {
+		if m := c.chunkFor(override, id.Name); override == nil {
 			m.RemovedOverrides = append(m.RemovedOverrides, id.Proto())
 		} else {
 			m.Overrides = append(m.Overrides, override)
@@ -130,10 +132,11 @@ type chunker struct {
 	bytes  int
 }
 
-// room returns the message into which a record, or the name of a removed one, goes.
-func (c *chunker) room(record proto.Message, name string) *ocsv1.SyncResponse {
+// chunkFor returns the message into which a record, or the name of a removed one, goes.
+func (c *chunker) chunkFor(record proto.Message, name string) *ocsv1.SyncResponse {
 	if c.bytes >= chunkBytes {
-		c.chunks, c.bytes = append(c.chunks, &ocsv1.SyncResponse{}), 0
+		c.chunks = append(c.chunks, &ocsv1.SyncResponse{})
+		c.bytes = 0
 	}
 	const framing = 16
 	c.bytes += max(proto.Size(record), len(name)) + framing

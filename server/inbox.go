@@ -18,44 +18,47 @@ import (
 // inboxGap bounds the writes that a server causes if it renumbers every answer.
 const inboxGap = 50 * time.Millisecond
 
-// An inbox holds what the nodes have for the store, one item for each record.
+// An inbox holds the writes that the nodes' messages ask for, so that no stream waits for
+// etcd. The streams put them in, and storeInbox takes them out. It has at most one for
+// each record, so the limits on records bound it.
 type inbox struct {
-	filled chan struct{}
+	filled chan struct{} // has a value if something may have been put in since the last take
 
 	mu sync.Mutex
-	mail
+	nodeWrites
 }
 
-type mail struct {
-	highest uint64              // sequence number that a node has had
-	stale   map[doic.Key]uint64 // what each report must be issued above
+type nodeWrites struct {
+	highest uint64              // the highest sequence number that a node has had
+	stale   map[doic.Key]uint64 // for each report that a node refused, the number to exceed
 	learned map[api.LearnedID]*ocsv1.LearnedReport
 }
 
-func newInbox() *inbox { return &inbox{filled: make(chan struct{}, 1), mail: newMail()} }
+func newInbox() *inbox { return &inbox{filled: make(chan struct{}, 1), nodeWrites: newNodeWrites()} }
 
-func newMail() mail {
-	return mail{stale: map[doic.Key]uint64{}, learned: map[api.LearnedID]*ocsv1.LearnedReport{}}
+func newNodeWrites() nodeWrites {
+	return nodeWrites{stale: map[doic.Key]uint64{}, learned: map[api.LearnedID]*ocsv1.LearnedReport{}}
 }
 
-func (in *inbox) put(add func(*mail)) {
+func (in *inbox) put(add func(*nodeWrites)) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	add(&in.mail)
+	add(&in.nodeWrites)
 	select {
 	case in.filled <- struct{}{}:
 	default:
 	}
 }
 
-func (in *inbox) take() (m mail) {
+func (in *inbox) take() (m nodeWrites) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	m, in.mail = in.mail, newMail()
+	m = in.nodeWrites
+	in.nodeWrites = newNodeWrites()
 	return m
 }
 
-// storeInbox writes the mail until ctx ends.
+// storeInbox makes the writes that gather in the inbox, until ctx ends.
 func (s *Server) storeInbox(ctx context.Context) {
 	for {
 		select {
@@ -64,19 +67,22 @@ func (s *Server) storeInbox(ctx context.Context) {
 			return
 		}
 		m := s.inbox.take()
-		for stored := false; !stored && ctx.Err() == nil; wait.For(ctx, inboxGap) {
-			stored = s.storeMail(ctx, m) == nil
+		for ctx.Err() == nil && s.storeNodeWrites(ctx, m) != nil {
+			wait.For(ctx, inboxGap)
 		}
+		wait.For(ctx, inboxGap)
 	}
 }
 
-// storeMail may be repeated after a failure: what is stored is no longer news.
-func (s *Server) storeMail(ctx context.Context, m mail) error {
-	stale, learned := slices.Collect(maps.Keys(m.stale)), slices.Collect(maps.Values(m.learned))
+// storeNodeWrites may be repeated after a failure: what is stored is no longer news.
+func (s *Server) storeNodeWrites(ctx context.Context, m nodeWrites) error {
+	stale := slices.Collect(maps.Keys(m.stale))
+	learned := slices.Collect(maps.Values(m.learned))
 	for {
 		var i, j int
 		_, err := s.store.Update(ctx, func(tx *store.Tx) error {
-			now, room := s.clock.Now(), s.limits.learned-len(tx.Learned)
+			now := s.clock.Now()
+			room := s.limits.learned - len(tx.Learned)
 			tx.RaiseSequence(m.highest)
 			for i = 0; i < len(stale) && !tx.Full(); i++ {
 				if stored := tx.Reports[stale[i]]; stored != nil && stored.GetSequence() <= m.stale[stale[i]] {
@@ -90,7 +96,9 @@ func (s *Server) storeMail(ctx context.Context, m mail) error {
 			}
 			return nil
 		})
-		if stale, learned = stale[i:], learned[j:]; err != nil || len(stale)+len(learned) == 0 {
+		stale = stale[i:]
+		learned = learned[j:]
+		if err != nil || len(stale)+len(learned) == 0 {
 			return err
 		}
 	}

@@ -38,7 +38,7 @@ func (s *Server) recordTerm(ctx context.Context, term store.Term) {
 	defer s.fleet.StopRecording()
 	unsaved := map[uint64]*ocsv1.Incident{}
 	for tick := time.Tick(recordInterval); awaitTick(ctx, tick); {
-		if current, leading := s.store.Term(); !leading || current != term {
+		if !s.leadership.holds(term) {
 			return
 		}
 		for _, incident := range s.fleet.ChangedIncidents(s.config.Clock()) {
@@ -58,7 +58,7 @@ func (s *Server) saveIncidents(ctx context.Context, term store.Term, unsaved map
 		done = tx.SetIncidents(list)
 		return nil
 	})
-	if err != nil {
+	if err != nil { // Nothing was stored. Drop only what is past the limit.
 		done = max(0, len(list)-maxUnsaved)
 	}
 	for _, incident := range list[:done] {
@@ -100,7 +100,8 @@ func (s *incidentService) GetIncident(ctx context.Context, request *ocsv1.GetInc
 }
 
 // incidents returns this replica's copy, oldest first. A leader of an earlier release
-// ends none, so those that it has inherited are shown as ended.
+// knows nothing of incidents and would leave them open for ever, so one that has long had
+// no news is shown as ended.
 func (s *Server) incidents() []*ocsv1.Incident {
 	list, now := s.store.Incidents(), s.config.Clock()
 	for i, incident := range list {

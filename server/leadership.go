@@ -51,7 +51,7 @@ func (l *leadership) renew(ctx context.Context) {
 	for tick := time.Tick(leader.RenewalInterval); ; {
 		if latest := l.clock.Adopted(); latest != adopted {
 			adopted = latest
-			cursor = l.store.Follow() // All that is due was worked out in another time.
+			cursor = l.store.Follow() // The due times were worked out on the old clock, so begin with a snapshot.
 		}
 		if delta, _ := cursor.Next(); delta != nil {
 			l.leader.Track(leaderState(&delta.State), delta.Snapshot)
@@ -85,7 +85,7 @@ func (l *leadership) steerTerm(ctx context.Context, term store.Term) {
 	var state store.State // a copy, so that a step holds no lock of the store
 	cursor := l.store.Follow()
 	for tick := time.Tick(api.MeasurementInterval); awaitTick(ctx, tick); {
-		if current, leading := l.store.Term(); !leading || current != term {
+		if !l.holds(term) {
 			return
 		}
 		if delta, _ := cursor.Next(); delta != nil {
@@ -93,6 +93,12 @@ func (l *leadership) steerTerm(ctx context.Context, term store.Term) {
 		}
 		l.noteFailure(ctx, l.leader.Steer(termStore{l, ctx, term}, leaderState(&state)))
 	}
+}
+
+// holds reports whether this replica is still the leader of a term.
+func (l *leadership) holds(term store.Term) bool {
+	current, leading := l.store.Term()
+	return leading && current == term
 }
 
 // awaitTick returns false once ctx has ended.
@@ -114,7 +120,7 @@ func (l *leadership) noteFailure(ctx context.Context, err error) {
 	}
 }
 
-// A termStore is the leader's way to etcd. Its writes fail once the term has ended.
+// A termStore is the leader.Store on etcd. Its writes fail once the term has ended.
 type termStore struct {
 	*leadership
 	ctx  context.Context

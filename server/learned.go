@@ -25,7 +25,7 @@ func (s *Server) learn(node string, report *ocsv1.LearnedReport, sent *timestamp
 		return
 	}
 	id := api.IDOf(learned)
-	s.inbox.put(func(m *mail) {
+	s.inbox.put(func(m *nodeWrites) {
 		switch queued := m.learned[id]; {
 		case queued == nil && len(m.learned) >= s.limits.learned:
 			s.metrics.drop(droppedLimit)

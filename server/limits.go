@@ -17,7 +17,7 @@ const (
 	historyPage             = 2000
 )
 
-// limits are those on how many there may be of a thing.
+// limits bound the stored records and the calls in progress. Tests lower them.
 type limits struct {
 	reports, learned, policies, ruleSets int
 	nodes, watches, writes               int

@@ -44,18 +44,22 @@ func (s *operatorService) write(ctx context.Context, request writeRequest, chang
 	}
 	defer s.writes.release()
 	began, retried := time.Now(), false
-	change.Author, change.Reason = auth.Caller(ctx), request.GetReason()
+	change.Author = auth.Caller(ctx)
+	change.Reason = request.GetReason()
 	revision, err = s.store.Update(ctx, func(tx *store.Tx) (err error) {
 		earlier := tx.Receipt(receipt.ID)
-		if retried = earlier != nil; retried {
-			if report = earlier.Report; !bytes.Equal(earlier.Digest, receipt.Digest) {
+		retried = earlier != nil
+		if retried {
+			report = earlier.Report
+			if !bytes.Equal(earlier.Digest, receipt.Digest) {
 				return api.Invalid("request_id", "it was used for a different request")
 			}
 			return nil
 		}
 		now := s.clock.Now()
 		if report, err = apply(tx, now); err == nil {
-			change.Time, receipt.Report = timestamppb.New(now), undivided(report)
+			change.Time = timestamppb.New(now)
+			receipt.Report = undivided(report)
 			tx.Record(change, receipt)
 		}
 		return err

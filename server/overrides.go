@@ -37,7 +37,7 @@ func (s *controlService) SetOverride(ctx context.Context, request *ocsv1.SetOver
 	if err != nil {
 		return nil, err
 	}
-	// Afterwards the nodes would list a disabled peer, whatever its name.
+	// This is asked first, since the nodes list a disabled peer even if its name is mistyped.
 	known := id.Name == "" || s.fleet.Knows(s.config.Clock(), doic.Key{Type: doic.Host, Name: id.Name})
 	override := &ocsv1.Override{Key: id.Proto(), Mode: request.GetMode(), Author: auth.Caller(ctx), Reason: request.GetReason()}
 	change := &ocsv1.Change{Action: "set override", Detail: describeOverride(override)}
@@ -95,7 +95,8 @@ func (s *controlService) ListOverrides(ctx context.Context, _ *ocsv1.ListOverrid
 	if err := s.store.Sync(ctx); err != nil {
 		return nil, err
 	}
-	list, overrides := new(ocsv1.ListOverridesResponse), s.overrides()
+	list := new(ocsv1.ListOverridesResponse)
+	overrides := s.overrides()
 	for _, id := range slices.SortedFunc(maps.Keys(overrides), api.OverrideID.Compare) {
 		if api.InForce(overrides[id], s.clock.Now()) {
 			unable := s.fleet.Reach(s.config.Clock(), id, 0).GetNodesUnable()
@@ -124,7 +125,7 @@ func (s *Server) overrides() (overrides map[api.OverrideID]*ocsv1.Override) {
 	return overrides
 }
 
-// expireOverrides removes those that have run out, until ctx ends. Every replica does,
+// expireOverrides removes the overrides that have run out, until ctx ends. Every replica does,
 // since the leader may be of a release that knows of none.
 func (s *Server) expireOverrides(ctx context.Context) {
 	for tick := time.Tick(expiryInterval); awaitTick(ctx, tick); {
@@ -143,7 +144,7 @@ func (s *Server) expireOverride(ctx context.Context, id api.OverrideID) {
 		if o := tx.Overrides[id]; o != nil && !api.InForce(o, s.clock.Now()) {
 			change = &ocsv1.Change{Time: o.GetEndTime(), Author: "ocsd", Action: "end override", Detail: describeOverride(o), Reason: "its time ran out"}
 			tx.SetOverride(id, nil)
-			// An empty receipt keeps the end beside its beginning, where a storm cannot push it out.
+			// With a receipt the entry counts as an operator's, so automatic entries cannot displace it.
 			tx.Record(change, &store.Receipt{})
 		}
 		return nil

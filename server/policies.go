@@ -21,7 +21,8 @@ func (s *operatorService) SetPolicy(ctx context.Context, request *ocsv1.SetPolic
 	if err != nil {
 		return nil, err
 	}
-	key, change := api.Key(policy.GetKey()), &ocsv1.Change{Action: "set policy", Key: policy.GetKey(), Detail: describePolicy(policy)}
+	key := api.Key(policy.GetKey())
+	change := &ocsv1.Change{Action: "set policy", Key: policy.GetKey(), Detail: describePolicy(policy)}
 	_, _, err = s.write(ctx, request, change, func(tx *store.Tx, _ time.Time) (*ocsv1.Report, error) {
 		if tx.Policies[key] == nil && len(tx.Policies) >= s.limits.policies {
 			return nil, errLimit(s.limits.policies, "policies")

@@ -80,7 +80,8 @@ func (s *Server) awaitNodes(ctx context.Context, revision int64) (connected, app
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	for delay := time.Millisecond; ; delay = min(2*delay, 16*time.Millisecond) {
-		if connected, applied = s.fleet.Applied(s.config.Clock(), revision); applied == connected || !wait.For(ctx, delay) {
+		connected, applied = s.fleet.Applied(s.config.Clock(), revision)
+		if applied == connected || !wait.For(ctx, delay) {
 			return connected, applied
 		}
 	}
@@ -132,7 +133,8 @@ func (s *operatorService) ListReports(ctx context.Context, _ *ocsv1.ListReportsR
 func (s *Server) listReports() *ocsv1.ListReportsResponse {
 	list := new(ocsv1.ListReportsResponse)
 	s.store.View(func(state *store.State) {
-		list.Reports, list.Learned = slices.Collect(maps.Values(state.Reports)), slices.Collect(maps.Values(state.Learned))
+		list.Reports = slices.Collect(maps.Values(state.Reports))
+		list.Learned = slices.Collect(maps.Values(state.Learned))
 	})
 	slices.SortFunc(list.Reports, func(a, b *ocsv1.Report) int { return compareKeys(a.GetKey(), b.GetKey()) })
 	slices.SortFunc(list.Learned, func(a, b *ocsv1.LearnedReport) int {

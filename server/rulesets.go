@@ -41,7 +41,8 @@ func describeRuleSet(set *ocsv1.RuleSet) string {
 }
 
 func (s *operatorService) DeleteRuleSet(ctx context.Context, request *ocsv1.DeleteRuleSetRequest) (*ocsv1.DeleteRuleSetResponse, error) {
-	name, change := request.GetName(), &ocsv1.Change{Action: "delete filter"}
+	name := request.GetName()
+	change := &ocsv1.Change{Action: "delete filter"}
 	_, _, err := s.write(ctx, request, change, func(tx *store.Tx, _ time.Time) (*ocsv1.Report, error) {
 		if tx.RuleSets[name] == nil {
 			return nil, status.Errorf(codes.NotFound, "there is no rule set %.255q", name)

@@ -1,5 +1,12 @@
 // Package server is one replica of ocsd: the gRPC services, the HTTP endpoints
 // and, while it is elected, the leader's duties.
+//
+// State flows down through the store. An operator's call or the leader writes to etcd,
+// every replica's mirror follows, and feed sends the change to each of its nodes.
+//
+// Measurements flow up past the store. A node's message arrives in Sync. The few parts
+// that must last go through the inbox into etcd. The rest goes through the hub to every
+// replica, where observe hands it to the fleet's totals, the traces and the leader.
 package server
 
 import (
@@ -7,7 +14,6 @@ import (
 	"errors"
 	"log/slog"
 	"net"
-	"slices"
 	"sync"
 	"time"
 
@@ -38,6 +44,9 @@ var (
 )
 
 // A Server is one replica.
+//
+// Its fields are set by New and never change, so it has no lock. Each part that they
+// point to guards its own state.
 type Server struct {
 	config   Config
 	limits   limits
@@ -160,12 +169,17 @@ func (s *Server) Run(ctx context.Context) error {
 	var tasks sync.WaitGroup
 	defer end()
 	var grpcErr, httpErr error
-	tasks.Go(func() { defer s.stop(); httpErr = s.serveHTTP(lasting) })
+	tasks.Go(func() {
+		defer s.stop()
+		httpErr = s.serveHTTP(lasting)
+	})
 	tasks.Go(func() { s.clock.LogSteps(lasting, s.log) })
-	for _, task := range []func(context.Context){s.leadership.renew, s.leadership.steer, s.peers.Run, s.storeInbox, s.trackRevisions, s.expireOverrides} {
+	for _, task := range []func(context.Context){
+		s.leadership.renew, s.leadership.steer, s.recordIncidents,
+		s.peers.Run, s.storeInbox, s.trackRevisions, s.expireOverrides,
+	} {
 		tasks.Go(func() { task(lasting) })
 	}
-	tasks.Go(func() { s.recordIncidents(lasting) })
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
@@ -203,56 +217,4 @@ func (s *Server) awaitStore() {
 	for s.Ready() != nil && ctx.Err() == nil {
 		wait.For(ctx, 5*time.Millisecond)
 	}
-}
-
-// observe takes in a message of any node of the fleet.
-func (s *Server) observe(replica, node string, message *ocsv1.SyncRequest) {
-	stream := fleet.Stream{Node: node, Replica: replica}
-	if message == nil {
-		s.fleet.Leave(stream)
-		return
-	}
-	s.fleet.Observe(s.config.Clock(), stream, message)
-	s.traces.Observe(node, message.GetTraced())
-	if m := message.GetMeasurement(); m != nil {
-		s.leadership.leader.Observe(node, m)
-		s.baselines.Observe(s.clock.Now(), node, m)
-	}
-}
-
-// trackRevisions tells the fleet what its nodes should have by now, and of the reports.
-func (s *Server) trackRevisions(ctx context.Context) {
-	for cursor := s.store.Follow(); ; {
-		delta, more := cursor.Next()
-		if delta != nil {
-			s.fleet.Published(s.config.Clock(), delta.Revision)
-			s.fleet.ReportsChanged(s.config.Clock(), delta.Reports, delta.Learned, delta.Snapshot)
-		}
-		select {
-		case <-more:
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-func (s *Server) otherReplicas() (others []*ocsv1.Replica) {
-	for _, r := range s.store.Replicas() {
-		if !s.isSelf(r) {
-			others = append(others, r)
-		}
-	}
-	return others
-}
-
-func (s *Server) olderReplicas() []*ocsv1.Replica {
-	replicas := s.store.Replicas()
-	if self := slices.IndexFunc(replicas, s.isSelf); self >= 0 {
-		return replicas[:self]
-	}
-	return replicas
-}
-
-func (s *Server) isSelf(r *ocsv1.Replica) bool {
-	return r.GetName() == s.config.Name && r.GetAddress() == s.config.Advertise
 }

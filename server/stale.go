@@ -20,7 +20,7 @@ func (s *Server) raiseSequence(highest uint64, now time.Time) (believed bool) {
 		s.metrics.drop(droppedSequence)
 		return false
 	}
-	s.inbox.put(func(m *mail) { m.highest = max(m.highest, highest) })
+	s.inbox.put(func(m *nodeWrites) { m.highest = max(m.highest, highest) })
 	return true
 }
 
@@ -34,8 +34,9 @@ func (s *Server) reissue(stale *ocsv1.StaleReport, now time.Time) {
 	var stored bool
 	s.store.View(func(state *store.State) { stored = state.Reports[key] != nil })
 	if s.raiseSequence(stale.GetAbove(), now) && stored {
-		s.inbox.put(func(m *mail) {
-			m.highest, m.stale[key] = max(m.highest, stale.GetAbove()), max(m.stale[key], stale.GetAbove())
+		s.inbox.put(func(m *nodeWrites) {
+			m.highest = max(m.highest, stale.GetAbove())
+			m.stale[key] = max(m.stale[key], stale.GetAbove())
 		})
 	}
 }

@@ -48,7 +48,7 @@ func (s *nodeService) Sync(stream ocsv1.NodeService_SyncServer) error {
 
 	ctx, cancel := context.WithCancelCause(stream.Context())
 	defer cancel(nil)
-	// It ends with the stream, which ends when this call returns.
+	// The goroutine ends with the stream, which ends when this call returns.
 	go func() {
 		node := s.hub.Open(name)
 		defer node.Close()
@@ -114,19 +114,20 @@ func (s *Server) accept(node string, message *ocsv1.SyncRequest) {
 	for _, learned := range message.GetLearned() {
 		s.learn(node, learned, message.GetTime(), now)
 	}
-	message.Stale, message.Learned = nil, nil
+	message.Stale = nil
+	message.Learned = nil
 	if proto.Size(message.GetConfiguration()) > maxConfigurationBytes {
 		message.Configuration = nil
 		s.metrics.drop(droppedInvalid)
 	}
 	if m := message.GetMeasurement(); m != nil {
-		m.Flows = slices.DeleteFunc(m.Flows, func(f *ocsv1.Flow) bool { return !s.believable(node, f) })
+		m.Flows = slices.DeleteFunc(m.Flows, func(f *ocsv1.Flow) bool { return !s.plausible(node, f) })
 	}
 }
 
-// believable keeps a node from causing a report on a malformed name, one too large
-// to store, or a peer report on another node.
-func (s *Server) believable(node string, flow *ocsv1.Flow) bool {
+// plausible reports whether the controller may be given a flow. It keeps a node from causing
+// a report on a malformed name, one too large to store, or a peer report on another node.
+func (s *Server) plausible(node string, flow *ocsv1.Flow) bool {
 	key, err := api.ParseKey(flow.GetKey())
 	const absurd = 1e15
 	switch {

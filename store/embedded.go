@@ -151,11 +151,17 @@ func lockDirectory(dir string) (*fileutil.LockedFile, error) {
 func embeddedConfig(dir string) *embed.Config {
 	c := embed.NewConfig()
 	c.Dir = filepath.Join(dir, "etcd")
-	c.ListenClientUrls, c.ListenPeerUrls, c.AdvertiseClientUrls = nil, nil, nil
+	c.ListenClientUrls = nil
+	c.ListenPeerUrls = nil
+	c.AdvertiseClientUrls = nil
 	// A lone member has nobody to wait for before it elects itself.
-	c.TickMs, c.ElectionMs = 50, 250
+	c.TickMs = 50
+	c.ElectionMs = 250
 	// Nor anybody to catch up, so it keeps little of its log.
-	c.SnapshotCount, c.SnapshotCatchUpEntries, c.MaxWalFiles, c.MaxSnapFiles = 1000, 100, 2, 2
+	c.SnapshotCount = 1000
+	c.SnapshotCatchUpEntries = 100
+	c.MaxWalFiles = 2
+	c.MaxSnapFiles = 2
 	return c
 }
 

@@ -136,7 +136,9 @@ func (tx *Tx) Record(change *ocsv1.Change, receipt *Receipt) {
 		return
 	}
 	if receipt.ID != "" {
-		entry.RequestId, entry.RequestDigest, entry.Report = receipt.ID, receipt.Digest, receipt.Report
+		entry.RequestId = receipt.ID
+		entry.RequestDigest = receipt.Digest
+		entry.Report = receipt.Report
 	}
 	tx.put(historyPath(operatorRing, h.OperatorEntries%operatorSlots), entry)
 	h.OperatorEntries++

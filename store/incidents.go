@@ -10,12 +10,12 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-// maxIncidents is how many are kept. A new one displaces the oldest that has ended.
+// maxIncidents is how many incidents are kept. A new one displaces the oldest that has ended.
 const maxIncidents = 1000
 
 func incidentPath(id uint64) string { return fmt.Sprintf("%s/%010d", incidentsDir, id) }
 
-// incidents finds them by id.
+// incidents holds the stored incidents by id.
 type incidents map[uint64]*ocsv1.Incident
 
 func (all incidents) note(record proto.Message, present bool) {

@@ -72,7 +72,8 @@ func (m *membership) refresh(ctx context.Context, etcd *clientv3.Client) error {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.replicas, m.term = replicas, term
+	m.replicas = replicas
+	m.term = term
 	return nil
 }
 
@@ -83,7 +84,8 @@ func (m *membership) renew(ctx context.Context, etcd *clientv3.Client) error {
 	_, err := etcd.KeepAliveOnce(ctx, m.lease)
 	if errors.Is(err, rpctypes.ErrLeaseNotFound) {
 		m.log.Warn("this replica's registration in etcd ran out")
-		m.lease, m.listed = clientv3.NoLease, false
+		m.lease = clientv3.NoLease
+		m.listed = false
 		return nil
 	}
 	return err
@@ -98,7 +100,8 @@ func (m *membership) list(ctx context.Context, etcd *clientv3.Client) (leases []
 		// A key without a lease was copied here, and would lead for ever.
 		if replica := new(ocsv1.Replica); kv.Lease != 0 && proto.Unmarshal(kv.Value, replica) == nil {
 			replica.Leader = len(replicas) == 0
-			leases, replicas = append(leases, clientv3.LeaseID(kv.Lease)), append(replicas, replica)
+			leases = append(leases, clientv3.LeaseID(kv.Lease))
+			replicas = append(replicas, replica)
 		}
 	}
 	return leases, replicas, nil
@@ -140,7 +143,9 @@ func (m *membership) register(ctx context.Context, etcd *clientv3.Client) error 
 		return err
 	}
 	// If the write is in doubt, refresh finds out.
-	m.lease, m.listed, m.joined = lease.ID, true, true
+	m.lease = lease.ID
+	m.listed = true
+	m.joined = true
 	_, err = etcd.Put(ctx, m.key(m.lease), string(value), clientv3.WithLease(m.lease))
 	return err
 }

@@ -19,6 +19,10 @@ type edit struct {
 }
 
 // A mirror is the copy of etcd's state in memory. Only the session changes it.
+//
+// mu guards the fields after it. They always show one revision of etcd, that of head:
+// records has every record by its path, and state, requests and incidents index the same
+// messages. A message never changes once it is here, so readers may keep it.
 type mirror struct {
 	log *slog.Logger
 
@@ -43,7 +47,10 @@ func newMirror(log *slog.Logger) *mirror {
 func (m *mirror) replace(h head, edits []edit) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.valid, m.records, m.state, m.requests = true, map[string]proto.Message{}, State{}, requests{}
+	m.valid = true
+	m.records = map[string]proto.Message{}
+	m.state = State{}
+	m.requests = requests{}
 	m.incidents = incidents{}
 	m.install(h, edits)
 	if h.lost() && len(edits) > 0 {
@@ -100,7 +107,8 @@ func (m *mirror) install(h head, edits []edit) State {
 		}
 	}
 	m.state.merge(&delta, true)
-	m.head, m.floor = h, max(m.floor, h.GetSequence())
+	m.head = h
+	m.floor = max(m.floor, h.GetSequence())
 	m.entries = entryCounts{h.GetOperatorEntries(), h.GetAutomaticEntries()}
 	close(m.changed)
 	m.changed = make(chan struct{})

@@ -44,7 +44,8 @@ func (s *Store) runSessions(ctx context.Context) error {
 	for {
 		err := s.runSession(ctx)
 		s.mu.Lock()
-		s.session, s.problem = nil, err
+		s.session = nil
+		s.problem = err
 		s.mu.Unlock()
 		switch {
 		case errors.Is(err, errFormat):
@@ -64,7 +65,8 @@ func (s *Store) runSession(running context.Context) (err error) {
 	defer kill()
 	spare := context.AfterFunc(running, kill)
 	etcd, err := s.backend.dial(life)
-	if spare(); err != nil {
+	spare()
+	if err != nil {
 		return err
 	}
 	defer etcd.Close()
@@ -103,13 +105,16 @@ func (s *Store) probe(ctx context.Context, session *session) error {
 	for _, step := range []func(context.Context, *clientv3.Client) error{catchUp, s.members.evict, s.members.renew, s.members.register, s.members.refresh} {
 		limited, cancel := context.WithTimeout(ctx, session.probeTimeout())
 		err := step(limited, session.etcd)
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return err
 		}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.session, s.heard, s.problem = session, began, context.DeadlineExceeded
+	s.session = session
+	s.heard = began
+	s.problem = context.DeadlineExceeded
 	return nil
 }
 
@@ -138,7 +143,8 @@ func (s *Store) compactAsLeader(ctx context.Context) {
 			compacted = next
 		}
 		h, _ := s.mirror.current()
-		next, compacted = h.revision, min(compacted, h.revision)
+		next = h.revision
+		compacted = min(compacted, h.revision)
 	}
 }
 

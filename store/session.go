@@ -73,12 +73,14 @@ func (s *session) load(ctx context.Context) (revision int64, err error) {
 			return 0, err
 		}
 		for _, kv := range page.Kvs {
-			edits, from = append(edits, s.edit(kv, false)), string(kv.Key)+"\x00"
+			edits = append(edits, s.edit(kv, false))
+			from = string(kv.Key) + "\x00"
 			if string(kv.Key) == s.keys.head() {
 				h = parseHead(kv.Value, kv.ModRevision)
 			}
 		}
-		if more = page.More; revision == 0 {
+		more = page.More
+		if revision == 0 {
 			revision = page.Header.Revision
 		}
 	}
@@ -124,8 +126,9 @@ func (s *session) sync(ctx context.Context) error {
 	return s.reach(ctx, held, found)
 }
 
-// reach waits for the mirror to have the head that was found in etcd after the
-// mirror had held another. If etcd went back, that takes a new load.
+// reach waits until the mirror has caught up with found, a head that was read from etcd.
+// held is the mirror's head from before that read. If etcd has gone back behind it, the
+// session ends, so that the next one loads the state again.
 func (s *session) reach(ctx context.Context, held, found head) error {
 	if found.revision <= held.revision && !found.same(held) {
 		s.mirror.invalidate()

@@ -3,6 +3,11 @@
 //
 // A Store mirrors the whole state in memory. Reads come from the mirror. A write
 // is computed from it, and commits only if no other write came between.
+//
+// Every write also replaces one record, the head, which holds the highest sequence number
+// and names the head before it. A write is conditional on the head that it was computed
+// from. A session watches etcd and checks that the heads form a chain; if they do not,
+// etcd was restored or edited, and the mirror is loaded again.
 package store
 
 import (
@@ -55,10 +60,11 @@ type Store struct {
 	mirror  *mirror
 	members *membership
 	writer  writer
-	keep    time.Duration
+	keep    time.Duration // Config.KeepRevisions
 
+	// mu guards the fields below, which Run changes.
 	mu      sync.Mutex
-	session *session  // nil between two
+	session *session  // nil while it is not connected
 	heard   time.Time // when the last probe that succeeded began
 	problem error     // why the last session ended
 }

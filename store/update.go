@@ -19,6 +19,7 @@ const writesBetweenGaps = 16
 
 // A writer lets one of the replica's writes run at a time.
 type writer struct {
+	// turn is a lock that can be given up on. It guards the other fields.
 	turn    chan struct{}
 	commits int
 	gapEnds time.Time
@@ -61,7 +62,7 @@ func (s *Store) update(ctx context.Context, change func(*Tx) error, fence ...cli
 	}
 }
 
-// attempt is not done if another write came first.
+// attempt tries a write once. done is false if another write came first.
 func (s *Store) attempt(ctx context.Context, session *session, change func(*Tx) error, fence []clientv3.Cmp) (revision int64, done bool, err error) {
 	base, operations, refusal := s.prepare(change)
 	unchanged := clientv3.Compare(clientv3.Value(s.keys.head()), "=", string(base.value))
@@ -78,7 +79,8 @@ func (s *Store) attempt(ctx context.Context, session *session, change func(*Tx) 
 	case response.Succeeded:
 		// The write stands even if the mirror is slow to show it.
 		_ = s.mirror.await(ctx, response.Header.Revision)
-		if s.writer.commits++; s.writer.commits%writesBetweenGaps == 0 && !s.members.alone {
+		s.writer.commits++
+		if s.writer.commits%writesBetweenGaps == 0 && !s.members.alone {
 			s.writer.gapEnds = time.Now().Add(min(3*time.Since(began), probeInterval))
 		}
 		return response.Header.Revision, true, nil

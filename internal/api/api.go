@@ -1,4 +1,9 @@
-// Package api converts between the gRPC messages and the types of package doic.
+// Package api holds what ocsd, its nodes and ocsctl must agree on beyond the protos: the
+// conversions between gRPC messages and the types of package doic, the checks of requests,
+// and the protocol's periods and limits.
+//
+// A function named Parse or Check refuses bad input with a [FieldError]. The other
+// conversions take a message that has been checked.
 package api
 
 import (

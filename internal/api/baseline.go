@@ -13,7 +13,8 @@ const BaselineInterval = 2 * time.Second
 func ValidBaseline(b *ocsv1.Baseline) bool {
 	const maxLatency, maxRate = time.Minute, 1e7
 	_, err := ParseKey(b.GetTarget())
-	latency, deviation := b.GetLatency().AsDuration(), b.GetDeviation().AsDuration()
+	latency := b.GetLatency().AsDuration()
+	deviation := b.GetDeviation().AsDuration()
 	return err == nil && CheckName("peer", b.GetPeer()) == nil &&
 		0 < latency && latency < maxLatency && 0 <= deviation && deviation < maxLatency &&
 		0 <= b.GetLoss() && b.GetLoss() <= 1 && 0 <= b.GetRate() && b.GetRate() < maxRate

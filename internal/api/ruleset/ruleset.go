@@ -113,7 +113,8 @@ func FromProto(set *ocsv1.RuleSet) Set {
 		s.Rules = convert(resources.Rules, ruleOf)
 	}
 	if !bytes.Equal(encodeRules(s.Rules), set.GetQosResources()) {
-		s.Rules, s.Encoded = nil, set.GetQosResources()
+		s.Rules = nil
+		s.Encoded = set.GetQosResources()
 	}
 	return s
 }

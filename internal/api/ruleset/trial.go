@@ -44,7 +44,8 @@ func Try(m *congestion.Matcher, r io.Reader) (*Trial, error) {
 		t.Packets++
 		switch verdict, err := m.Match(ip); {
 		case err != nil:
-			if t.Undecided++; t.Undecided == 1 {
+			t.Undecided++
+			if t.Undecided == 1 {
 				firstUndecided = fmt.Sprintf("frame %d: %v", frame.Number, err)
 			}
 		case verdict.Rule == nil:
@@ -55,7 +56,9 @@ func Try(m *congestion.Matcher, r io.Reader) (*Trial, error) {
 		return nil, err
 	}
 	t.Rules = convert(m.Counts(), ruleCountOf)
-	t.Frames, t.Truncated, t.Warnings = summary.Frames, summary.Truncated, append([]string{}, summary.Warnings...)
+	t.Frames = summary.Frames
+	t.Truncated = summary.Truncated
+	t.Warnings = append([]string{}, summary.Warnings...)
 	if t.Undecided > 0 {
 		t.Warnings = append(t.Warnings, fmt.Sprintf("packets that could not be classified: %d; the first is %s", t.Undecided, firstUndecided))
 	}

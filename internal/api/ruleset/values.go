@@ -123,7 +123,8 @@ func (r *rate) UnmarshalText(text []byte) error {
 	if parts[3] != "" {
 		n *= map[string]float64{"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[strings.ToLower(parts[2])] / 8
 	}
-	if *r = rate(n); err != nil || *r == 0 || math.IsInf(float64(*r), 0) {
+	*r = rate(n)
+	if err != nil || *r == 0 || math.IsInf(float64(*r), 0) {
 		return invalid
 	}
 	return nil

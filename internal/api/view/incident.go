@@ -51,7 +51,8 @@ func totalsOf(t *ocsv1.Totals) Totals {
 
 // IncidentOf converts an incident.
 func IncidentOf(i *ocsv1.Incident) Incident {
-	start, last := timeOf(i.GetStartTime()), timeOf(i.GetLastTime())
+	start := timeOf(i.GetStartTime())
+	last := timeOf(i.GetLastTime())
 	incident := Incident{
 		ID:         i.GetId(),
 		Kind:       "overload",

@@ -67,7 +67,8 @@ func peerOf(n *ocsv1.NodeStatus, p *ocsv1.PeerStatus) Peer {
 	case !n.GetConnected():
 		peer.State = "unknown"
 	case peer.State == LinkOpen && link.GetSickReason() != "":
-		peer.State, peer.SickReason = LinkSick, link.GetSickReason()
+		peer.State = LinkSick
+		peer.SickReason = link.GetSickReason()
 	}
 	return peer
 }

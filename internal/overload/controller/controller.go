@@ -1,5 +1,3 @@
-// Package controller turns the fleet's measurements into the claims and divisions
-// of ocsd's reports. It does no I/O, and time is passed in.
 package controller
 
 import (
@@ -39,9 +37,9 @@ type Plan struct {
 // A Change edits one report, which may not exist yet.
 type Change struct {
 	Key doic.Key
-	// claims are set by source; a nil one is withdrawn.
+	// claims has the new claim of each source that changes, or nil to withdraw it.
 	claims map[ocsv1.Source]*ocsv1.Claim
-	// division is of rate, for which demand is the fleet's estimate.
+	// division, if not nil, shares out rate. demand is what all clients would like to send.
 	division *ocsv1.Division
 	rate     uint32
 	demand   float64
@@ -60,20 +58,23 @@ func (c *Change) Apply(r *ocsv1.Report) {
 	if c.division == nil {
 		return
 	}
-	r.Rate, r.Division = wrapperspb.UInt32(c.rate), proto.CloneOf(c.division)
+	r.Rate = wrapperspb.UInt32(c.rate)
+	r.Division = proto.CloneOf(c.division)
 	if claim := reports.ClaimOf(r, ocsv1.Source_SOURCE_OPERATOR); claim != nil && claim.Rate != nil {
 		claim.Reduction = reports.ReductionFor(float64(claim.GetRate().GetValue()), c.demand)
 	}
 }
 
 // A Controller turns the fleet's measurements into changes of reports. It is not
-// safe for concurrent use.
+// safe for concurrent use: the leader holds its lock around every call.
 type Controller struct {
-	meter     meter
+	meter meter
+	// detectors has one for each key that has an automatic claim or may be about to.
 	detectors map[doic.Key]*detector
-	dividers  map[doic.Key]*divider
-	grace     grace
-	budget    budget
+	// dividers has one for each key that had a rate and traffic in the last step.
+	dividers map[doic.Key]*divider
+	grace    grace
+	budget   budget
 }
 
 // NewController returns a controller that knows nothing of the load.
@@ -98,7 +99,8 @@ func (c *Controller) Step(now time.Time, state State) Plan {
 	c.meter.expire(now)
 	c.grace.update(state)
 	c.budget.refill(now)
-	load, pending := &traffic{meter: &c.meter}, changes{}
+	load := &traffic{meter: &c.meter}
+	pending := changes{}
 	claimForServers(now, state, pending)
 	c.detect(now, state, load, pending)
 	c.divideRates(now, state, load, pending)
@@ -116,6 +118,7 @@ func (c *Controller) Step(now time.Time, state State) Plan {
 // changes gathers the work of one step.
 type changes map[doic.Key]*Change
 
+// of returns the change of a key, and starts one if there is none.
 func (cs changes) of(key doic.Key) *Change {
 	if cs[key] == nil {
 		cs[key] = &Change{Key: key, claims: map[ocsv1.Source]*ocsv1.Claim{}}
@@ -133,7 +136,9 @@ func (cs changes) claims(key doic.Key, stored *ocsv1.Report) []*ocsv1.Claim {
 	return r.GetClaims()
 }
 
-func (c *Controller) detect(now time.Time, state State, load *traffic, pending changes) {
+// startDetectors starts one for each key that has an automatic claim, shows a sign of
+// overload, or has traffic under a policy's capacity.
+func (c *Controller) startDetectors(now time.Time, state State) {
 	watch := func(key doic.Key) {
 		if c.detectors[key] == nil {
 			c.detectors[key] = newDetector(now, reports.ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC))
@@ -145,7 +150,7 @@ func (c *Controller) detect(now time.Time, state State, load *traffic, pending c
 		}
 	}
 	for _, n := range c.meter.nodes {
-		for _, key := range n.troubled {
+		for _, key := range n.overloadedKeys {
 			watch(key)
 		}
 	}
@@ -154,6 +159,11 @@ func (c *Controller) detect(now time.Time, state State, load *traffic, pending c
 			watch(key)
 		}
 	}
+}
+
+// detect sets and withdraws the automatic claims.
+func (c *Controller) detect(now time.Time, state State, load *traffic, pending changes) {
+	c.startDetectors(now, state)
 	for key, d := range c.detectors {
 		held := reports.ClaimOf(state.Reports[key], ocsv1.Source_SOURCE_AUTOMATIC)
 		overridden := api.OverriddenProtection(state.Overrides, key, now)
@@ -179,6 +189,7 @@ func (c *Controller) detect(now time.Time, state State, load *traffic, pending c
 	}
 }
 
+// divideRates divides each rate anew, and keeps the divisions that are worth a write.
 func (c *Controller) divideRates(now time.Time, state State, load *traffic, pending changes) {
 	dividers := map[doic.Key]*divider{}
 	for _, key := range c.ratedKeys(state, pending) {
@@ -186,22 +197,24 @@ func (c *Controller) divideRates(now time.Time, state State, load *traffic, pend
 		d := cmp.Or(c.dividers[key], &divider{})
 		dividers[key] = d
 		d.remember(now, stored)
+		// A division cannot wait if it is the first, or if the report is written anyway.
 		due := pending[key] != nil || stored.GetDivision() == nil
-		// A crowd costs much to divide and moves slowly, so it has every other step.
-		rests := d.resting
-		d.resting = false
-		if c.grace.keeps(now, stored, stored.GetDivision() != nil) || !due && (rests || c.budget.exhausted()) {
+		// A crowd costs much to divide and moves slowly, so it is divided in every other step.
+		mayWait := d.skipNext || c.budget.exhausted()
+		d.skipNext = false
+		if c.grace.keeps(now, stored, stored.GetDivision() != nil) || !due && mayWait {
 			continue
 		}
 		claims := pending.claims(key, stored)
-		t := &terms{now: now, claim: reports.Strongest(claims), floor: reports.Floor(claims), clients: load.clients(key), stored: stored}
-		division, differs := d.divide(t, c.budget.coarseness())
-		d.resting = division.GetCrowd()
+		in := &divisionInput{now: now, claim: reports.Strongest(claims), floor: reports.Floor(claims), clients: load.clients(key), stored: stored}
+		division, differs := d.divide(in, c.budget.coarseness())
+		d.skipNext = division.GetCrowd()
 		if due || differs {
 			c.budget.spend(division)
 			change := pending.of(key)
-			change.division, change.rate = division, t.claim.GetRate().GetValue()
-			for _, client := range t.clients {
+			change.division = division
+			change.rate = in.claim.GetRate().GetValue()
+			for _, client := range in.clients {
 				change.demand += client.demand()
 			}
 		}

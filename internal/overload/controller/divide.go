@@ -2,12 +2,10 @@ package controller
 
 import (
 	"cmp"
-	"maps"
 	"math"
 	"slices"
 	"time"
 
-	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/api"
 	"github.com/ocsd-project/ocsd/internal/overload/reports"
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
@@ -17,10 +15,10 @@ const (
 	// A client that keeps to a rate hides its demand. If it uses this much of its
 	// share, it is taken to want more. Random arrivals at exactly the share get
 	// nine tenths through the leaky bucket.
-	hungry = 0.85
+	saturation = 0.85
 	// A DOIC client that sends this many times its share, for this long, ignores reports.
-	excessive  = 1.5
-	defianceOf = 3 * time.Second
+	excessFactor      = 1.5
+	noncompliantAfter = 3 * time.Second
 	// lossMargin lets a client that obeys a percentage, and so sends at random, fill
 	// its share. The nodes trim the rest.
 	lossMargin = 1.03
@@ -33,23 +31,26 @@ const (
 // measurements that it is given were taken under them.
 type divider struct {
 	recent []pastDivision
-	// excessSince tells since when clients defy their shares, by the last division.
-	// earlierExcess is the same by the one before.
+	// excessSince has the clients that exceeded their shares at the last division, and since
+	// when they have. Each division fills it anew from earlierExcess, the one before.
 	excessSince, earlierExcess map[string]time.Time
-	level                      float64 // of the last division
-	// resting is set for the step after a crowd was divided.
-	resting bool
+	// level is the fair share of the last division.
+	level float64
+	// skipNext is set for the step after a crowd was divided.
+	skipNext bool
 }
 
+// A pastDivision is one that was in force within the last window.
 type pastDivision struct {
-	until time.Time // when it was last seen in force
-	rates map[string]uint32
-	of    uint64 // sequence number
+	until    time.Time         // when it was last seen in force
+	rates    map[string]uint32 // by client, and under "" the rate of a newcomer
+	sequence uint64
 }
 
+// remember notes the division that is in force, and forgets those older than the window.
 func (d *divider) remember(now time.Time, r *ocsv1.Report) {
 	d.recent = slices.DeleteFunc(d.recent, func(p pastDivision) bool { return now.Sub(p.until) > window })
-	if n := len(d.recent); n > 0 && d.recent[n-1].of == r.GetSequence() {
+	if n := len(d.recent); n > 0 && d.recent[n-1].sequence == r.GetSequence() {
 		d.recent[n-1].until = now
 		return
 	}
@@ -67,7 +68,8 @@ func (d *divider) shareRange(client string) (lowest, highest float64, known bool
 	lowest = math.Inf(1)
 	for _, p := range d.recent {
 		rate := float64(cmp.Or(p.rates[client], p.rates[""]))
-		lowest, highest = min(lowest, rate), max(highest, rate)
+		lowest = min(lowest, rate)
+		highest = max(highest, rate)
 	}
 	return lowest, highest, len(d.recent) > 0
 }
@@ -76,11 +78,12 @@ func (d *divider) shareRange(client string) (lowest, highest float64, known bool
 type need struct {
 	urgent float64 // set aside for it first
 	want   float64 // beyond that; infinite if it would use whatever it gets
-	hungry bool
+	// saturated is set if it keeps to a rate and uses nearly all of it.
+	saturated bool
 }
 
-// The terms of a division are all that it is made from.
-type terms struct {
+// A divisionInput is all that one division is made from.
+type divisionInput struct {
 	now   time.Time
 	claim *ocsv1.Claim
 	// floor is the percentage of another claim. No client is asked for less.
@@ -89,43 +92,45 @@ type terms struct {
 	stored  *ocsv1.Report
 }
 
-func (t *terms) rate() float64 { return float64(t.claim.GetRate().GetValue()) }
+func (in *divisionInput) rate() float64 { return float64(in.claim.GetRate().GetValue()) }
 
 // reduction returns the percentage that brings a client down to a rate.
-func (t *terms) reduction(c *client, rate float64) uint32 {
-	return max(t.floor, capped(reports.ReductionFor(rate, c.demand()), t.claim))
+func (in *divisionInput) reduction(c *client, rate float64) uint32 {
+	return max(in.floor, capped(reports.ReductionFor(rate, c.demand()), in.claim))
 }
 
-// needs returns those that the clients' traffic shows.
-func (t *terms) needs() []need {
+// needs returns each client's need, as far as its traffic shows it.
+func (in *divisionInput) needs() []need {
 	var urgent float64
-	for _, c := range t.clients {
+	for _, c := range in.clients {
 		urgent += c.urgent()
 	}
-	needs := make([]need, len(t.clients))
-	for i, c := range t.clients {
+	needs := make([]need, len(in.clients))
+	for i, c := range in.clients {
 		n := &needs[i]
-		if urgent > 0 && t.claim.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC {
-			n.urgent = c.urgent() * min(1, maxUrgent*t.rate()/urgent)
+		if urgent > 0 && in.claim.GetSource() == ocsv1.Source_SOURCE_AUTOMATIC {
+			n.urgent = c.urgent() * min(1, maxUrgent*in.rate()/urgent)
 		}
-		n.want = max(0, c.demand()*kept(t.floor)-n.urgent)
+		n.want = max(0, c.demand()*kept(in.floor)-n.urgent)
 	}
 	return needs
 }
 
-// needs adds what clients that keep to rates may be hiding. It also returns how much of
-// their shares the clients with infinite wants fill.
-func (d *divider) needs(t *terms) (needs []need, fill float64) {
+// needs returns each client's need, with the demand that a client may be hiding by keeping
+// to a rate. fill is the part of their shares that the clients with infinite wants use.
+func (d *divider) needs(in *divisionInput) (needs []need, fill float64) {
 	var used, given float64
-	needs = t.needs()
-	for i, c := range t.clients {
+	needs = in.needs()
+	for i, c := range in.clients {
 		n := &needs[i]
 		lowest, _, _ := d.shareRange(c.name)
-		n.hungry = c.keepsRate(t.stored) && c.offered() >= hungry*lowest
+		n.saturated = c.keepsRate(in.stored) && c.offered() >= saturation*lowest
 		switch {
-		case n.hungry && lowest >= hungry*d.level:
-			n.want, used, given = math.Inf(1), used+min(c.offered(), lowest), given+lowest
-		case n.hungry: // It gets the level at once, but may use little of it.
+		case n.saturated && lowest >= saturation*d.level:
+			n.want = math.Inf(1)
+			used = used + min(c.offered(), lowest)
+			given += lowest
+		case n.saturated: // Its share is small. It may grow to the level at once, but only half more is set aside.
 			n.want *= 1.5
 		}
 	}
@@ -135,134 +140,88 @@ func (d *divider) needs(t *terms) (needs []need, fill float64) {
 	return needs, used / given
 }
 
+// keepsRate reports whether the client is sent the report as a rate, and not as a percentage.
 func (c *client) keepsRate(r *ocsv1.Report) bool {
 	return c.algorithm == ocsv1.Algorithm_ALGORITHM_RATE && r.GetAlgorithm() == ocsv1.Algorithm_ALGORITHM_RATE
 }
 
 // divide returns a new division, and whether it differs enough from the stored one.
-func (d *divider) divide(t *terms, coarseness float64) (division *ocsv1.Division, differs bool) {
-	d.earlierExcess, d.excessSince = d.excessSince, map[string]time.Time{}
-	if isCrowd(t.clients) {
-		division, members := d.divideCrowd(t)
-		return division, t.crowdDiffers(division, members, coarseness)
+func (d *divider) divide(in *divisionInput, coarseness float64) (division *ocsv1.Division, differs bool) {
+	d.earlierExcess = d.excessSince
+	d.excessSince = map[string]time.Time{}
+	if isCrowd(in.clients) {
+		division, members := d.divideCrowd(in)
+		return division, in.crowdDiffers(division, members, coarseness)
 	}
-	division = d.divideFew(t)
-	return division, t.sharesDiffer(division, coarseness)
+	division = d.divideFew(in)
+	return division, in.sharesDiffer(division, coarseness)
 }
 
 // divideFew shares a rate max-min fairly. A client below the fair level gets some
 // room above its demand, which the nodes' totals keep from adding up to an excess.
-func (d *divider) divideFew(t *terms) *ocsv1.Division {
-	rate, clients, count := t.rate(), t.clients, float64(len(t.clients))
-	needs, fill := d.needs(t)
+func (d *divider) divideFew(in *divisionInput) *ocsv1.Division {
+	rate := in.rate()
+	clients := in.clients
+	count := float64(len(clients))
+	needs, fill := d.needs(in)
 	wants, rest := make([]float64, len(needs)), rate
 	for i, n := range needs {
-		wants[i], rest = n.want, rest-n.urgent
+		wants[i] = n.want
+		rest -= n.urgent
 	}
-	level, spare := waterLevel(rest, wants)
+	level, spare := fairLevel(rest, wants)
 	d.level = min(level, rate/count+spare)
 	division := &ocsv1.Division{NewcomerRate: reports.WholeRate(min(level, max(spare, rate/(count+1))))}
 	uses := make([]float64, len(clients))
 	margin := 1.0
-	if api.Binding(t.claim) {
+	if api.Binding(in.claim) {
 		margin = lossMargin
 	}
 	for i, c := range clients {
 		n := needs[i]
 		uses[i] = n.urgent + min(n.want, level)
-		share := min(level, withRoom(n.want)+spare/count)
+		share := min(level, withMargin(n.want)+spare/count)
 		switch {
 		case math.IsInf(n.want, 1):
 			share = level / fill
-		case n.hungry:
+		case n.saturated:
 			share = min(level, n.want+spare)
 		}
 		if n.urgent > 0 {
-			share += withRoom(n.urgent)
+			share += withMargin(n.urgent)
 		}
 		share = min(share, rate)
-		reduction := t.reduction(c, share*margin)
+		reduction := in.reduction(c, share*margin)
 		division.Shares = append(division.Shares, &ocsv1.Share{
 			Client:       c.name,
 			Rate:         reports.WholeRate(share),
 			Reduction:    reduction,
 			Allotments:   allot(share, clients[i:i+1], []float64{1}),
-			Noncompliant: d.noncompliant(t, c, reduction),
+			Noncompliant: d.noncompliant(in, c, reduction),
 		})
 	}
 	division.Nodes = allot(rate, clients, uses)
 	return division
 }
 
-// noncompliant reports whether a client has defied its share for long. It is called once
+// noncompliant reports whether a client has exceeded its share for long. It is called once
 // for each client in a division.
-func (d *divider) noncompliant(t *terms, c *client, reduction uint32) bool {
-	if !d.defies(c, t.claim, reduction) {
+func (d *divider) noncompliant(in *divisionInput, c *client, reduction uint32) bool {
+	if !d.exceedsShare(c, in.claim, reduction) {
 		return false
 	}
-	since := cmp.Or(d.earlierExcess[c.name], t.now)
+	since := cmp.Or(d.earlierExcess[c.name], in.now)
 	d.excessSince[c.name] = since
-	return t.now.Sub(since) >= defianceOf
+	return in.now.Sub(since) >= noncompliantAfter
 }
 
-// defies reports whether a DOIC client sends far more than it was asked to. At a
-// policy's cap it was not asked for enough to tell.
-func (d *divider) defies(c *client, claim *ocsv1.Claim, reduction uint32) bool {
-	if c.algorithm == 0 {
+// exceedsShare reports whether a DOIC client sends far more than it was asked to. A
+// client whose reduction is capped by a policy may do so and still obey.
+func (d *divider) exceedsShare(c *client, claim *ocsv1.Claim, reduction uint32) bool {
+	if !c.speaksDOIC() {
 		return false
 	}
 	_, highest, known := d.shareRange(c.name)
-	return known && c.offered() > withRoom(excessive*highest) &&
+	return known && c.offered() > withMargin(excessFactor*highest) &&
 		(claim.MaxReduction == nil || reduction < claim.GetMaxReduction().GetValue())
-}
-
-func capped(reduction uint32, claim *ocsv1.Claim) uint32 {
-	if claim.MaxReduction == nil {
-		return reduction
-	}
-	return min(reduction, claim.GetMaxReduction().GetValue())
-}
-
-// kept returns the part of the traffic that a percentage lets through.
-func kept(reduction uint32) float64 { return 1 - float64(reduction)/doic.MaxReduction }
-
-// withRoom adds to a measured rate what chance and ordinary growth could.
-func withRoom(rate float64) float64 { return 1.25*rate + 3*math.Sqrt(rate) + 1 }
-
-// waterLevel returns the level at which the wants, each cut to it, add up to rate.
-// If they all fit, the level is infinite and some rate is spare.
-func waterLevel(rate float64, wants []float64) (level, spare float64) {
-	for i, want := range slices.Sorted(slices.Values(wants)) {
-		if even := rate / float64(len(wants)-i); want > even {
-			return even, 0
-		}
-		rate -= want
-	}
-	return math.Inf(1), rate
-}
-
-// allot splits a rate among the nodes that carry the clients, once for each tier.
-// A client counts with its weight, spread as its demand is.
-func allot(rate float64, clients []*client, weights []float64) []*ocsv1.Allotment {
-	rates := map[string]float64{}
-	for tier := range 2 {
-		var total float64
-		for i, c := range clients {
-			if c.tiers[tier].demand > 0 {
-				total += weights[i]
-			}
-		}
-		for i, c := range clients {
-			for _, n := range c.tiers[tier].nodes {
-				if total > 0 {
-					rates[n.node] += rate * weights[i] / total * n.demand / c.tiers[tier].demand
-				}
-			}
-		}
-	}
-	var allotments []*ocsv1.Allotment
-	for _, node := range slices.Sorted(maps.Keys(rates)) {
-		allotments = append(allotments, &ocsv1.Allotment{Node: node, Rate: min(rate, rates[node])})
-	}
-	return allotments
 }

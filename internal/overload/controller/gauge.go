@@ -20,6 +20,7 @@ const (
 // A gauge estimates a rate from counts. It averages for as long as the rate has
 // held still, so it is steady at low rates and yet follows a step at once.
 type gauge struct {
+	// n is how many of the readings count: those since the rate last moved.
 	n int
 	// readings has the newest first. The leader has three gauges for every flow of the
 	// fleet, so they are kept small.
@@ -37,8 +38,8 @@ func (r reading) rate() float64 {
 	return r.count / r.seconds
 }
 
-// gaugeOfSilence returns a gauge that has counted nothing for some seconds.
-func gaugeOfSilence(seconds float64) (g gauge) {
+// zeroGauge returns a gauge that has counted nothing for some seconds.
+func zeroGauge(seconds float64) (g gauge) {
 	interval := api.MeasurementInterval.Seconds()
 	g.n = int(min(seconds/interval, gaugeReadings))
 	for i := range g.n {
@@ -49,7 +50,9 @@ func gaugeOfSilence(seconds float64) (g gauge) {
 
 func (g *gauge) sum(from, to int) (sum reading) {
 	for _, r := range g.readings[from:to] {
-		sum = reading{sum.count + float64(r.count), sum.variance + float64(r.variance), sum.seconds + float64(r.seconds)}
+		sum.count += float64(r.count)
+		sum.variance += float64(r.variance)
+		sum.seconds += float64(r.seconds)
 	}
 	return sum
 }
@@ -57,7 +60,9 @@ func (g *gauge) sum(from, to int) (sum reading) {
 func (g *gauge) add(r reading) {
 	copy(g.readings[1:], g.readings[:])
 	newest := &g.readings[0]
-	newest.count, newest.variance, newest.seconds = float32(r.count), float32(r.variance), float32(r.seconds)
+	newest.count = float32(r.count)
+	newest.variance = float32(r.variance)
+	newest.seconds = float32(r.seconds)
 	g.n = min(g.n+1, gaugeReadings)
 	if g.sum(0, g.n).count == 0 {
 		return
@@ -69,9 +74,10 @@ func (g *gauge) add(r reading) {
 	}
 }
 
-// forget keeps only the last second.
-func (g *gauge) forget() { g.n = min(g.n, gaugeReadings/4) }
+// keepLastSecond drops the older readings.
+func (g *gauge) keepLastSecond() { g.n = min(g.n, gaugeReadings/4) }
 
+// moved reports whether two stretches of time differ in rate by more than chance explains.
 func moved(old, recent reading) bool {
 	if count := old.count + recent.count; count*count < leastEvents*(old.variance+recent.variance) || count == 0 {
 		return false

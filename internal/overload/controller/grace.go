@@ -17,15 +17,16 @@ const takeoverGrace = 2 * time.Second
 // election, and likewise after it has lost touch with the whole fleet.
 type grace struct {
 	began time.Time
-	// judged is set once a step has looked whether there is anything to inherit.
-	judged    bool
+	// checked is set by the first step, which sets inherited if the store holds
+	// estimates that an earlier controller made.
+	checked   bool
 	inherited bool
 }
 
 // update is called at the start of each step.
 func (g *grace) update(state State) {
-	if !g.judged {
-		g.judged = true
+	if !g.checked {
+		g.checked = true
 		g.inherited = holdsEstimates(state)
 	}
 }

@@ -29,7 +29,7 @@ func claimForServers(now time.Time, state State, pending changes) {
 			Author:    id.Reporter,
 			Reason:    "reported by " + id.Reporter,
 		}
-		if held := wanted[id.Key]; held == nil || reports.Stronger(claim, held) || !reports.Stronger(held, claim) && id.Reporter < held.GetAuthor() {
+		if held := wanted[id.Key]; held == nil || prevails(claim, held) {
 			wanted[id.Key] = claim
 		}
 	}
@@ -45,13 +45,20 @@ func claimForServers(now time.Time, state State, pending changes) {
 	}
 }
 
+// prevails reports whether one server's claim counts before another's. Between equals the
+// name decides, so that the order of a map does not.
+func prevails(a, b *ocsv1.Claim) bool {
+	return reports.Stronger(a, b) || !reports.Stronger(b, a) && a.GetAuthor() < b.GetAuthor()
+}
+
 // sameClaim ignores a later end while the held one is far off, so that a server
 // that renews often costs few writes.
 func sameClaim(held, wanted *ocsv1.Claim, now time.Time) bool {
 	if held == nil || held.GetReduction() != wanted.GetReduction() || held.GetAuthor() != wanted.GetAuthor() {
 		return false
 	}
-	heldLeft, wantedLeft := held.GetEndTime().AsTime().Sub(now), wanted.GetEndTime().AsTime().Sub(now)
+	heldLeft := held.GetEndTime().AsTime().Sub(now)
+	wantedLeft := wanted.GetEndTime().AsTime().Sub(now)
 	return heldLeft <= wantedLeft && heldLeft > wantedLeft*2/3
 }
 
@@ -60,9 +67,12 @@ func sameClaim(held, wanted *ocsv1.Claim, now time.Time) bool {
 func allotLearned(now time.Time, state State, load *traffic, budget *budget) []*ocsv1.LearnedReport {
 	var changed []*ocsv1.LearnedReport
 	targets := map[doic.Key]map[string][]*client{}
-	// The order of a map gives every rate its chance at the budget.
+	// A map's order is random, so no rate is always last when the budget runs out.
 	for id, l := range state.Learned {
-		if entry := api.Entry(l); l.GetRate().GetValue() == 0 || !entry.Active(now) || len(l.GetAllotments()) > 0 && budget.exhausted() {
+		if entry := api.Entry(l); l.GetRate().GetValue() == 0 || !entry.Active(now) {
+			continue
+		}
+		if len(l.GetAllotments()) > 0 && budget.exhausted() { // Only the first allotment cannot wait.
 			continue
 		}
 		if targets[id.Key] == nil {

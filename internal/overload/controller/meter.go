@@ -18,12 +18,14 @@ const (
 	flowMemory = gaugeReadings * api.MeasurementInterval
 )
 
-// A meter holds what the nodes have measured lately.
+// A meter holds what the nodes have measured lately. Each flowMeter is in both tables:
+// under its node, and under its key. A key without flows has no entry.
 type meter struct {
 	nodes map[string]*nodeMeter
 	flows map[doic.Key]map[*flowMeter]struct{}
 }
 
+// A nodeMeter is what one node has measured.
 type nodeMeter struct {
 	name        string
 	heard       time.Time
@@ -32,8 +34,8 @@ type nodeMeter struct {
 	// busy is the part of its processor time that an agent uses, from 0 to 1.
 	busy  float64
 	flows map[flowID]*flowMeter
-	// troubled holds the keys that showed a sign of overload in its last measurement.
-	troubled []doic.Key
+	// overloadedKeys holds the keys that showed a sign of overload in its last measurement.
+	overloadedKeys []doic.Key
 	// measurements counts those that it has sent, and age is the seconds that they cover.
 	measurements uint64
 	age          float64
@@ -46,13 +48,16 @@ type flowID struct {
 
 // A flowMeter is one client's traffic under one key at one node.
 type flowMeter struct {
-	// These come first because every measurement reads them, of every flow. counted is the
-	// number of the last measurement that had counts. spanned is set while the node may
-	// be keeping counts, and awaited is for how many seconds it has.
+	// The first four fields are read for every flow in every measurement, so they stand together.
+	// counted is the number of the node's last measurement that had counts of this flow.
 	counted uint64
+	// spanned is set if the last counts spanned several measurements, as those of a slow flow
+	// may. A measurement without counts then does not mean that there were no requests.
 	spanned bool
+	// awaited is the seconds since the last counts that the gauges have not been told of.
 	awaited float64
-	seen    time.Time
+	// seen is when the last counts came.
+	seen time.Time
 
 	node                    *nodeMeter
 	client, realm, from     string
@@ -68,7 +73,10 @@ type rates struct {
 }
 
 func (r *rates) add(other rates) {
-	*r = rates{r.offered + other.offered, r.served + other.served, r.limited + other.limited, r.waiting + other.waiting}
+	r.offered += other.offered
+	r.served += other.served
+	r.limited += other.limited
+	r.waiting += other.waiting
 }
 
 func newMeter() meter {
@@ -81,12 +89,14 @@ func (m *meter) add(now time.Time, node string, measurement *ocsv1.Measurement) 
 		n = &nodeMeter{name: node, flows: map[flowID]*flowMeter{}}
 		m.nodes[node] = n
 	}
-	n.heard, n.protection, n.busy = now, measurement.GetProtection(), busy(node, measurement)
+	n.heard = now
+	n.protection = measurement.GetProtection()
+	n.busy = busy(node, measurement)
 	n.knowsCrowds = measurement.GetKnowsCrowds()
 
 	seconds := measurement.GetInterval().AsDuration().Seconds()
 	n.measurements++
-	n.troubled = n.troubled[:0]
+	n.overloadedKeys = n.overloadedKeys[:0]
 	for _, counts := range measurement.GetFlows() {
 		id := flowID{api.Key(counts.GetKey()), counts.GetClient()}
 		f := n.flows[id]
@@ -97,8 +107,8 @@ func (m *meter) add(now time.Time, node string, measurement *ocsv1.Measurement) 
 			f.counted = n.measurements
 			f.count(now, counts, seconds)
 		}
-		if f.latest.limited > 0 || f.ownLoad(id.key) > tooBusy {
-			n.troubled = append(n.troubled, id.key)
+		if f.latest.limited > 0 || f.ownLoad(id.key) > maxBusy {
+			n.overloadedKeys = append(n.overloadedKeys, id.key)
 		}
 	}
 	for id, f := range n.flows {
@@ -113,7 +123,8 @@ func (m *meter) add(now time.Time, node string, measurement *ocsv1.Measurement) 
 	n.age += seconds
 }
 
-// busy is 0 for a server: its load is its host's, which its own limiter looks after.
+// busy returns the part of its processor time that an agent uses. It is 0 for a node that
+// is itself the server, which its own limiter protects.
 func busy(node string, m *ocsv1.Measurement) float64 {
 	for _, s := range m.GetServers() {
 		if m.Load != nil && s.GetName() != node {
@@ -130,20 +141,24 @@ func (m *meter) open(n *nodeMeter, id flowID) *flowMeter {
 	f := &flowMeter{node: n, client: id.client}
 	// The node has been measuring, and the flow was silent. Without that, a client that
 	// sends seldom would seem to send a request in every measurement.
-	silence := gaugeOfSilence(n.age)
-	f.offered, f.demand, f.urgent = silence, silence, silence
+	silence := zeroGauge(n.age)
+	f.offered = silence
+	f.demand = silence
+	f.urgent = silence
 	n.flows[id] = f
 	m.flows[id.key][f] = struct{}{}
 	return f
 }
 
 func (m *meter) close(n *nodeMeter, id flowID) {
-	if delete(m.flows[id.key], n.flows[id]); len(m.flows[id.key]) == 0 {
+	delete(m.flows[id.key], n.flows[id])
+	if len(m.flows[id.key]) == 0 {
 		delete(m.flows, id.key)
 	}
 	delete(n.flows, id)
 }
 
+// expire forgets the nodes that have gone silent.
 func (m *meter) expire(now time.Time) {
 	for name, n := range m.nodes {
 		if now.Sub(n.heard) > window {
@@ -165,25 +180,31 @@ func (f *flowMeter) ownLoad(key doic.Key) float64 {
 
 // count takes in the counts of a measurement that covers some seconds.
 func (f *flowMeter) count(now time.Time, counts *ocsv1.Flow, seconds float64) {
-	f.seen, f.realm, f.from = now, counts.GetClientRealm(), counts.GetFrom()
-	f.spanned, f.awaited = counts.GetSpanMillis() > 0, 0
+	f.seen = now
+	f.realm = counts.GetClientRealm()
+	f.from = counts.GetFrom()
+	f.spanned = counts.GetSpanMillis() > 0
+	f.awaited = 0
 	if f.spanned {
 		seconds = float64(counts.GetSpanMillis()) / 1000
 	}
 	f.add(counts, seconds)
 }
 
-// miss takes in a measurement without counts. There were none, unless they may yet come.
+// miss takes in a measurement without counts of the flow. That counts as no requests,
+// but for a spanned flow only once the longest span has passed.
 func (f *flowMeter) miss(seconds float64) {
 	f.awaited += seconds
 	if !f.spanned || f.awaited > api.MaxSpan.Seconds()-seconds/2 {
 		f.add(nil, f.awaited)
-		f.spanned, f.awaited = false, 0
+		f.spanned = false
+		f.awaited = 0
 	}
 }
 
 func (f *flowMeter) add(counts *ocsv1.Flow, seconds float64) {
-	offered, urgent := float64(counts.GetOffered()), float64(counts.GetUrgent())
+	offered := float64(counts.GetOffered())
+	urgent := float64(counts.GetUrgent())
 	demand := offered
 	if withheld := counts.GetWithheld(); withheld > 0 && !math.IsInf(withheld, 0) {
 		demand += withheld

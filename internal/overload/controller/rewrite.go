@@ -30,7 +30,7 @@ const (
 	budgetBurst = 400_000
 	// With half of the burst spent, the tolerances are this many times as wide. Noise then
 	// leaves the other half to real shifts.
-	strained = 4
+	strainedCoarseness = 4
 )
 
 // A budget paces the rewriting of divisions. The zero value is full.
@@ -44,7 +44,8 @@ func (b *budget) refill(now time.Time) {
 	b.updated = now
 }
 
-// spend counts a write. One that cannot wait may overdraw the budget, but owes nothing for it.
+// spend counts a write. One that cannot wait may overdraw the budget, but by no more than
+// a second refills.
 func (b *budget) spend(record proto.Message) {
 	const overhead = 250 // the rest of the record, and its key
 	b.spent = min(b.spent+float64(proto.Size(record)+overhead), budgetBurst+budgetPerSecond)
@@ -52,55 +53,62 @@ func (b *budget) spend(record proto.Message) {
 
 func (b *budget) exhausted() bool { return b.spent >= budgetBurst }
 
+// coarseness returns the factor by which the tolerances are widened.
 func (b *budget) coarseness() float64 {
 	if b.spent > budgetBurst/2 {
-		return strained
+		return strainedCoarseness
 	}
 	return 1
 }
 
-// tolerances returns those for the nodes' parts, in requests a second, and for a share.
-func (t *terms) tolerances(coarseness float64) (nodes, share float64) {
-	if !api.Binding(t.claim) {
+// tolerances returns how far the nodes' parts may move in all, in requests a second, and by
+// what part of itself a share may move.
+func (in *divisionInput) tolerances(coarseness float64) (nodes, share float64) {
+	if !api.Binding(in.claim) {
 		return math.Inf(1), 2 * coarseness * shareTolerance
 	}
-	return coarseness * nodeTolerance * t.rate(), coarseness * shareTolerance
+	return coarseness * nodeTolerance * in.rate(), coarseness * shareTolerance
 }
 
 func near(a, b, tolerance float64) bool { return math.Abs(a-b) <= tolerance*max(a, b) }
 
 // sharesDiffer compares the stored division with one that lists every client.
-func (t *terms) sharesDiffer(next *ocsv1.Division, coarseness float64) bool {
-	held := t.stored.GetDivision()
-	nodes, share := t.tolerances(coarseness)
+func (in *divisionInput) sharesDiffer(next *ocsv1.Division, coarseness float64) bool {
+	held := in.stored.GetDivision()
+	nodes, share := in.tolerances(coarseness)
 	return held == nil || held.GetCrowd() || allotmentsDiffer(held.GetNodes(), next.GetNodes(), nodes) ||
 		!slices.EqualFunc(held.GetShares(), next.GetShares(), func(a, b *ocsv1.Share) bool {
 			rate := float64(b.GetRate())
 			return a.GetClient() == b.GetClient() && a.GetNoncompliant() == b.GetNoncompliant() &&
 				near(float64(a.GetRate()), rate, share) &&
 				near(float64(doic.MaxReduction-a.GetReduction()), float64(doic.MaxReduction-b.GetReduction()), share) &&
-				!allotmentsDiffer(a.GetAllotments(), b.GetAllotments(), coarseness*(withRoom(rate)-rate))
+				!allotmentsDiffer(a.GetAllotments(), b.GetAllotments(), coarseness*(withMargin(rate)-rate))
 		})
 }
 
 // crowdDiffers compares the stored division with that of a crowd. Some of its clients are
 // always off by chance, so it goes by what they add up to.
-func (t *terms) crowdDiffers(next *ocsv1.Division, members []member, coarseness float64) bool {
-	held := t.stored.GetDivision()
-	nodes, share := t.tolerances(coarseness)
-	chance := math.Sqrt(t.rate() * float64(len(next.GetNodes())))
+func (in *divisionInput) crowdDiffers(next *ocsv1.Division, members []member, coarseness float64) bool {
+	held := in.stored.GetDivision()
+	nodes, share := in.tolerances(coarseness)
+	chance := math.Sqrt(in.rate() * float64(len(next.GetNodes())))
 	// Whatever the strain, a level that has halved is rewritten.
 	levels := min(coarseness*crowdTolerance, 0.5)
-	return !held.GetCrowd() || allotmentsDiffer(held.GetNodes(), next.GetNodes(), nodes+chance) ||
-		!slices.EqualFunc(held.GetNodes(), next.GetNodes(), func(a, b *ocsv1.Allotment) bool { return near(a.GetLevel(), b.GetLevel(), levels) }) ||
-		!near(float64(held.GetNewcomerRate()), float64(next.GetNewcomerRate()), share) && math.Abs(float64(held.GetNewcomerRate())-float64(next.GetNewcomerRate())) > 1 ||
-		t.membersDiffer(members, coarseness)
+	sameLevel := func(a, b *ocsv1.Allotment) bool { return near(a.GetLevel(), b.GetLevel(), levels) }
+	heldRate := float64(held.GetNewcomerRate())
+	nextRate := float64(next.GetNewcomerRate())
+	rateMoved := !near(heldRate, nextRate, share) && math.Abs(heldRate-nextRate) > 1
+	return !held.GetCrowd() || rateMoved ||
+		allotmentsDiffer(held.GetNodes(), next.GetNodes(), nodes+chance) ||
+		!slices.EqualFunc(held.GetNodes(), next.GetNodes(), sameLevel) ||
+		in.membersDiffer(members, coarseness)
 }
 
 // membersDiffer reports whether the stored shares and percentages no longer suit the clients.
-func (t *terms) membersDiffer(members []member, coarseness float64) bool {
-	held := t.stored.GetDivision()
-	groups, shares := api.GroupsOf(held), map[string]*ocsv1.Share{}
+func (in *divisionInput) membersDiffer(members []member, coarseness float64) bool {
+	held := in.stored.GetDivision()
+	groups := api.GroupsOf(held)
+	shares := map[string]*ocsv1.Share{}
 	for _, s := range held.GetShares() {
 		shares[s.GetClient()] = s
 	}
@@ -108,11 +116,14 @@ func (t *terms) membersDiffer(members []member, coarseness float64) bool {
 	for i := range members {
 		m := &members[i]
 		share := shares[m.name]
-		if m.atOldNode && (groups != nil || m.isNode && share == nil && i < maxGrouped) ||
-			share != nil && share.GetNoncompliant() != m.noncompliant || share == nil && m.noncompliant && i == 0 {
+		// An older node cannot read groups, and needs a share if it is itself the client.
+		failsOldNode := m.atOldNode && (groups != nil || m.isNode && share == nil && i < maxGrouped)
+		// The first member is sure to get a share, so its lack of one is worth a write.
+		complianceChanged := share.GetNoncompliant() != m.noncompliant && (share != nil || i == 0)
+		if failsOldNode || complianceChanged {
 			return true
 		}
-		if m.algorithm == 0 || m.keepsRate(t.stored) {
+		if !m.speaksDOIC() || m.keepsRate(in.stored) {
 			continue
 		}
 		reduction := groups.Reduction(m.name)
@@ -122,7 +133,7 @@ func (t *terms) membersDiffer(members []member, coarseness float64) bool {
 		lack += max(0, m.use-m.demand()*kept(reduction))
 		excess += m.demand() * (kept(reduction) - kept(m.reduction))
 	}
-	return lack > coarseness*nodeTolerance*t.rate() || excess > coarseness*crowdTolerance*t.rate()
+	return lack > coarseness*nodeTolerance*in.rate() || excess > coarseness*crowdTolerance*in.rate()
 }
 
 // allotmentsDiffer reports whether the nodes differ, or their rates by more than a tolerance in all.

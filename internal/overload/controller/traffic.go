@@ -23,6 +23,7 @@ type client struct {
 	tiers [2]tier
 }
 
+// A tier is a client's traffic at one depth of a chain of nodes, summed over those nodes.
 type tier struct {
 	offered, demand, urgent float64
 	latest                  rates
@@ -34,6 +35,8 @@ type nodeDemand struct {
 	demand float64
 }
 
+func (c *client) speaksDOIC() bool { return c.algorithm != ocsv1.Algorithm_ALGORITHM_UNSPECIFIED }
+
 // offered is what reaches the fleet.
 func (c *client) offered() float64 { return max(c.tiers[0].offered, c.tiers[1].offered) }
 
@@ -44,8 +47,8 @@ func (c *client) urgent() float64 { return max(c.tiers[0].urgent, c.tiers[1].urg
 
 func (c *client) flows() int { return len(c.tiers[0].nodes) + len(c.tiers[1].nodes) }
 
-// latest is as seen next to the server. A node further out cannot tell the
-// server's answers from the refusals of the nodes between.
+// latest returns the last measurement of the nodes next to the server. A node further out
+// cannot tell the server's answers from the refusals of the nodes between.
 func (c *client) latest() rates {
 	if len(c.tiers[1].nodes) > 0 {
 		return c.tiers[1].latest
@@ -64,7 +67,9 @@ func (c *client) add(f *flowMeter, chained bool) {
 	c.atOldNode = c.atOldNode || !f.node.knowsCrowds
 	t.latest.add(f.latest)
 	if demand := f.demand.rate(); demand > 0 {
-		t.offered, t.demand, t.urgent = t.offered+f.offered.rate(), t.demand+demand, t.urgent+f.urgent.rate()
+		t.offered += f.offered.rate()
+		t.demand += demand
+		t.urgent += f.urgent.rate()
 		t.nodes = append(t.nodes, nodeDemand{f.node.name, demand})
 	}
 }
@@ -72,7 +77,7 @@ func (c *client) add(f *flowMeter, chained bool) {
 // traffic sums a meter over the fleet, for the keys that one step asks about.
 type traffic struct {
 	meter *meter
-	known map[doic.Key][]*client
+	known map[doic.Key][]*client // the results of clients so far
 }
 
 // clients returns a key's clients, sorted by name.
@@ -81,9 +86,10 @@ func (t *traffic) clients(key doic.Key) []*client {
 		return clients
 	}
 	var clients []*client
-	for _, f := range slices.SortedFunc(maps.Keys(t.meter.flows[key]), func(a, b *flowMeter) int {
+	flows := slices.SortedFunc(maps.Keys(t.meter.flows[key]), func(a, b *flowMeter) int {
 		return cmp.Or(cmp.Compare(a.client, b.client), cmp.Compare(a.node.name, b.node.name))
-	}) {
+	})
+	for _, f := range flows {
 		if len(clients) == 0 || clients[len(clients)-1].name != f.client {
 			clients = append(clients, &client{name: f.client, realm: f.realm})
 		}
@@ -102,9 +108,9 @@ type usage struct {
 	demand float64
 	// hidden is set if some clients keep to rates, and may want more than shows.
 	hidden bool
-	// busy is that of the node whose own peer report the key is.
+	// busy is 0 unless the key is a node's own peer report. It is then how busy that node is.
 	busy float64
-	// protection is the most that any of the nodes does.
+	// protection is the strongest mode among the nodes that carry the traffic.
 	protection ocsv1.Protection
 	// obeyed is set if a node enforces automatic reports, though it detects nothing.
 	obeyed bool
@@ -121,7 +127,8 @@ func (t *traffic) usage(key doic.Key) usage {
 	chance := (significance + 1) * math.Sqrt(u.offered/api.MeasurementInterval.Seconds())
 	u.demand = max(u.demand, u.offered-chance)
 	for f := range t.meter.flows[key] {
-		u.busy, u.protection = max(u.busy, f.ownLoad(key)), min(u.protection, f.node.protection)
+		u.busy = max(u.busy, f.ownLoad(key))
+		u.protection = min(u.protection, f.node.protection)
 		u.obeyed = u.obeyed || f.node.protection == ocsv1.Protection_PROTECTION_OBEY
 	}
 	return u

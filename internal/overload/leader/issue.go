@@ -16,8 +16,8 @@ import (
 // author is the leader's name in the history.
 const author = "ocsd"
 
-// issue stores an edited copy of a report under a new number. The history hears
-// of claims that come and go, not of each renewal and adjustment.
+// issue stores an edited copy of a report under a new number. The history records
+// the claims that come and go, but not each renewal and adjustment.
 func (b *batch) issue(key doic.Key, edit func(*ocsv1.Report)) {
 	before := b.stored.Reports[key]
 	after := new(ocsv1.Report)
@@ -56,7 +56,7 @@ func (b *batch) recordClaim(key doic.Key, action string, claim *ocsv1.Claim) {
 		change.Reason = "no longer overloaded"
 	}
 	b.Record(change)
-	b.news = append(b.news, change)
+	b.recorded = append(b.recorded, change)
 }
 
 // Describe says what a claim asks for.

@@ -60,9 +60,11 @@ type Config struct {
 // no renewal: one goroutine calls BeginTerm, Steer and EndTerm, and one calls Track
 // and Renew. Any goroutine may call Observe.
 type Leader struct {
-	config   Config
+	config Config
+	// schedule belongs to the goroutine that calls Track and Renew.
 	schedule schedule
 
+	// mu guards the controller. It is never held during a write.
 	mu         sync.Mutex
 	controller *controller.Controller // nil on a follower
 }
@@ -73,10 +75,10 @@ func New(config Config) *Leader { return &Leader{config: config, schedule: newSc
 // A batch is one of the leader's writes.
 type batch struct {
 	Tx
-	stored State
-	now    time.Time
-	added  int // reports
-	news   []*ocsv1.Change
+	stored   State
+	now      time.Time
+	added    int             // new reports, which stored does not show yet
+	recorded []*ocsv1.Change // entries of the history, to be logged once the write commits
 }
 
 // write does jobs 0 to n-1 in as few writes as hold them. A job may run more than once.
@@ -93,7 +95,7 @@ func (l *Leader) write(store Store, n int, job func(b *batch, i int)) error {
 		if err != nil {
 			return err
 		}
-		for _, change := range b.news {
+		for _, change := range b.recorded {
 			LogChange(l.config.Log, change)
 		}
 		done = next

@@ -30,11 +30,13 @@ func ParseLearned(node string, report *ocsv1.LearnedReport, sent *timestamppb.Ti
 
 func checkLearned(l *ocsv1.LearnedReport) (id api.LearnedID, valid bool) {
 	key, err := api.ParseKey(l.GetKey())
+	id = api.LearnedID{Key: key, Reporter: doic.CanonicalName(l.GetReporter()), Target: doic.CanonicalName(l.GetTarget())}
+	// A peer report stays with the adjacent node, and only a realm has several reporters.
+	validKey := err == nil && key.Type != doic.Peer && (l.GetReporter() == "" || key.Type == doic.Realm)
+	validNames := optionalName(l.GetReporter()) && optionalName(l.GetTarget())
 	validity := l.GetValidity().AsDuration()
-	valid = err == nil && key.Type != doic.Peer && (l.GetReporter() == "" || key.Type == doic.Realm) &&
-		optionalName(l.GetReporter()) && optionalName(l.GetTarget()) && l.GetExpireTime().IsValid() &&
-		l.GetReduction() <= doic.MaxReduction && validity >= 0 && validity <= doic.MaxValidity && validity%time.Second == 0
-	return api.LearnedID{Key: key, Reporter: doic.CanonicalName(l.GetReporter()), Target: doic.CanonicalName(l.GetTarget())}, valid
+	validTimes := l.GetExpireTime().IsValid() && validity >= 0 && validity <= doic.MaxValidity && validity%time.Second == 0
+	return id, validKey && validNames && validTimes && l.GetReduction() <= doic.MaxReduction
 }
 
 func optionalName(name string) bool {
@@ -56,8 +58,8 @@ func Supersedes(learned, held *ocsv1.LearnedReport, now time.Time) bool {
 	return held == nil || entry.Accepts(learned.GetSequence(), now)
 }
 
-// StoreLearned stores a learned report if it is news. A new record takes one from
-// room, and is refused if there is none left.
+// StoreLearned stores a learned report if it is news. room is how many more records
+// may be stored: a new one lowers it, or is refused if it is 0.
 func StoreLearned(stored State, tx Tx, learned *ocsv1.LearnedReport, room *int, now time.Time) (refused bool) {
 	if !IsNews(stored, learned, now) {
 		return false
@@ -70,7 +72,8 @@ func StoreLearned(stored State, tx Tx, learned *ocsv1.LearnedReport, room *int, 
 		}
 		*room--
 	}
-	from, to := held.GetRate().GetValue(), learned.GetRate().GetValue()
+	from := held.GetRate().GetValue()
+	to := learned.GetRate().GetValue()
 	if entry := api.Entry(held); entry.Active(now) && from > 0 && to > 0 {
 		learned = proto.CloneOf(learned)
 		learned.Allotments = api.RescaleAllotments(held.GetAllotments(), from, to)

@@ -110,7 +110,7 @@ func (l *Leader) Renew(store Store) error {
 		key := keys[i]
 		r := b.stored.Reports[key]
 		tracked := l.schedule.reports[key]
-		if r.GetSequence() != tracked.sequence {
+		if r.GetSequence() != tracked.sequence { // Another write came first, and Track will tell of it.
 			return
 		}
 		if issuedInFuture(r, b.now) {

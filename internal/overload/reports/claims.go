@@ -1,8 +1,13 @@
 // Package reports holds the life of a report: its claims, how it is issued, and
 // when it is renewed, ended and removed. It does no I/O, and time is passed in.
 //
-// A report is the strongest of its claims. To change one, edit a copy with
-// SetClaim or Withdraw, and then Issue it under a new sequence number.
+// A claim is what one source (an operator, the detector or a server) asks for under a
+// key, and a report says what the strongest of its claims asks. To change a report, edit
+// a copy with SetClaim or Withdraw, and then Issue it under a new sequence number.
+//
+// A report is active while it has a claim that is not merely observed. It is then
+// ending, with validity 0, until every copy that a client may hold has expired, and
+// after that it is removed. ActionDue tells the leader when each of these is due.
 package reports
 
 import (
@@ -92,7 +97,8 @@ func Stronger(a, b *ocsv1.Claim) bool {
 	return strength(a) > strength(b)
 }
 
-// strength does not wait for an estimate of demand to know what rate 0 means.
+// strength returns the percentage that a claim takes away. For a rate that is estimated
+// from the demand, except that rate 0 takes all at any demand.
 func strength(c *ocsv1.Claim) uint32 {
 	if c.Rate != nil && c.GetRate().GetValue() == 0 {
 		return doic.MaxReduction
@@ -100,6 +106,7 @@ func strength(c *ocsv1.Claim) uint32 {
 	return c.GetReduction()
 }
 
+// lastEnd returns when the last claim in force runs out, or nil if one has no end.
 func lastEnd(claims []*ocsv1.Claim) *timestamppb.Timestamp {
 	var last *timestamppb.Timestamp
 	for _, c := range claims {

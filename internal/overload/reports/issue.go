@@ -26,7 +26,8 @@ func Issue(r *ocsv1.Report, sequence uint64, now time.Time) {
 			r.CopiesExpireTime = timestamppb.New(last)
 		}
 	}
-	r.Sequence, r.IssueTime = sequence, timestamppb.New(now)
+	r.Sequence = sequence
+	r.IssueTime = timestamppb.New(now)
 	r.Claims = slices.DeleteFunc(r.Claims, func(c *ocsv1.Claim) bool { return ranOut(c, now) })
 
 	claim := Strongest(r.GetClaims())
@@ -35,7 +36,9 @@ func Issue(r *ocsv1.Report, sequence uint64, now time.Time) {
 		return
 	}
 	r.State = ocsv1.ReportState_REPORT_STATE_ACTIVE
-	r.Source, r.Reason, r.Reduction = claim.GetSource(), claim.GetReason(), claim.GetReduction()
+	r.Source = claim.GetSource()
+	r.Reason = claim.GetReason()
+	r.Reduction = claim.GetReduction()
 	r.Validity = cmp.Or(claim.GetValidity(), durationpb.New(doic.DefaultValidity))
 	r.EndTime = lastEnd(r.GetClaims())
 	r.Division = rescaled(r.GetDivision(), r.Rate, claim.Rate)
@@ -52,12 +55,20 @@ func Issue(r *ocsv1.Report, sequence uint64, now time.Time) {
 	}
 }
 
-// end takes the report out of force. observed is its remaining claim, if any.
+// end takes the report out of force. If an observed claim remains, the report shows that
+// once no client can hold a copy of it.
 func end(r *ocsv1.Report, observed *ocsv1.Claim, now time.Time) {
 	r.State = ocsv1.ReportState_REPORT_STATE_ENDING
-	r.Validity, r.Reduction, r.Rate, r.Division, r.EndTime = durationpb.New(0), 0, nil, nil, nil
+	r.Validity = durationpb.New(0)
+	r.Reduction = 0
+	r.Rate = nil
+	r.Division = nil
+	r.EndTime = nil
 	if observed != nil && !now.Before(r.GetCopiesExpireTime().AsTime()) {
 		r.State = ocsv1.ReportState_REPORT_STATE_OBSERVED
-		r.Source, r.Reason, r.Reduction, r.Rate = observed.GetSource(), observed.GetReason(), observed.GetReduction(), observed.Rate
+		r.Source = observed.GetSource()
+		r.Reason = observed.GetReason()
+		r.Reduction = observed.GetReduction()
+		r.Rate = observed.Rate
 	}
 }

@@ -11,7 +11,7 @@ import (
 // saw its sequence number, which keeps renewals on time whatever other clocks say.
 func Due(r *ocsv1.Report, seen time.Time) time.Time {
 	due := seen.Add(doic.MaxValidity)
-	earlier := func(t time.Time) {
+	noLaterThan := func(t time.Time) {
 		if t.Before(due) {
 			due = t
 		}
@@ -19,14 +19,14 @@ func Due(r *ocsv1.Report, seen time.Time) time.Time {
 	switch r.GetState() {
 	case ocsv1.ReportState_REPORT_STATE_ACTIVE:
 		renewal := RenewalAfter(r.GetValidity().AsDuration())
-		earlier(seen.Add(renewal))
-		earlier(r.GetIssueTime().AsTime().Add(renewal))
+		noLaterThan(seen.Add(renewal))
+		noLaterThan(r.GetIssueTime().AsTime().Add(renewal))
 	case ocsv1.ReportState_REPORT_STATE_ENDING:
-		earlier(r.GetCopiesExpireTime().AsTime())
+		noLaterThan(r.GetCopiesExpireTime().AsTime())
 	}
 	for _, c := range r.GetClaims() {
 		if c.GetEndTime() != nil {
-			earlier(c.GetEndTime().AsTime())
+			noLaterThan(c.GetEndTime().AsTime())
 		}
 	}
 	return due

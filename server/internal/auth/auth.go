@@ -1,4 +1,7 @@
 // Package auth tells who a caller is from its certificate, and what it may call.
+//
+// TLS has verified the certificate. Its organizational units name its roles, and one table
+// lists the roles that may call each method. A method that is not in the table is denied.
 package auth
 
 import (

@@ -124,7 +124,8 @@ func (f *follower) add(event *replicav1.Event, size int) {
 		f.batches = append(f.batches, nil)
 	}
 	last := &f.batches[len(f.batches)-1]
-	*last, f.bytes = append(*last, event), f.bytes+size
+	*last = append(*last, event)
+	f.bytes += size
 	select {
 	case f.wake <- struct{}{}:
 	default:
@@ -164,7 +165,8 @@ func (h *Hub) subscribe() *follower {
 	defer h.mu.Unlock()
 	for _, s := range h.nodes {
 		event := &replicav1.Event{Node: s.node, Message: &ocsv1.SyncRequest{Hello: s.hello, Links: s.links, AppliedRevision: s.applied}}
-		event.Message.Abilities, event.Message.Configuration = s.abilities, s.configuration
+		event.Message.Abilities = s.abilities
+		event.Message.Configuration = s.configuration
 		f.add(event, proto.Size(event))
 	}
 	f.bytes = 0 // That is no backlog, however large the fleet.
@@ -186,7 +188,8 @@ func (h *Hub) take(f *follower) ([][]*replicav1.Event, error) {
 		return nil, status.Error(codes.ResourceExhausted, "the follower is too far behind")
 	}
 	batches := f.batches
-	f.batches, f.bytes = nil, 0
+	f.batches = nil
+	f.bytes = 0
 	if len(batches) == 0 {
 		batches = append(batches, nil)
 	}

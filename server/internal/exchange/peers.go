@@ -71,7 +71,8 @@ func (p *Peers) Run(ctx context.Context) {
 		listed := map[peerID]bool{}
 		for _, r := range p.Replicas() {
 			id := peerID{r.GetName(), r.GetAddress()}
-			if listed[id] = true; following[id] == nil {
+			listed[id] = true
+			if following[id] == nil {
 				peerCtx, cancel := context.WithCancel(ctx)
 				following[id] = cancel
 				running.Go(func() { p.keepFollowing(peerCtx, id) })

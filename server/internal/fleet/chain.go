@@ -46,7 +46,8 @@ func (c chain) handovers() (forwarded, received map[string]float64) {
 	if !slices.ContainsFunc(c, func(h hop) bool { return h.from != "" }) {
 		return nil, nil
 	}
-	forwarded, received = map[string]float64{}, map[string]float64{}
+	forwarded = map[string]float64{}
+	received = map[string]float64{}
 	for _, h := range c {
 		forwarded[h.node] += max(0, h.offered-h.shed-h.unrouted)
 		if h.from != "" {

@@ -1,5 +1,10 @@
 // Package fleet adds up what the nodes tell of themselves and their traffic.
 // It does no I/O, time is passed in, and every table has a limit.
+//
+// Observe keeps the latest that each node has said of itself, and spreads its counts over
+// the seconds of a timeline. Once a second is complete it is summed up, counting a request
+// once however many chained nodes saw it. The summaries are what ocsctl top, the status
+// page and the metrics show. In the leader, a recorder also looks for incidents in them.
 package fleet
 
 import (
@@ -18,10 +23,12 @@ const (
 
 	maxNodes    = 10_000
 	maxLinks    = 10_000 // of one node
-	maxRejected = 64     // the same
+	maxRejected = 64     // rejected links of one node
 )
 
-// A Fleet is safe for concurrent use.
+// A Fleet is one replica's view of all nodes, its own and those of the other replicas. It is
+// safe for concurrent use: each exported method holds mu, which guards all that the fields
+// lead to. It has no goroutine, so time moves on when a method calls advance.
 type Fleet struct {
 	mu        sync.Mutex
 	nodes     map[string]*node
@@ -29,7 +36,7 @@ type Fleet struct {
 	timeline  timeline
 	filters   filterTotals
 	reports   *knownReports
-	recorder  *recorder // nil but in the leader
+	recorder  *recorder // nil except in the leader
 }
 
 // A Stream is one node's connection to one replica.

@@ -56,13 +56,14 @@ func comesWithLoad(f ocsv1.Failure) bool {
 		f == ocsv1.Failure_FAILURE_TOO_BUSY || f == ocsv1.Failure_FAILURE_UNABLE_TO_COMPLY
 }
 
-// An incident is one that lasts, or bad seconds that may yet become one.
+// An incident follows one target from its first bad second. It gets an id, and is stored,
+// only once minAffected requests have been affected.
 type incident struct {
-	record   *ocsv1.Incident // without its clients; the id is 0 until it is one
+	record   *ocsv1.Incident // without its clients; its id is 0 until then
 	affected float64
 	clients  map[string]counts
-	// lull has the good seconds since the last bad one. They count if another follows.
-	lull []*targetSecond
+	// goodSeconds has the good seconds since the last bad one. They count if another follows.
+	goodSeconds []*targetSecond
 	// ends is when it is over, unless a bad second comes first.
 	ends time.Time
 	// changed is set while the store lacks a part of it.
@@ -85,7 +86,7 @@ func resumeIncident(stored *ocsv1.Incident) *incident {
 
 // addBad counts a bad second that ended at end. report is the one that held, if any.
 func (in *incident) addBad(end time.Time, s *targetSecond, report string) {
-	for _, good := range in.lull {
+	for _, good := range in.goodSeconds {
 		in.add(good)
 	}
 	r := in.record
@@ -104,7 +105,9 @@ func (in *incident) addBad(end time.Time, s *targetSecond, report string) {
 	}
 	r.LastTime = timestamppb.New(end)
 	in.affected += s.affected()
-	in.lull, in.ends, in.changed = nil, end.Add(api.IncidentLull), true
+	in.goodSeconds = nil
+	in.ends = end.Add(api.IncidentLull)
+	in.changed = true
 }
 
 func (in *incident) add(s *targetSecond) {

@@ -60,7 +60,8 @@ func (s scrape) nodes(nodes []*ocsv1.NodeStatus) {
 	var connected, lag float64
 	for _, n := range nodes {
 		if n.GetConnected() {
-			connected, lag = connected+1, max(lag, n.GetLag().AsDuration().Seconds())
+			connected++
+			lag = max(lag, n.GetLag().AsDuration().Seconds())
 		}
 	}
 	s.gauge(nodesDesc, connected, "connected")
@@ -85,7 +86,8 @@ func (s scrape) reports(now time.Time, list *ocsv1.ListReportsResponse) {
 	count, strongest := map[class]int{}, map[class]uint32{}
 	for _, r := range view.ReportsOf(list).All() {
 		if c := (class{r.Type, r.Source}); r.Enforced() {
-			count[c], strongest[c] = count[c]+1, max(strongest[c], r.Reduction)
+			count[c] = count[c] + 1
+			strongest[c] = max(strongest[c], r.Reduction)
 		}
 	}
 	for _, kind := range []doic.ReportType{doic.Host, doic.Realm, doic.Peer} {

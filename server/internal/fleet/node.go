@@ -32,10 +32,15 @@ type node struct {
 }
 
 func (n *node) update(now time.Time, replica string, m *ocsv1.SyncRequest) {
-	n.replica, n.seen, n.left = replica, now, false
+	n.replica = replica
+	n.seen = now
+	n.left = false
 	n.settings.update(m)
 	if hello := m.GetHello(); hello != nil {
-		n.hello, n.applied, n.links, n.rejected = hello, 0, nil, nil
+		n.hello = hello
+		n.applied = 0
+		n.links = nil
+		n.rejected = nil
 	}
 	if revision := m.GetAppliedRevision(); revision != 0 {
 		n.applied = revision
@@ -43,10 +48,12 @@ func (n *node) update(now time.Time, replica string, m *ocsv1.SyncRequest) {
 	if m.GetLinks() != nil {
 		links := m.GetLinks().GetLinks()
 		n.routeSets = m.GetLinks().GetRouteSets()
-		n.links, n.rejected = linksWhere(links, false, maxLinks), linksWhere(links, true, maxRejected)
+		n.links = linksWhere(links, false, maxLinks)
+		n.rejected = linksWhere(links, true, maxRejected)
 	}
 	if measurement := m.GetMeasurement(); measurement != nil {
-		n.protection, n.load = measurement.GetProtection(), measurement.Load
+		n.protection = measurement.GetProtection()
+		n.load = measurement.Load
 	}
 }
 
@@ -61,7 +68,8 @@ func (n *node) connected(now time.Time) bool { return !n.left && now.Sub(n.seen)
 func (n *node) knows(key doic.Key) bool {
 	own, ofLink := n.name, (*ocsv1.Link).GetPeer
 	if key.Type == doic.Realm {
-		own, ofLink = n.hello.GetRealm(), (*ocsv1.Link).GetRealm
+		own = n.hello.GetRealm()
+		ofLink = (*ocsv1.Link).GetRealm
 	}
 	return doic.SameName(own, key.Name) ||
 		slices.ContainsFunc(n.links, func(l *ocsv1.Link) bool { return doic.SameName(ofLink(l), key.Name) })

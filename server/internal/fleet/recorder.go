@@ -21,7 +21,7 @@ const (
 // A recorder finds the incidents in the fleet's seconds. Only the leader has one.
 type recorder struct {
 	open   map[doic.Key]*incident
-	ended  []*ocsv1.Incident // and not yet handed out
+	ended  []*ocsv1.Incident // those that ChangedIncidents has yet to return
 	lastID uint64
 }
 
@@ -37,7 +37,8 @@ func (f *Fleet) RecordIncidents(now time.Time, stored []*ocsv1.Incident) {
 		if record.GetEnded() {
 			continue
 		}
-		in, key := resumeIncident(record), api.Key(record.GetKey())
+		in := resumeIncident(record)
+		key := api.Key(record.GetKey())
 		in.ends = now.Add(api.IncidentLull)
 		if api.Abandoned(record, now) || r.open[key] != nil {
 			r.end(in)
@@ -67,10 +68,12 @@ func (f *Fleet) ChangedIncidents(now time.Time) []*ocsv1.Incident {
 	due := r.ended
 	r.ended = nil
 	for _, in := range r.open {
+		// Its last bad second is stored at once, since it may have been the last of all.
 		calm := complete.After(in.record.GetLastTime().AsTime())
 		if in.changed && in.record.GetId() != 0 && (calm || now.Sub(in.saved).Abs() >= saveInterval) {
 			due = append(due, in.snapshot())
-			in.changed, in.saved = false, now
+			in.changed = false
+			in.saved = now
 		}
 	}
 	slices.SortFunc(due, func(a, b *ocsv1.Incident) int { return cmp.Compare(a.GetId(), b.GetId()) })
@@ -97,19 +100,20 @@ func (r *recorder) end(in *incident) {
 // add takes in the complete second that began at start.
 func (r *recorder) add(start time.Time, s *second, sum *summary, reports *knownReports) {
 	r.endBefore(start)
-	r.follow(start, sum)
+	r.openIncidents(start, sum)
 	if len(r.open) == 0 {
 		return
 	}
 	clients := s.clientsOf(r.open)
 	for _, key := range slices.SortedFunc(maps.Keys(r.open), compareKeys) {
 		in, t := r.open[key], sum.targetSecond(key)
-		t.clients, t.capacity = clients[key], reports.capacity(key)
+		t.clients = clients[key]
+		t.capacity = reports.capacity(key)
 		if t.capacity == 0 && t.limited >= badShare*t.demand() && t.limited > 0 {
 			t.capacity = t.served() // The limiter keeps the server busy.
 		}
 		if !t.bad() {
-			in.lull = append(in.lull, t)
+			in.goodSeconds = append(in.goodSeconds, t)
 			continue
 		}
 		report := reports.describe(key)
@@ -126,10 +130,11 @@ func (r *recorder) add(start time.Time, s *second, sum *summary, reports *knownR
 
 var linkLost = outcome{failure: ocsv1.Failure_FAILURE_PEER_LOST}
 
-// follow opens an incident for each target that has its first bad second. Every request
+// openIncidents opens an incident for each target that has its first bad second. Every request
 // has a host and may have a realm too, so a realm gets one only for what no host shows.
-func (r *recorder) follow(start time.Time, sum *summary) {
-	affected, cutOff := map[doic.Key]float64{}, map[doic.Application]bool{}
+func (r *recorder) openIncidents(start time.Time, sum *summary) {
+	affected := map[doic.Key]float64{}
+	cutOff := map[doic.Application]bool{}
 	for key, c := range sum.targets {
 		if key.Type == doic.Realm && c.unrouted > 0 {
 			cutOff[key.Application] = true

@@ -71,7 +71,9 @@ func (s *second) addFlow(node string, f *ocsv1.Flow, share float64, isNode func(
 	c := countsOf(f)
 	if f.GetFrom() == "" {
 		// The node is the client, so what it refuses is never sent.
-		c.offered, c.withheld, c.shed = max(0, c.offered-c.shed), c.withheld+c.shed, 0
+		c.offered = max(0, c.offered-c.shed)
+		c.withheld += c.shed
+		c.shed = 0
 	}
 	if id, sum, ok := s.count(node, f, c, share, isNode); ok {
 		sum.algorithm = max(sum.algorithm, f.GetAlgorithm())

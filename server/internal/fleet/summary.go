@@ -71,7 +71,8 @@ func (s *second) clients() map[clientID]*client {
 	}
 	for id, f := range s.flows {
 		if c := clients[clientID{id.client, id.key.Application}]; c != nil {
-			c.keys, c.algorithm = append(c.keys, id.key), max(c.algorithm, f.algorithm)
+			c.keys = append(c.keys, id.key)
+			c.algorithm = max(c.algorithm, f.algorithm)
 		}
 	}
 	return clients
@@ -104,7 +105,9 @@ func (c chain) atTarget(outcomes tally) (counts, tally) {
 }
 
 func (sum *summary) addTargets(s *second) {
-	sum.targets, sum.targetOutcomes, sum.lostBeforeRelays = map[doic.Key]counts{}, map[doic.Key]tally{}, map[doic.Application]bool{}
+	sum.targets = map[doic.Key]counts{}
+	sum.targetOutcomes = map[doic.Key]tally{}
+	sum.lostBeforeRelays = map[doic.Application]bool{}
 	relays := s.relays()
 	for g, c := range s.chains(func(key doic.Key) bool { return key.Name != api.NoHost }) {
 		counts, outcomes := c.atTarget(sum.targetOutcomes[g.key])

@@ -81,7 +81,8 @@ func (t *timeline) advance(now time.Time, complete func(time.Time, *second, *sum
 	if next <= t.next {
 		return false
 	}
-	t.next, t.latest = next, &summary{}
+	t.next = next
+	t.latest = &summary{}
 	for _, at := range slices.Sorted(maps.Keys(t.open)) {
 		if at >= next {
 			break
@@ -89,7 +90,8 @@ func (t *timeline) advance(now time.Time, complete func(time.Time, *second, *sum
 		s := t.open[at]
 		t.flows = len(s.flows)
 		sum := s.summarize()
-		t.history[at], t.total = complete(time.Unix(at, 0), s, sum), t.total.plus(sum.total, 1)
+		t.history[at] = complete(time.Unix(at, 0), s, sum)
+		t.total = t.total.plus(sum.total, 1)
 		for _, c := range sum.outcomes.failures() {
 			t.failures[view.KnownFailure(c.GetFailure())] += c.GetRequests()
 		}

@@ -27,7 +27,8 @@ func (f *Fleet) Traffic(now time.Time, reports *ocsv1.ListReportsResponse) *ocsv
 	}
 	f.mu.Unlock()
 
-	targets, clients := sum.targetRows(loads), sum.clientRows(inForce(now, reports))
+	targets := sum.targetRows(loads)
+	clients := sum.clientRows(inForce(now, reports))
 	return &ocsv1.GetTrafficResponse{
 		Time:     timestamppb.New(time.Unix(end, 0)),
 		Total:    sum.total.proto(),
@@ -46,7 +47,10 @@ func (s *summary) targetRows(nodeLoads map[string]*wrapperspb.UInt32Value) []*oc
 		if key.Type == doic.Host {
 			row.Results = s.targetOutcomes[key].results()
 			server := s.servers[serverID{key.Name, key.Application}]
-			row.Realm, row.Load, row.Limited, row.Failed = server.realm, server.load, server.limited, server.failed
+			row.Realm = server.realm
+			row.Load = server.load
+			row.Limited = server.limited
+			row.Failed = server.failed
 		}
 		if row.Load == nil && key.Type != doic.Realm {
 			row.Load = nodeLoads[key.Name]
@@ -116,7 +120,8 @@ func (f *Fleet) Samples(now time.Time, key *doic.Key) []*ocsv1.Sample {
 		s := t.history[at]
 		c, capacity := s.total, s.capacity
 		if key != nil {
-			c, capacity = s.targets[*key], s.capacities[*key]
+			c = s.targets[*key]
+			capacity = s.capacities[*key]
 		}
 		row := &ocsv1.Sample{Time: timestamppb.New(time.Unix(at+1, 0)), Traffic: c.proto(), Capacity: capacity}
 		for _, begun := range f.reports.begun[at] {

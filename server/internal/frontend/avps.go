@@ -31,7 +31,8 @@ func encode(field string, given *ocsv1.OverloadAvps) (avps [][]byte, err error) 
 		if !ok {
 			return nil, api.Invalid(field+".encoded", "the AVP at byte %d has a bad length", len(encoded)-len(rest))
 		}
-		if rest = after; doic.IsOverloadAVP(avp.Code(), avp.Vendor()) {
+		rest = after
+		if doic.IsOverloadAVP(avp.Code(), avp.Vendor()) {
 			avps = append(avps, avp)
 		}
 	}

@@ -28,7 +28,8 @@ type holding struct {
 
 // forRequest fetches the reports that hold whatever the path, and those of the node's own answers.
 func (f *fetcher) forRequest(r *ocsv1.DiameterRequest) {
-	app, self := doic.Application(r.GetApplicationId()), f.core.Self()
+	app := doic.Application(r.GetApplicationId())
+	self := f.core.Self()
 	f.forNode(app, self.Identity())
 	f.fetch(doic.Realm, app, self.Realm())
 	f.fetch(doic.Realm, app, r.GetDestinationRealm())

@@ -77,7 +77,8 @@ func (p *Pool) find(name string, frontEnd *ocsv1.FrontEnd) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.nodes[name], n.stream = n, newStream(p.ctx, n)
+	p.nodes[name] = n
+	n.stream = newStream(p.ctx, n)
 	go func() {
 		err := p.sync(n.stream)
 		p.mu.Lock()

@@ -59,8 +59,12 @@ func (s *stream) Send(message *ocsv1.SyncResponse) error {
 	if err := s.node.reports.shared.await(s.ctx, message.GetRevision()); err != nil {
 		return err
 	}
-	message.Reports, message.RemovedReports, message.Learned = nil, nil, nil
-	message.Policies, message.RuleSets, message.Baselines = nil, nil, nil
+	message.Reports = nil
+	message.RemovedReports = nil
+	message.Learned = nil
+	message.Policies = nil
+	message.RuleSets = nil
+	message.Baselines = nil
 	s.node.core.Apply(time.Now(), message)
 	if message.GetMore() || message.GetRevision() == 0 && !message.GetSnapshot() {
 		return nil

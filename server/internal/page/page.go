@@ -1,4 +1,7 @@
 // Package page serves the read-only status page. It checks no permissions.
+//
+// The page is static files. Its script polls /page/state, which gathers all that it shows
+// as one JSON document from the replica's memory.
 package page
 
 import (

@@ -75,8 +75,10 @@ func gather(ctx context.Context, operator ocsv1.OperatorServiceServer, f *fleet.
 	cluster, err := operator.GetStatus(ctx, &ocsv1.GetStatusRequest{})
 
 	now, reports := f.Now(), f.Reports()
-	top, statuses := view.TopOf(f.Fleet.Traffic(now, reports), reports), f.Fleet.Nodes(now)
-	nodes, peers := view.List(statuses, view.NodeOf), view.PeersOf(statuses)
+	top := view.TopOf(f.Fleet.Traffic(now, reports), reports)
+	statuses := f.Fleet.Nodes(now)
+	nodes := view.List(statuses, view.NodeOf)
+	peers := view.PeersOf(statuses)
 	symptoms := top.Symptoms()
 	all := view.List(top.All(), func(r view.Report) report {
 		r.Shares = nil // one for each client

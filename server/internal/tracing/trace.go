@@ -19,7 +19,9 @@ const maxLineBytes = 2 << 10
 // burst is the tolerance of the limit on lines, which comes to about a second's worth.
 const burst = 125
 
-// A Trace holds the lines that its operator has yet to be sent.
+// A Trace holds the lines that its operator has yet to be sent. The nodes' streams add
+// to it, and the operator's call takes from it. At most api.TraceLines wait, and skipped
+// counts every line that was dropped since the last Take.
 type Trace struct {
 	running *ocsv1.RunningTrace
 	began   time.Time
@@ -63,7 +65,8 @@ func (t *Trace) Take() *ocsv1.TraceResponse {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	response := &ocsv1.TraceResponse{Lines: t.lines, Skipped: t.skipped}
-	t.lines, t.skipped = nil, 0
+	t.lines = nil
+	t.skipped = 0
 	slices.SortStableFunc(response.Lines, func(a, b *ocsv1.TraceLine) int { return a.GetTime().AsTime().Compare(b.GetTime().AsTime()) })
 	return response
 }

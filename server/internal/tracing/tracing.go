@@ -15,22 +15,23 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-// MaxTraces bounds those of the whole fleet, as far as one replica knows them.
+// MaxTraces bounds the traces of the whole fleet, as far as one replica knows them.
 const MaxTraces = 8
 
 // ErrFull means that MaxTraces are running.
 var ErrFull = errors.New("too many traces")
 
-// A Registry is safe for concurrent use.
+// A Registry holds the running traces. It is safe for concurrent use. mu guards all its
+// fields, and is never held together with the lock of a Trace.
 type Registry struct {
 	mu      sync.Mutex
-	own     map[uint64]*Trace
+	own     map[uint64]*Trace                // started at this replica, by id
 	others  map[string][]*ocsv1.RunningTrace // by replica
 	all     *ocsv1.RunningTraces             // replaced, never changed
 	changed chan struct{}                    // closed and replaced with all
 }
 
-// NewRegistry returns one without traces.
+// NewRegistry returns a Registry without traces.
 func NewRegistry() *Registry {
 	return &Registry{
 		own: map[uint64]*Trace{}, others: map[string][]*ocsv1.RunningTrace{}, changed: make(chan struct{}),
