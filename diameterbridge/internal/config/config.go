@@ -122,10 +122,9 @@ func (r *Route) Carries(application uint32) bool {
 	return len(r.Applications) == 0 || slices.Contains(r.Applications, Application(application))
 }
 
-// Load reads and checks the file at path, and the TLS files that it names.
-// Later changes to those are told to log.
-func Load(path string, log *slog.Logger) (*Config, error) {
-	c := &Config{
+// Defaults returns what holds before a file is read.
+func Defaults() *Config {
+	return &Config{
 		TLS:              DiameterTLS{Mutual: true},
 		RequestTimeout:   5 * time.Second,
 		WatchdogInterval: 30 * time.Second,
@@ -141,6 +140,12 @@ func Load(path string, log *slog.Logger) (*Config, error) {
 			Sessions:         10_000_000,
 		},
 	}
+}
+
+// Load reads and checks the file at path, and the TLS files that it names.
+// Later changes to those are told to log.
+func Load(path string, log *slog.Logger) (*Config, error) {
+	c := Defaults()
 	var err error
 	if c.file, err = yamlfile.LoadWithEnvironment(path, os.LookupEnv, c); err != nil {
 		return nil, err

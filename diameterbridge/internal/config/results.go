@@ -15,6 +15,9 @@ const PeerReport = "peer_report"
 
 var causes = []string{"throttled", PeerReport, "limited", "queue_full", "timeout", "no_peer", "unknown_realm", "peer_lost", "bad_answer"}
 
+// Causes lists those for which result_codes can set a code.
+func Causes() []string { return slices.Clone(causes) }
+
 // Only errors can be set (RFC 6733 section 7.1).
 const firstError, lastError = 3001, 5999
 

@@ -13,14 +13,16 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/ocsd-project/ocsd/internal/process/manpage"
 	"github.com/ocsd-project/ocsd/internal/process/version"
 )
 
 // Main runs root and exits, with status 1 and one line on standard error if it
-// fails. It adds --version and the environment twins of all flags, and takes
-// over root's PersistentPreRunE to do so.
+// fails. It adds --version, --help-man and the environment twins of all flags, and
+// takes over root's PersistentPreRunE to do so.
 func Main(root *cobra.Command) {
 	root.Version = version.String()
+	manpage.AddFlag(root)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		return FlagsFromEnv(root.Name(), cmd.Flags())

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ocsd-project/ocsd/internal/process/daemon"
+	"github.com/ocsd-project/ocsd/internal/process/manpage"
 	"github.com/ocsd-project/ocsd/internal/process/version"
 )
 
@@ -71,6 +72,7 @@ Each flag has a twin in the environment, such as OCSCTL_ENDPOINTS.
   ocsctl report set host hss1.example.net --app s6a --reduction 40 --for 10m
   ocsctl report end host hss1.example.net --app s6a`
 	root.Version = version.String()
+	manpage.AddFlag(root)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		return daemon.FlagsFromEnv(root.Name(), cmd.Flags())
