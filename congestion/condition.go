@@ -48,7 +48,9 @@ func (c *Classifier) match(h *headers, t terminals) (answer, uint32) {
 		c.Fragment != nil && !c.Fragment.match(h):
 		return no, 0
 	}
-	ends, flags, icmp := c.matchEnds(h, t), c.TCPFlags.match(h), c.matchICMP(h)
+	ends := c.matchEnds(h, t)
+	flags := c.TCPFlags.match(h)
+	icmp := c.matchICMP(h)
 	all := min(ends, flags, icmp)
 	switch unknown {
 	case ends:
@@ -77,7 +79,8 @@ func (c *Classifier) matchEnds(h *headers, t terminals) answer {
 	if c.Direction == nil {
 		return max(between(source, destination), between(destination, source))
 	}
-	in, out := is(t.mayContain(source.address)), is(t.mayContain(destination.address))
+	in := is(t.mayContain(source.address))
+	out := is(t.mayContain(destination.address))
 	switch *c.Direction {
 	case In:
 		return min(in, between(source, destination))

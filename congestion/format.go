@@ -27,7 +27,8 @@ func word[T any](encode func(T) uint32, decode func(uint32) T) format[T] {
 				return v, fmt.Errorf("has %d bytes, not 4", len(data))
 			}
 			n := binary.BigEndian.Uint32(data)
-			if v = decode(n); encode(v) != n {
+			v = decode(n)
+			if encode(v) != n {
 				return v, fmt.Errorf("%d is out of range", n)
 			}
 			return v, nil

@@ -33,7 +33,8 @@ func (h *headers) transportWord(protocol uint8, offset int) (word uint16, has an
 }
 
 func (h *headers) ends() (source, destination end) {
-	source.address, destination.address = h.Source, h.Destination
+	source.address = h.Source
+	destination.address = h.Destination
 	if packet.HasPorts(h.Protocol) {
 		source.port, source.hasPort = h.transportWord(h.Protocol, 0)
 		destination.port, destination.hasPort = h.transportWord(h.Protocol, 2)

@@ -115,7 +115,8 @@ func (m *Matcher) Match(ip []byte) (Verdict, error) {
 	rule, err := m.find(&h)
 	verdict := Verdict{Congested: m.count(&h, rule)}
 	if rule != nil {
-		verdict.Rule, verdict.Treatment = rule.Rule, rule.treatment
+		verdict.Rule = rule.Rule
+		verdict.Treatment = rule.treatment
 		if verdict.Congested && rule.Rule.Congestion != nil {
 			verdict.Treatment = rule.Rule.Congestion
 		}
@@ -161,7 +162,8 @@ func (m *Matcher) count(h *headers, rule *countedRule) (congested bool) {
 		if rule == nil && !marked {
 			return false
 		}
-		if f = new(flow); m.flows.Add(key, f) {
+		f = new(flow)
+		if m.flows.Add(key, f) {
 			m.forgotten++
 		}
 	}

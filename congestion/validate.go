@@ -46,7 +46,8 @@ func fault(code uint32, err error) *RuleError {
 }
 
 func (e *RuleError) in(index int, r *Rule) error {
-	e.Index, e.ID = index, r.ID()
+	e.Index = index
+	e.ID = r.ID()
 	return e
 }
 

@@ -146,7 +146,8 @@ func (b *Bridge) reload() error {
 	}
 	if err != nil {
 		b.metrics.FailedReloads.Add(1)
-		b.reloads.failure, b.reloads.failed = err, time.Now()
+		b.reloads.failure = err
+		b.reloads.failed = time.Now()
 		b.publishConfiguration()
 		b.log.Error("reload failed; keeping the running configuration", "error", err)
 		return err

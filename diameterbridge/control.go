@@ -105,7 +105,8 @@ func routeTable(c *config.Config) *ocsv1.RouteTable {
 	table, size := new(ocsv1.RouteTable), 0
 	for i := range c.Routes {
 		route := configuredRoute(c, &c.Routes[i])
-		if size += proto.Size(route); size > maxRouteBytes {
+		size += proto.Size(route)
+		if size > maxRouteBytes {
 			table.Omitted = uint32(len(c.Routes) - i)
 			break
 		}

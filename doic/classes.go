@@ -30,7 +30,8 @@ func (c *classes) notice(priority Priority) int {
 	if c.requests.Add(1)%classMemory == 0 {
 		seen <<= 16
 	}
-	if seen |= 1 << priority; seen != held {
+	seen |= 1 << priority
+	if seen != held {
 		c.seen.Store(seen)
 	}
 	return bits.OnesCount16(uint16(seen|seen>>16) >> (priority + 1))

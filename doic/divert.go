@@ -55,7 +55,8 @@ func (p Path) room(earlier float64) float64 {
 // choose lays the paths' sizes end to end, and returns the one that holds point.
 func choose(paths []Path, point float64, size func(Path) float64) int {
 	for i, p := range paths {
-		if point -= size(p); point < 0 {
+		point -= size(p)
+		if point < 0 {
 			return i
 		}
 	}

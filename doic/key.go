@@ -107,7 +107,8 @@ func isCanonical(name string) bool {
 
 // SameName reports whether two names have the same canonical form.
 func SameName[A, B ~string | ~[]byte](a A, b B) bool {
-	a, b = trimDot(a), trimDot(b)
+	a = trimDot(a)
+	b = trimDot(b)
 	if len(a) != len(b) {
 		return false
 	}

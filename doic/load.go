@@ -21,7 +21,8 @@ type Load struct {
 // ParseLoad reads a whole Load AVP. SourceID points into avp.
 func ParseLoad(avp []byte) (Load, error) {
 	var sourceID []byte
-	kind, value := uint32(math.MaxUint32), uint64(math.MaxUint64)
+	kind := uint32(math.MaxUint32)
+	value := uint64(math.MaxUint64)
 	g := openGroup(avp, AVPLoad)
 	for g.next() {
 		switch g.code() {

@@ -46,13 +46,16 @@ func ParseReport(avp []byte) (Report, error) {
 	for g.next() {
 		switch g.code() {
 		case avpSequence:
-			r.Sequence, hasSequence = g.uint64(), true
+			r.Sequence = g.uint64()
+			hasSequence = true
 		case avpReportType:
-			r.Type, hasType = ReportType(g.uint32()), true
+			r.Type = ReportType(g.uint32())
+			hasType = true
 		case avpReduction:
 			r.Reduction = g.uint32()
 		case avpMaximumRate:
-			r.Rate, r.HasRate = g.uint32(), true
+			r.Rate = g.uint32()
+			r.HasRate = true
 		case avpSourceID:
 			r.SourceID = g.member.Data()
 		case avpValidity:

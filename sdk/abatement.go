@@ -7,13 +7,14 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-// These add to a bucket's tolerance.
+// These add to the tolerance of a leaky bucket, which is how many requests may come early.
 const (
 	// shareSlack keeps a client that obeys a percentage, and so sends at random,
 	// from seeming to be past its share.
 	shareSlack = 24
-	// crowdSlack bounds that by time. The slack of thousands of small shares would
-	// add up to minutes of the whole rate, in which nobody is past a share.
+	// crowdSlack bounds the slack of a crowd's client to so much time at its rate.
+	// Otherwise thousands of small shares would add up to minutes of the whole rate, in
+	// which nobody is past a share.
 	crowdSlack = time.Second
 	// inShareBonus is for requests within their client's share. Those past it
 	// only get what the others leave unused.
@@ -25,18 +26,20 @@ const (
 // get more of them than their allotments.
 const lossMargin = 1.15
 
-// An abatement is what the reports of one key require for one client's request:
-// the share to abate, who abates it, and the rates to enforce.
+// An abatement says how the reports of one key apply to one request: what share of such
+// requests must be abated, how much of that the client has done, and which rates hold.
+// It lives for one call of Decide.
 type abatement struct {
 	reports *keyReports // nil without reports
 	flow    *flow
 	// loss is the share that must be abated, by the client or else by the node.
 	loss float64
-	// handed is the share that the client has abated. Under a rate it is ocsd's
+	// byClient is the share that the client has abated. Under a rate it is ocsd's
 	// estimate, and byRate is set.
-	handed float64
-	byRate bool
-	// algorithm is the best in which ocsd's report can be handed to the client.
+	byClient float64
+	byRate   bool
+	// algorithm is the one in which the client can be sent ocsd's report: rate if it
+	// announced that, else loss. It is unspecified if the client cannot be sent the report.
 	algorithm ocsv1.Algorithm
 	// The rates that the node enforces, if any.
 	issuedRate  *issued
@@ -70,6 +73,7 @@ func (a *abatement) compute(now time.Time, features doic.Feature) {
 	}
 }
 
+// addIssued takes in ocsd's report.
 func (a *abatement) addIssued(now time.Time, r *issued) {
 	share := r.Share(now)
 	if !r.advisory {
@@ -84,20 +88,21 @@ func (a *abatement) addIssued(now time.Time, r *issued) {
 		share = r.Ease(float64(own.reduction)/doic.MaxReduction, now)
 	}
 	if a.algorithm != ocsv1.Algorithm_ALGORITHM_UNSPECIFIED {
-		a.handed = share
+		a.byClient = share
 		a.byRate = r.offersRate && a.algorithm == ocsv1.Algorithm_ALGORITHM_RATE
 	}
 }
 
+// addLearned takes in the reports of servers.
 func (a *abatement) addLearned(now time.Time, features doic.Feature) {
 	// A server that gives this client a rate means the percentage for others.
 	if target := a.flow.rateTarget(); target != "" {
 		rated := false
 		for _, l := range a.reports.learnedFor(target) {
 			rated = rated || l.Active(now)
-			handed := l.reporter == "" && features&doic.FeatureRate != 0
+			byClient := l.reporter == "" && features&doic.FeatureRate != 0
 			// An end that found no report to end has no rate to ease off from.
-			if !handed && l.Report.HasRate && !l.Forgotten(now) && (a.learnedRate == nil || l.rate < a.learnedRate.rate) {
+			if !byClient && l.Report.HasRate && !l.Forgotten(now) && (a.learnedRate == nil || l.rate < a.learnedRate.rate) {
 				a.learnedRate = l
 			}
 		}
@@ -108,8 +113,9 @@ func (a *abatement) addLearned(now time.Time, features doic.Feature) {
 	for _, l := range a.reports.learnedFor("") {
 		share := l.Share(now)
 		a.loss = max(a.loss, share)
-		if l.reporter == "" && features != 0 && share > a.handed {
-			a.handed, a.byRate = share, false
+		if l.reporter == "" && features != 0 && share > a.byClient {
+			a.byClient = share
+			a.byRate = false
 		}
 	}
 }
@@ -129,25 +135,29 @@ func (t *Transaction) abates(r *routing, a *abatement, earlier float64) bool {
 	if a.reports == nil {
 		return false
 	}
-	if a.loss > earlier && t.loses(r, &a.reports.loss, doic.Residual(earlier, a.loss)) && !t.spared(a) {
+	if a.loss > earlier && t.loses(r, &a.reports.loss, doic.Residual(earlier, a.loss)) && !t.sparesTermination(a) {
 		return true
 	}
 	return t.exceedsRate(r, a)
 }
 
-// spared reports whether a percentage lets a termination pass although its turn has come.
-// Each session is opened too, so over time at most half of all requests are terminations.
-func (t *Transaction) spared(a *abatement) bool { return t.endsSession && a.loss <= 0.5 }
+// sparesTermination reports whether a request that a percentage would take passes
+// because it ends a session. Each session is opened too, so at most half of all requests
+// end one, and a reduction of up to 50% can be met from the others.
+func (t *Transaction) sparesTermination(a *abatement) bool { return t.endsSession && a.loss <= 0.5 }
 
 func (t *Transaction) exceedsRate(r *routing, a *abatement) bool {
-	if l := a.learnedRate; l != nil && !t.fits(r, l.bucket, l.rate, doic.Tolerance(t.priority)) && t.stillHolds(r.now, &l.Entry) {
+	if l := a.learnedRate; l != nil && !t.fits(r, l.bucket, l.rate, doic.Tolerance(t.priority)) && t.enforces(r.now, &l.Entry) {
 		return true
 	}
 	return a.issuedRate != nil && t.exceedsIssuedRate(r, a)
 }
 
+// exceedsIssuedRate holds the request to its client's share, and to this node's part of
+// the whole rate. It also notes how the client stands to its share, for the limiter.
 func (t *Transaction) exceedsIssuedRate(r *routing, a *abatement) bool {
-	report, tolerance := a.issuedRate, doic.Tolerance(t.priority)
+	report := a.issuedRate
+	tolerance := doic.Tolerance(t.priority)
 	own := report.shareOf(a.flow.client)
 	allotment := own.allotment
 	if report.advisory && t.features != 0 && !own.ignored {
@@ -157,20 +167,22 @@ func (t *Transaction) exceedsIssuedRate(r *routing, a *abatement) bool {
 	t.modest = t.modest || own.modest
 	t.overShare = t.overShare || !inShare && report.Active(r.now)
 	if report.advisory {
-		// A client that has the report from ocsd keeps to it like any other.
+		// The limiter does the refusing, unless this node is itself the client. It then keeps
+		// to its share as any DOIC client would.
 		return !inShare && t.from == nil && report.Active(r.now)
 	}
 	var inTotal bool
 	if inShare {
 		inTotal = t.fits(r, &a.reports.total, report.allotment, tolerance+inShareBonus)
 	} else {
-		// No turn is good enough to take another client's share.
+		// Past its client's share, a request gets no credit for its subscriber's turn.
 		inTotal = a.reports.total.Admit(r.clock, report.allotment, tolerance)
 	}
-	return !inTotal && t.stillHolds(r.now, &report.Entry)
+	return !inTotal && t.enforces(r.now, &report.Entry)
 }
 
-// stillHolds eases a rate off after its end, as a percentage is.
-func (t *Transaction) stillHolds(now time.Time, e *doic.Entry) bool {
+// enforces reports whether a rate holds for this request. After its report has ended, it
+// holds for fewer and fewer of them, so that it eases off as a percentage does.
+func (t *Transaction) enforces(now time.Time, e *doic.Entry) bool {
 	return e.Active(now) || t.node.random() < e.Ease(1, now)
 }

@@ -11,12 +11,12 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-// clockTolerance is the change in ocsd's clock that the node follows. A smaller one is
-// only a message that was slower than the last.
+// clockTolerance is how far ocsd's clock must seem to fall back before the node follows.
+// Less than that is only a message that was slower than the last.
 const clockTolerance = 20 * time.Millisecond
 
-// An advisor holds what ocsd has told the node that its limiters need. They ask for it
-// under their own locks, so no other lock is taken under mu.
+// An advisor holds the policies, baselines and time from ocsd that the limiters need. They
+// ask for these under their own locks, so no other lock is taken under mu.
 type advisor struct {
 	mu       sync.Mutex
 	policies map[doic.Key]*ocsv1.Policy

@@ -23,13 +23,14 @@ type reply struct {
 	algorithm doic.Feature
 }
 
-// origin is who made an answer, and how far the peer may speak for it.
+// An origin is the host and realm that made an answer, and whether their reports count.
 type origin struct {
 	host, realm subject
 	direct      bool // the peer itself
 	// trusted says whether the answer's own DOIC AVPs count.
 	trusted bool
-	// What was found in the answer, by report type.
+	// By report type, whether the answer had a server's report that may go on to the
+	// client, and whether it had one that ocsd issued.
 	forwarded, ours [doic.Peer]bool
 }
 
@@ -108,10 +109,10 @@ func (t *Transaction) serves(o *origin) bool {
 	return serves == nil || serves(t.app, o.realm.name.bytes)
 }
 
-// throughAgent reports whether the next hop relays the realm reports of others. It
-// repeats them in its own refusals, which must not pass for a second source: that
-// one would never be brought up to date once the refusals stop. A client cannot
-// wait for a relayed answer to tell, and has no use for sources anyway.
+// throughAgent reports whether the next hop relays the realm reports of others. An agent
+// repeats such a report in its own refusals. If that were kept as the agent's own report,
+// nothing would update it once the refusals stop. A node that is itself the client takes
+// any peer that may forward for an agent, since its first answers may all be refusals.
 func (t *Transaction) throughAgent() bool {
 	return t.to.config.Load().AcceptReports == AcceptForwarded && (t.from == nil || t.to.relays.Load())
 }
@@ -120,7 +121,8 @@ func (t *Transaction) throughAgent() bool {
 func (t *Transaction) readReport(now time.Time, avp []byte, answer *Answer, o *origin) bool {
 	report, err := doic.ParseReport(avp)
 	if report.HasRate && answer.rulesOutRate(report.Type) {
-		report.Rate, report.HasRate = 0, false
+		report.Rate = 0
+		report.HasRate = false
 	}
 	switch {
 	case errors.Is(err, doic.ErrUnknownType) && o.trusted:
@@ -150,7 +152,7 @@ func (t *Transaction) readReport(now time.Time, avp []byte, answer *Answer, o *o
 		// The next hop is of the same fleet. We have the same report to send.
 		o.ours[report.Type] = true
 		return false
-	case fromNobody:
+	case fromInvalidName:
 		return false
 	}
 	if reporter != "" {
@@ -184,7 +186,7 @@ func (t *Transaction) rateTarget(report *doic.Report) string {
 	}
 	switch {
 	case target != "" || !report.HasRate:
-	case f == &t.node.spill && t.node.flows.Len() >= maxFlows:
+	case f == &t.node.overflow && t.node.flows.Len() >= maxFlows:
 		t.ignore(ignoredTableFull)
 	default:
 		t.ignore(ignoredInvalid)

@@ -20,7 +20,8 @@ func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
 	if traces := message.GetTraces(); traces != nil {
 		n.setTraces(traces.GetTraces())
 	}
-	if n.partial = append(n.partial, message); message.GetMore() {
+	n.partial = append(n.partial, message)
+	if message.GetMore() {
 		return
 	}
 	update := n.partial
@@ -63,7 +64,8 @@ func (n *Node) Apply(now time.Time, message *ocsv1.SyncResponse) {
 // restored. ocsd numbers reports in the order of their commits, so one that the
 // node does not hold must be above all that it has seen.
 func (n *Node) applyReport(report *ocsv1.Report, sent *timestamppb.Timestamp, now time.Time) {
-	key, sequence := api.Key(report.GetKey()), report.GetSequence()
+	key := api.Key(report.GetKey())
+	sequence := report.GetSequence()
 	s := n.ensureReports(key)
 	held, floor := s.issued.Load(), n.highest
 	if held != nil {
@@ -72,9 +74,10 @@ func (n *Node) applyReport(report *ocsv1.Report, sent *timestamppb.Timestamp, no
 		floor = 0
 	}
 	if sequence <= floor {
-		current := sequence == floor && held != nil && held.Active(now)
-		if !current && report.GetState() == ocsv1.ReportState_REPORT_STATE_ACTIVE && n.heeds(report) ||
-			sequence < floor && held != nil {
+		repeated := sequence == floor && held != nil && held.Active(now)
+		missed := !repeated && report.GetState() == ocsv1.ReportState_REPORT_STATE_ACTIVE && n.obeys(report)
+		wentBack := sequence < floor && held != nil
+		if missed || wentBack { // Ask ocsd to issue it again.
 			n.outbox.stale[key] = n.highest
 			n.wake()
 		}
@@ -97,6 +100,7 @@ func (k *keyReports) withdraw(now time.Time) {
 	}
 }
 
+// dropAllBut withdraws the reports that a snapshot lacks. mu is held.
 func (n *Node) dropAllBut(snapshot []*ocsv1.SyncResponse, now time.Time) {
 	kept := map[doic.Key]bool{}
 	for _, part := range snapshot {

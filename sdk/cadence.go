@@ -10,7 +10,8 @@ import (
 
 // maxPromptFlows is how many flows a node sends in every measurement, whether they matter
 // or not. Every replica takes in every flow, so a node with more sends the quiet ones
-// once in api.MaxSpan: those whose key has no report, no capacity and no shortage.
+// once in api.MaxSpan: those whose key has no report, no policy with a capacity, and no
+// requests that a limiter has turned away.
 const maxPromptFlows = 200
 
 // rounds is the number of measurements in api.MaxSpan. Each has a part of the quiet flows.
@@ -18,6 +19,7 @@ const rounds = int(api.MaxSpan / api.MeasurementInterval)
 
 // A cadence says when a flow's counts are sent.
 type cadence struct {
+	// round is the measurement in which the flow is sent while it is quiet.
 	round int
 	// spanned is set while ocsd expects the next counts in the flow's round only.
 	spanned bool
@@ -29,14 +31,14 @@ type cadence struct {
 // measurement. mu is held.
 func (n *Node) measureFlows(began, now time.Time) (flows []*ocsv1.Flow) {
 	n.round = (n.round + 1) % rounds
-	sparing := n.takesSpans && n.flows.Len() > maxPromptFlows && !began.IsZero()
-	var matters map[doic.Key]bool
-	if sparing {
-		matters = n.keysThatMatter()
+	batching := n.takesSpans && n.flows.Len() > maxPromptFlows && !began.IsZero()
+	var prompt map[doic.Key]bool
+	if batching {
+		prompt = n.keysToSendPromptly()
 	}
 	for f := range n.flows.All() {
 		c := &f.cadence
-		quiet := sparing && !matters[f.key]
+		quiet := batching && !prompt[f.key]
 		from, held := began, !c.heldSince.IsZero()
 		if held {
 			from = c.heldSince
@@ -59,13 +61,14 @@ func (n *Node) measureFlows(began, now time.Time) (flows []*ocsv1.Flow) {
 	return flows
 }
 
-func (n *Node) keysThatMatter() map[doic.Key]bool {
-	matters := map[doic.Key]bool{}
+// keysToSendPromptly tells for each key whether the controller may be about to act on it.
+func (n *Node) keysToSendPromptly() map[doic.Key]bool {
+	prompt := map[doic.Key]bool{}
 	for f := range n.flows.All() {
-		known, seen := matters[f.key]
-		if short := f.limited.Load() != f.measured.limited; !seen || short && !known {
-			matters[f.key] = short || n.reportsOf(f.key) != nil || n.advisor.hasCapacity(f.key)
+		known, seen := prompt[f.key]
+		if limited := f.limited.Load() != f.measured.limited; !seen || limited && !known {
+			prompt[f.key] = limited || n.reportsOf(f.key) != nil || n.advisor.hasCapacity(f.key)
 		}
 	}
-	return matters
+	return prompt
 }

@@ -27,7 +27,10 @@ func (t *Transaction) decide(now time.Time, request *Request, candidates []Candi
 		return noCandidate
 	}
 	var r routing
-	r.now, r.clock, r.request, r.candidates = now, t.node.clock(now), request, candidates
+	r.now = now
+	r.clock = t.node.clock(now)
+	r.request = request
+	r.candidates = candidates
 	r.client, r.clientRealm = t.origin(request)
 	t.serving = candidates[0].Peer == t.node.self
 	t.takeTurn(&r)
@@ -44,7 +47,8 @@ func (t *Transaction) decide(now time.Time, request *Request, candidates []Candi
 		t.moveTo(path.host.flow)
 	}
 
-	r.callersMode, r.mode = mode, mode
+	r.callersMode = mode
+	r.mode = mode
 	by, verdict := t.enter(&r, first, &path)
 	if by == nil && (verdict == limiter.Sent || r.mode == limiter.SendAnyway) {
 		t.countObserved(&r, verdict)
@@ -83,7 +87,8 @@ func (t *Transaction) findOtherWay(r *routing, first int, report *keyReports, ve
 			t.moveTo(full.hostFlow)
 		}
 	}
-	t.place, t.heldFor = full.place, r.candidates[full.candidate].Peer
+	t.place = full.place
+	t.heldFor = r.candidates[full.candidate].Peer
 	if full.verdict == limiter.Brief {
 		t.contend(r, turns.Brief)
 	} else {
@@ -105,7 +110,8 @@ type routing struct {
 	candidates  []Candidate
 	client      name
 	clientRealm []byte
-	// mode is how the latest limiter was asked: as the caller can, unless that hop is only observed.
+	// callersMode says whether the caller can hold a request. mode is what the last limiter
+	// was asked with: the same, or SendAnyway if that hop is only observed.
 	mode, callersMode limiter.Mode
 }
 
@@ -119,17 +125,20 @@ func (p *pathAbatements) loss() float64 { return max(p.host.loss, p.peer.loss) }
 
 func (t *Transaction) findPathAbatements(r *routing, candidate int, path *pathAbatements) {
 	n, to := t.node, r.candidates[candidate].Peer
-	if about := (&subject{doic.Host, t.app, to.name}); r.realmRouted() || r.candidates[candidate].Server && n.findReports(about) != nil {
-		// The client cannot know which host it will be.
-		t.findAbatement(r.now, &path.host, about, r.client, r.clientRealm, 0)
+	host := &subject{doic.Host, t.app, to.name}
+	if r.realmRouted() || r.candidates[candidate].Server && n.findReports(host) != nil {
+		// The client cannot know which host it will be, so it has abated nothing for it.
+		t.findAbatement(r.now, &path.host, host, r.client, r.clientRealm, 0)
 	}
-	if about := (&subject{doic.Peer, t.app, to.name}); to != n.self && n.findReports(about) != nil {
-		t.findAbatement(r.now, &path.peer, about, n.identity, n.realm.bytes, 0)
+	peer := &subject{doic.Peer, t.app, to.name}
+	if to != n.self && n.findReports(peer) != nil {
+		t.findAbatement(r.now, &path.peer, peer, n.identity, n.realm.bytes, 0)
 	}
 }
 
 func (t *Transaction) findAbatement(now time.Time, a *abatement, about *subject, client name, clientRealm []byte, features doic.Feature) {
-	a.reports, a.flow = t.node.findReports(about), t.flow(now, about, client, clientRealm)
+	a.reports = t.node.findReports(about)
+	a.flow = t.flow(now, about, client, clientRealm)
 	a.compute(now, features)
 }
 
@@ -140,13 +149,14 @@ func (t *Transaction) findEndAbatements(r *routing, destination, own *abatement)
 	if r.realmRouted() {
 		about.name = t.node.name(r.request.DestinationRealm)
 	} else {
-		about.kind, about.name = doic.Host, t.node.name(r.request.DestinationHost)
+		about.kind = doic.Host
+		about.name = t.node.name(r.request.DestinationHost)
 	}
-	handed := t.features
+	destinationFeatures := t.features
 	if r.request.HostRemoved {
-		handed = 0
+		destinationFeatures = 0
 	}
-	t.findAbatement(r.now, destination, &about, r.client, r.clientRealm, handed)
+	t.findAbatement(r.now, destination, &about, r.client, r.clientRealm, destinationFeatures)
 	if t.from != nil {
 		features := t.features
 		if features&doic.FeaturePeerReport == 0 {
@@ -163,9 +173,9 @@ func (t *Transaction) admit(r *routing, path *pathAbatements) *keyReports {
 	t.findEndAbatements(r, &destination, &own)
 	ends := [...]*abatement{&destination, &own}
 	for _, a := range ends {
-		t.abated = max(t.abated, a.handed)
+		t.abated = max(t.abated, a.byClient)
 		if !a.byRate {
-			t.withheld = max(t.withheld, a.handed)
+			t.withheld = max(t.withheld, a.byClient)
 		}
 	}
 	t.keepFlows(r, &destination, &own, path)
@@ -188,10 +198,13 @@ func (t *Transaction) admit(r *routing, path *pathAbatements) *keyReports {
 	return nil
 }
 
+// keepFlows remembers the flows in which the request's answer or refusal will be counted.
 func (t *Transaction) keepFlows(r *routing, destination, own *abatement, path *pathAbatements) {
-	t.hostFlow, t.peerFlow = destination.flow, own.flow
+	t.hostFlow = destination.flow
+	t.peerFlow = own.flow
 	if r.realmRouted() {
-		t.hostFlow, t.realmFlow = path.host.flow, destination.flow
+		t.hostFlow = path.host.flow
+		t.realmFlow = destination.flow
 	}
 }
 
@@ -206,7 +219,8 @@ func (t *Transaction) realmReportsLoss(r *routing) bool {
 	return report.onWire(r.now) && !report.ended() && !report.offersRate
 }
 
-// enter sends the request down its first path, unless a report or the limiter is against it.
+// enter tries the request's first path. It returns the report that stops it there, or
+// else the verdict of the limiter.
 func (t *Transaction) enter(r *routing, candidate int, path *pathAbatements) (*keyReports, limiter.Verdict) {
 	if path.peer.flow != nil {
 		path.peer.flow.offer(t.withheld, path.peer.algorithm)
@@ -221,6 +235,7 @@ func (t *Transaction) enter(r *routing, candidate int, path *pathAbatements) (*k
 	return nil, t.passLimiter(r, r.candidates[candidate].Peer)
 }
 
+// shed counts the request as refused for overload, and returns that decision.
 func (t *Transaction) shed(cause Cause, key doic.Key) Decision {
 	t.counted = true
 	for _, f := range [...]*flow{t.hostFlow, t.realmFlow, t.peerFlow} {

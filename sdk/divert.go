@@ -25,7 +25,9 @@ func (r *routing) pick(random func() float64) int {
 	point, last := random()*total, 0
 	for i := range r.candidates {
 		if weight := r.weight(i, standby); weight > 0 {
-			if point, last = point-weight, i; point < 0 {
+			point -= weight
+			last = i
+			if point < 0 {
 				break
 			}
 		}
@@ -37,7 +39,8 @@ func (r *routing) pickByAffinity(standby bool) int {
 	best, highest := 0, 0.0
 	for i := range r.candidates {
 		if score := r.weight(i, standby) * r.candidates[i].Affinity; score > highest {
-			best, highest = i, score
+			best = i
+			highest = score
 		}
 	}
 	return best

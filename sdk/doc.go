@@ -12,4 +12,17 @@
 // It removes from every message the AVPs for which [doic.IsOverloadAVP] holds,
 // hands them to the transaction, and appends what that gives back. Package
 // godiameter does all this for programs built on go-diameter.
+//
+// # How it works
+//
+// A node has three tables, which a message's path reads without a lock: the reports of
+// each key, the peers, and the flows. A flow counts one client's requests under one key.
+//
+// Decide applies the reports first. It takes into account what a DOIC client has abated
+// already, and abates the rest. It then asks the next hop's limiter for room. A request
+// that either of them stops is diverted if another candidate can take it; otherwise it
+// is refused, or held briefly if it only lacks room.
+//
+// Run carries state both ways. [Node.Apply] puts ocsd's reports into the tables, and
+// [Node.Poll] collects the flows' counts and the reports that were learned from answers.
 package sdk

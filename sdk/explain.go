@@ -43,7 +43,7 @@ func (n *Node) Explain(now time.Time, request *Request, candidates []Candidate) 
 	}
 	var destination, own abatement
 	t.findEndAbatements(&r, &destination, &own)
-	abated := add(&own, -1, add(&destination, -1, max(destination.handed, own.handed)))
+	abated := add(&own, -1, add(&destination, -1, max(destination.byClient, own.byClient)))
 	for i := range candidates {
 		var path pathAbatements
 		t.findPathAbatements(&r, i, &path)
@@ -53,15 +53,17 @@ func (n *Node) Explain(now time.Time, request *Request, candidates []Candidate) 
 }
 
 func (a *abatement) effect(candidate int, earlier float64) Effect {
-	e := Effect{Key: a.reports.key, Candidate: candidate, Client: a.handed, Node: doic.Residual(earlier, a.loss)}
+	e := Effect{Key: a.reports.key, Candidate: candidate, Client: a.byClient, Node: doic.Residual(earlier, a.loss)}
 	if r := a.reports.issued.Load(); r != nil {
 		e.Automatic = r.advisory
 	}
 	if r := a.issuedRate; r != nil {
-		e.Rate, e.HasRate = r.shareOf(a.flow.client).rate, true
+		e.Rate = r.shareOf(a.flow.client).rate
+		e.HasRate = true
 	}
 	if l := a.learnedRate; l != nil && (!e.HasRate || l.Report.Rate < e.Rate) {
-		e.Rate, e.HasRate = l.Report.Rate, true
+		e.Rate = l.Report.Rate
+		e.HasRate = true
 	}
 	return e
 }

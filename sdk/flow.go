@@ -23,7 +23,8 @@ const (
 	neverSwept = ^uint64(0)
 )
 
-// A flow counts the requests of one client that one key covers.
+// A flow counts the requests of one client that one key covers. Its names never change.
+// Its counters only rise, without a lock; a measurement sends how far they have moved.
 type flow struct {
 	key                       doic.Key
 	client, clientRealm, from string
@@ -34,8 +35,9 @@ type flow struct {
 	offered, urgent, withheld, shed, limited, diverted, served, latency atomic.Uint64
 
 	// Under the node's mu.
-	cadence  cadence
-	swept    uint64 // offered, at the last sweep
+	cadence cadence
+	swept   uint64 // offered, at the last sweep
+	// measured has the counters as they were last sent.
 	measured struct{ offered, urgent, withheld, shed, limited, diverted, served, latency uint64 }
 }
 
@@ -65,12 +67,12 @@ func (t *Transaction) newFlow(now time.Time, hash uint64, about *subject, client
 		limit = math.MaxInt
 	}
 	if n.flows.Len() >= limit && !n.sweepDue(now) {
-		return &n.spill
+		return &n.overflow
 	}
 	key, valid := about.key()
 	canonical, err := doic.ParseName(string(client.bytes))
 	if !valid || err != nil {
-		return &n.spill
+		return &n.overflow
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -79,7 +81,7 @@ func (t *Transaction) newFlow(now time.Time, hash uint64, about *subject, client
 		return f
 	}
 	if n.flows.Len() >= limit {
-		return &n.spill
+		return &n.overflow
 	}
 	f := &flow{key: key, client: canonical, swept: neverSwept}
 	f.cadence.round = n.flows.Len() % rounds
@@ -111,13 +113,14 @@ func (f *flow) serve(latency time.Duration) {
 	}
 }
 
-// idle reports whether nothing was offered since it was last asked.
+// idle reports whether nothing was offered since the last sweep, and begins the next period.
 func (f *flow) idle() bool { return since(&f.swept, &f.offered) == 0 }
 
 // measure returns the counts since the last call, or nil if there are none.
 func (f *flow) measure() *ocsv1.Flow {
 	m := &f.measured
-	offered, served := since(&m.offered, &f.offered), since(&m.served, &f.served)
+	offered := since(&m.offered, &f.offered)
+	served := since(&m.served, &f.served)
 	if offered == 0 && served == 0 {
 		return nil
 	}

@@ -27,7 +27,8 @@ func (t *Transaction) DecideOrHold(now time.Time, request *Request, candidates [
 // on another goroutine.
 func (t *Transaction) Hold(now time.Time, maxWait time.Duration, w Waiter) {
 	t.waiter = w
-	t.place.Value, t.place.MaxWait = t, maxWait
+	t.place.Value = t
+	t.place.MaxWait = maxWait
 	t.place.Hold(t.node.clock(now))
 }
 
@@ -43,7 +44,9 @@ func (p *Peer) Release(now time.Time) (holding bool) {
 		}
 		t := held.Value
 		if sent {
-			t.to, t.sentAt, t.inFlight = p, clock, true
+			t.to = p
+			t.sentAt = clock
+			t.inFlight = true
 			p.node.turns.Passed(clock, t.turn)
 			t.release(now, t.held)
 		} else {

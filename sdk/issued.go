@@ -76,7 +76,9 @@ func (r *issued) reportFor(client string, asRate bool) doic.Report {
 		return doic.Report{Type: report.Type, Sequence: report.Sequence}
 	case report.HasRate:
 		s := r.shareOf(client)
-		report.Reduction, report.Rate, report.HasRate = s.reduction, s.rate, asRate
+		report.Reduction = s.reduction
+		report.Rate = s.rate
+		report.HasRate = asRate
 	}
 	return report
 }
@@ -96,7 +98,7 @@ func (n *Node) newIssued(held *issued, report *ocsv1.Report, sent *timestamppb.T
 	}
 	var r *issued
 	switch {
-	case !n.heeds(report):
+	case !n.obeys(report):
 		r = held.end(now, now)
 	case report.GetState() == ocsv1.ReportState_REPORT_STATE_ACTIVE:
 		r = n.activeIssued(report, sent, now)
@@ -105,12 +107,14 @@ func (n *Node) newIssued(held *issued, report *ocsv1.Report, sent *timestamppb.T
 	}
 	r.heldUntil = n.clock(r.until) + r.Report.Validity + doic.Linger
 	r.previous = held.Report.Sequence
-	r.Report.Type, r.Report.Sequence = api.Key(report.GetKey()).Type, report.GetSequence()
+	r.Report.Type = api.Key(report.GetKey()).Type
+	r.Report.Sequence = report.GetSequence()
 	return r
 }
 
-// heeds reports whether the node takes any notice of a report.
-func (n *Node) heeds(report *ocsv1.Report) bool {
+// obeys reports whether a report counts at this node. One that is merely observed does not,
+// nor does a purely automatic one while protection is off or only observes.
+func (n *Node) obeys(report *ocsv1.Report) bool {
 	switch report.GetState() {
 	case ocsv1.ReportState_REPORT_STATE_ACTIVE:
 		protection := n.protection.Load().ofKey(api.Key(report.GetKey()))
@@ -150,6 +154,7 @@ func (n *Node) activeIssued(report *ocsv1.Report, sent *timestamppb.Timestamp, n
 	return r
 }
 
+// divide fills in this node's part of a rate, and of each client's share.
 func (n *Node) divide(r *issued, division *ocsv1.Division) {
 	rate := float64(r.Report.Rate)
 	r.allotment = n.allotment(division.GetNodes(), rate)

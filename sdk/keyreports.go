@@ -10,16 +10,18 @@ import (
 )
 
 // keyReports holds the reports of one key: the one that ocsd issued, and those
-// learned from servers. Both are replaced whole, so readers need no lock.
+// learned from servers. Both are replaced whole under the node's lock, so readers need none.
 type keyReports struct {
 	key     doic.Key
 	issued  atomic.Pointer[issued]
 	learned atomic.Pointer[learnedSet]
 
-	// The times are on the node's clock. silentSince is that of the first answer
-	// without DOIC from a server that spoke it, or 0.
-	source                    atomic.Uint32
-	stampedUntil, silentSince atomic.Int64
+	// source says whose report clients are sent, as source.go decides from the answers.
+	source atomic.Uint32
+	// stampedUntil is when, on the node's clock, the last client forgets a number of ocsd's.
+	stampedUntil atomic.Int64
+	// silentSince is when a server that spoke DOIC first answered without it, or 0.
+	silentSince atomic.Int64
 
 	loss  lossLimit
 	total rateLimit // for this node's part of an issued rate
@@ -61,13 +63,14 @@ func (k *keyReports) prune(now time.Time) bool {
 	return k.issued.Load() == nil && k.learned.Load() == nil
 }
 
-// A learned is a report received from a server, here or by another node.
+// A learned is a report received from a server, here or by another node. It never changes
+// once it is in a table. The report that replaces it takes over its bucket.
 type learned struct {
 	doic.Entry
-	reporter string // set for a direct peer's realm report, which is not forwarded
-	target   string // set for a rate
-	owner    *Peer  // against whose limit it counts; nil if it came from ocsd
-	rate     float64
+	reporter string  // set for a direct peer's realm report, which is not forwarded
+	target   string  // set for a rate
+	owner    *Peer   // against whose limit it counts; nil if it came from ocsd
+	rate     float64 // this node's part of the report's rate
 	bucket   *rateLimit
 }
 

@@ -19,7 +19,7 @@ type provenance uint8
 const (
 	fromServer provenance = iota
 	fromOcsd
-	fromNobody // the host or realm is no valid name
+	fromInvalidName // the host or realm is no valid name
 )
 
 // learn takes in a trusted report. target is whom a rate would be addressed to.
@@ -32,7 +32,7 @@ func (t *Transaction) learn(now time.Time, about *subject, reporter, target stri
 	if s == nil {
 		if _, valid := about.key(); !valid {
 			t.ignore(ignoredInvalid)
-			return fromNobody
+			return fromInvalidName
 		}
 	}
 	// An end need not say which algorithm it ends.
@@ -58,7 +58,8 @@ func (t *Transaction) receive(now time.Time, s *keyReports, about *subject, repo
 		}
 	}
 	key, _ := about.key()
-	n, id := t.node, api.LearnedID{Key: key, Reporter: reporter, Target: target}
+	n := t.node
+	id := api.LearnedID{Key: key, Reporter: reporter, Target: target}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.sweep(now)
@@ -121,7 +122,8 @@ func (n *Node) applyLearned(report *ocsv1.LearnedReport, sent *timestamppb.Times
 		case !held.Accepts(next.Report.Sequence, now):
 			return
 		}
-		next.owner, next.bucket = held.owner, held.bucket
+		next.owner = held.owner
+		next.bucket = held.bucket
 	}
 	if next.Forgotten(now) {
 		return

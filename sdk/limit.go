@@ -24,14 +24,17 @@ func (t *Transaction) passLimiter(r *routing, to *Peer) limiter.Verdict {
 		to.unprotected.sent.Add(1)
 		fallthrough
 	default:
-		t.to, t.sentAt = to, r.clock
+		t.to = to
+		t.sentAt = r.clock
 		return limiter.Sent
 	}
 	class := limiter.Class{Priority: uint8(t.priority), Modest: t.modest, OverShare: t.overShare, Standing: t.turn.Standing}
 	t.place = place{Key: t.limiterKey(r, to), Rank: class.Rank(), Order: t.turn.Position}
 	verdict := to.hop.Admit(r.clock, &t.place, r.mode)
 	if verdict == limiter.Sent || r.mode == limiter.SendAnyway {
-		t.to, t.sentAt, t.inFlight = to, r.clock, true
+		t.to = to
+		t.sentAt = r.clock
+		t.inFlight = true
 	}
 	return verdict
 }
@@ -59,8 +62,8 @@ func (t *Transaction) leaveLimiter(now time.Duration, outcome limiter.Outcome) {
 	}
 }
 
-// outcomeOf takes for a sign of load only the codes that an overloaded server gives
-// (RFC 7683 section 8). Any other is a verdict on the request, like an unknown user.
+// outcomeOf tells the limiter what a result means. Only the codes that an overloaded server
+// gives are a sign of load (RFC 7683 section 8). Any other, such as an unknown user, is not.
 func outcomeOf(result uint32) limiter.Outcome {
 	switch result {
 	case wire.ResultTooBusy:
@@ -95,8 +98,8 @@ func (t *Transaction) countDiverted(from *Peer, at *place, hostFlow *flow) {
 	t.countAtHost(from, at, hostFlow)
 }
 
-// countAtHost counts a realm-routed request against the next hop's own host, unless it
-// is a realm behind that one which is short of room.
+// countAtHost counts a realm-routed request against the next hop's own host, unless
+// the limiter that stopped it is that of a realm further away.
 func (t *Transaction) countAtHost(next *Peer, at *place, hostFlow *flow) {
 	if t.realmFlow != nil && at.Key.Target.Type == doic.Host && at.Key.Target.Name == next.canonical {
 		countLimited(hostFlow, at)

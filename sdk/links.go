@@ -22,7 +22,8 @@ func (n *Node) SetLinks(links []*ocsv1.Link) {
 	n.noteCut(cut)
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.outbox.links, n.outbox.linksChanged = list, true
+	n.outbox.links = list
+	n.outbox.linksChanged = true
 }
 
 // shareRoutes lists each set of routes once, if the links would otherwise be large.
@@ -42,7 +43,8 @@ func shareRoutes(links []*ocsv1.Link) *ocsv1.Links {
 	shared := &ocsv1.Links{RouteSets: sets.list}
 	for i, link := range links {
 		link = shallowCopy(link)
-		link.Routes, link.RouteSet = nil, numbers[i]
+		link.Routes = nil
+		link.RouteSet = numbers[i]
 		shared.Links = append(shared.Links, link)
 	}
 	return shared

@@ -53,7 +53,7 @@ type Config struct {
 	// Identity and Realm are the node's Origin-Host and Origin-Realm.
 	Identity, Realm string
 	Protection      Protection
-	// Logger hears of changes of state. The default is slog.Default.
+	// Logger gets a line for each change of state. The default is slog.Default.
 	Logger *slog.Logger
 	// Random returns a number in [0, 1). Set it to make a simulation repeatable.
 	Random func() float64
@@ -72,6 +72,7 @@ type Config struct {
 // A Node is the overload state of one Diameter node. It is safe for concurrent
 // use, and apart from Run and Wait it does no I/O and starts no goroutine.
 type Node struct {
+	// These are set by NewNode and never change.
 	identity, realm name
 	selective       bool
 	log             *slog.Logger
@@ -79,13 +80,14 @@ type Node struct {
 	seed            uint64
 	epoch           time.Time
 	self            *Peer
-	news            chan struct{} // wakes Run
+	updates         chan struct{} // tells Run that the outbox has something urgent
 
+	// overrides has its own lock, under which protection is replaced.
 	overrides  overrides
 	protection atomic.Pointer[protections]
 	traces     traces
 
-	// Read without a lock on a message's path; written under mu.
+	// A message's path reads these without a lock. The tables and ruleSets change under mu.
 	reports     table.Table[keyReports]
 	flows       table.Table[flow]
 	peers       table.Table[Peer]
@@ -96,21 +98,23 @@ type Node struct {
 	ignored     [ignoredReasons]atomic.Uint64
 	ignoredLogs [ignoredReasons]logthrottle.Throttle
 	cutLog      logthrottle.Throttle
-	spill       flow // counts what no flow could be made for
+	overflow    flow // counts the requests that have no flow: a name is invalid, or flows is full
 
+	// Each of these guards itself, and may be used with or without mu.
 	advisor  advisor
 	turns    turns.Keeper
 	outcomes outcomes
 
+	// mu guards the fields below. A message takes it only to add a flow or to learn a report.
 	mu       sync.Mutex
-	partial  []*ocsv1.SyncResponse // the start of an update
-	revision int64
-	highest  uint64 // sequence number from ocsd
+	partial  []*ocsv1.SyncResponse // the messages of an update that is not yet whole
+	revision int64                 // of the last update that was applied
+	highest  uint64                // the highest sequence number that ocsd has sent
 	outbox   outbox
-	measured time.Time
-	// takesSpans says that ocsd lets quiet flows wait for their round.
+	measured time.Time // when the last measurement ended
+	// takesSpans says that ocsd accepts counts that span several measurements.
 	takesSpans bool
-	round      int
+	round      int // of the last measurement, from 0 to rounds-1
 	// baselinesSent is when a measurement last had the limiters' baselines.
 	baselinesSent time.Time
 }
@@ -131,9 +135,10 @@ func NewNode(config Config) (*Node, error) {
 		traces:    traces{enabled: config.Traces},
 		log:       config.Logger,
 		random:    config.Random,
-		// 1970 on the monotonic clock: simulated times come after it, and repeat.
-		epoch: now.Add(-time.Duration(now.UnixNano())),
-		news:  make(chan struct{}, 1),
+		// The epoch is 1970 with a monotonic reading. So the node's clock never steps, and a
+		// simulated time gives the same clock in every run.
+		epoch:   now.Add(-time.Duration(now.UnixNano())),
+		updates: make(chan struct{}, 1),
 		outbox: outbox{
 			unconfirmed:  map[api.LearnedID]time.Time{},
 			stale:        map[doic.Key]uint64{},
@@ -148,7 +153,8 @@ func NewNode(config Config) (*Node, error) {
 	}
 	n.seed = uint64(n.random() * math.MaxInt64)
 	// SourceID is spelled as in the capabilities exchange (RFC 8581 section 7.1).
-	n.identity, n.realm = n.name([]byte(config.Identity)), n.name([]byte(realm))
+	n.identity = n.name([]byte(config.Identity))
+	n.realm = n.name([]byte(realm))
 	n.load.Store(unknownLoad)
 	n.SetProtection(config.Protection)
 	n.self = n.NewPeer(PeerConfig{Identity: config.Identity, Realm: realm, AcceptReports: AcceptNone})

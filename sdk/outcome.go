@@ -15,7 +15,7 @@ const (
 	// maxOutcomeBytes bounds the outcomes of one measurement, to about 3,000. Further
 	// failures still count, for no host or client in particular.
 	maxOutcomeBytes = 300 << 10
-	// outcomeBytes is the most that one takes in a message, beside its names.
+	// outcomeBytes is the most that an outcome takes in a message, beside its names.
 	outcomeBytes = 48
 )
 
@@ -53,7 +53,7 @@ func (t *Transaction) findUnroutedFlows(now time.Time, request *Request) {
 		about := &subject{kind, t.app, name}
 		// Names that lead nowhere must leave room for those that protection needs.
 		if n.flows.Len() >= maxFlows/2 && n.findFlow(table.Mix(about.hash(), client.hash), about, client) == nil {
-			return &n.spill
+			return &n.overflow
 		}
 		return t.flow(now, about, client, clientRealm)
 	}
@@ -84,8 +84,8 @@ func (t *Transaction) noteResult(answer *Answer) {
 	}
 }
 
-// failureOf tells the results that say nothing about the request itself. Any other is the
-// server's verdict, such as an unknown user, and so the request was served.
+// failureOf returns the failure that a result stands for. Any other result is the server's
+// verdict on the request, such as an unknown user, and so the request was served.
 func failureOf(result uint32) ocsv1.Failure {
 	switch {
 	case result == wire.ResultTooBusy:
@@ -106,7 +106,7 @@ type outcome struct {
 	unrouted, experimental bool
 }
 
-// outcomes counts them from one measurement to the next. A request that succeeds never
+// outcomes counts outcomes from one measurement to the next. A request that succeeds never
 // comes here. The map keeps its room, so counting allocates nothing once it has grown.
 type outcomes struct {
 	mu     sync.Mutex
@@ -131,7 +131,7 @@ func (c *outcomes) add(o outcome, host *flow, others ...*flow) {
 }
 
 func (c *outcomes) addTo(f *flow, o outcome) bool {
-	if f == nil || f.client == "" { // The spill flow has no names.
+	if f == nil || f.client == "" { // The overflow flow has no names.
 		return false
 	}
 	o.flow = f

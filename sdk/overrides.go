@@ -11,7 +11,7 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-// expiryInterval is how late an override may end.
+// expiryInterval is how often the node looks for overrides that have run out.
 const expiryInterval = 250 * time.Millisecond
 
 // Maintenance is what operators have taken out of service. Its maps are by canonical
@@ -71,7 +71,8 @@ func (n *Node) applyOverrides(now time.Time, message *ocsv1.SyncResponse) {
 	}
 	changed := o.next != nil && !message.GetMore()
 	if changed {
-		o.inForce, o.next = o.next, nil
+		o.inForce = o.next
+		o.next = nil
 	}
 	if expired := o.expire(now); changed || expired {
 		n.obeyOverrides()
@@ -85,7 +86,7 @@ func (o *overrides) expire(now time.Time) bool {
 	return len(o.inForce) < before
 }
 
-// expireOverrides ends them on time even while ocsd is away, until ctx ends.
+// expireOverrides ends overrides on time even while ocsd is away, until ctx ends.
 func (n *Node) expireOverrides(ctx context.Context) {
 	for o := &n.overrides; wait.For(ctx, expiryInterval); {
 		o.mu.Lock()
@@ -96,9 +97,9 @@ func (n *Node) expireOverrides(ctx context.Context) {
 	}
 }
 
-// goOnWithOverrides tells a program that waits for its first Maintenance that ocsd is
+// startWithoutOcsd tells a program that waits for its first Maintenance that ocsd is
 // out of reach.
-func (n *Node) goOnWithOverrides() {
+func (n *Node) startWithoutOcsd() {
 	n.overrides.mu.Lock()
 	defer n.overrides.mu.Unlock()
 	n.obeyOverrides()

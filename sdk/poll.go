@@ -24,10 +24,10 @@ const (
 	maxFlowBytes         = 3 << 20
 )
 
-// An outbox is what ocsd has yet to hear.
+// An outbox is what has yet to be sent to ocsd. The node's lock guards it.
 type outbox struct {
-	unconfirmed  map[api.LearnedID]time.Time // when to send it next
-	stale        map[doic.Key]uint64
+	unconfirmed  map[api.LearnedID]time.Time // learned reports that ocsd has not sent back, and when to send each again
+	stale        map[doic.Key]uint64         // reports whose numbers went back, and the number to exceed
 	filterCounts map[filterRule]*ocsv1.FilterCount
 	links        *ocsv1.Links
 	linksChanged bool
@@ -43,10 +43,11 @@ type outbox struct {
 func (n *Node) Poll(now time.Time) *ocsv1.SyncRequest {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	message := n.takeNews(now)
+	message := n.takeUpdates(now)
 	message.Measurement = n.measure(now)
 	if n.outbox.linksChanged {
-		message.Links, n.outbox.linksChanged = n.outbox.links, false
+		message.Links = n.outbox.links
+		n.outbox.linksChanged = false
 	}
 	for _, count := range n.outbox.filterCounts {
 		message.FilterCounts = append(message.FilterCounts, count)
@@ -56,16 +57,16 @@ func (n *Node) Poll(now time.Time) *ocsv1.SyncRequest {
 	return message
 }
 
-// wake has Run send the news at once.
+// wake has Run send what takeUpdates returns, without waiting for the next measurement.
 func (n *Node) wake() {
 	select {
-	case n.news <- struct{}{}:
+	case n.updates <- struct{}{}:
 	default:
 	}
 }
 
-// takeNews returns what should not wait for the next measurement. mu is held.
-func (n *Node) takeNews(now time.Time) *ocsv1.SyncRequest {
+// takeUpdates returns what should not wait for the next measurement. mu is held.
+func (n *Node) takeUpdates(now time.Time) *ocsv1.SyncRequest {
 	message := &ocsv1.SyncRequest{Time: timestamppb.New(now), AppliedRevision: n.revision}
 	for id, due := range n.outbox.unconfirmed {
 		if len(message.Learned) == maxLearnedPerMessage {
@@ -82,9 +83,11 @@ func (n *Node) takeNews(now time.Time) *ocsv1.SyncRequest {
 		message.Stale = append(message.Stale, &ocsv1.StaleReport{Key: api.ProtoKey(key), Above: above})
 	}
 	clear(n.outbox.stale)
-	message.Abilities, n.outbox.abilities = n.outbox.abilities, nil
+	message.Abilities = n.outbox.abilities
+	n.outbox.abilities = nil
 	if n.outbox.configurationChanged {
-		message.Configuration, n.outbox.configurationChanged = n.outbox.configuration, false
+		message.Configuration = n.outbox.configuration
+		n.outbox.configurationChanged = false
 	}
 	message.Traced = n.takeTraced()
 	return message

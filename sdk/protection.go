@@ -114,7 +114,9 @@ func (c *unprotectedCounts) end(latency time.Duration, outcome limiter.Outcome) 
 
 // take returns the counts since the last call under Application-Id 0, or nil without any.
 func (c *unprotectedCounts) take(p *Peer) *ocsv1.ServerLoad {
-	sent, answered, latency := c.sent.Swap(0), c.answered.Swap(0), time.Duration(c.latency.Swap(0))
+	sent := c.sent.Swap(0)
+	answered := c.answered.Swap(0)
+	latency := time.Duration(c.latency.Swap(0))
 	if sent+answered == 0 {
 		return nil
 	}

@@ -17,8 +17,8 @@ import (
 const (
 	// silence is how long a quiet replica is waited for.
 	silence = 3 * api.Heartbeat
-	// minNewsGap batches the news, should a server renumber every answer.
-	minNewsGap = 10 * time.Millisecond
+	// minUpdateGap batches the updates, should a server renumber every answer.
+	minUpdateGap = 10 * time.Millisecond
 
 	minRetry = 50 * time.Millisecond
 	maxRetry = time.Second
@@ -49,18 +49,20 @@ func (n *Node) Run(ctx context.Context, c Connection) error {
 		err := n.sync(ctx, one)
 		n.endTraces()
 		if n.connected.Swap(false) {
-			delay, failures = minRetry, 0
+			delay = minRetry
+			failures = 0
 		}
 		if ctx.Err() != nil {
 			return nil // This is how Run ends.
 		}
-		if failures++; failures <= len(c.Endpoints) {
+		failures++
+		if failures <= len(c.Endpoints) {
 			n.log.Warn("no connection to ocsd; going on with the last reports", "endpoint", c.Endpoints[i], "error", err)
 		} else {
 			delay = min(2*delay, maxRetry)
 		}
 		if failures == len(c.Endpoints) {
-			n.goOnWithOverrides()
+			n.startWithoutOcsd()
 		}
 		if !wait.For(ctx, delay/2+rand.N(delay/2)) {
 			return nil
@@ -128,12 +130,15 @@ func (n *Node) hello(now time.Time) *ocsv1.SyncRequest {
 }
 
 // send feeds the stream until it fails. Recv then tells why.
+//
+// Updates go at once, but at least minUpdateGap apart. A measurement goes on each tick,
+// unless the node is idle: then one goes for each heartbeat, or to confirm a revision.
 func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncRequest) {
 	ticker := time.NewTicker(api.MeasurementInterval)
 	defer ticker.Stop()
 	var measured time.Time
 	var confirmed int64 // the last revision that ocsd was told of
-	news, gap := n.news, (<-chan time.Time)(nil)
+	updates, gap := n.updates, (<-chan time.Time)(nil)
 	for message == nil || stream.Send(n.sendable(message)) == nil {
 		if message != nil {
 			confirmed = message.GetAppliedRevision()
@@ -143,24 +148,28 @@ func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncR
 		case <-ctx.Done():
 			return
 		case <-gap:
-			news = n.news
-		case <-news:
+			updates = n.updates
+		case <-updates:
 			n.mu.Lock()
-			message = n.takeNews(time.Now())
+			message = n.takeUpdates(time.Now())
 			n.mu.Unlock()
-			news, gap = nil, time.After(minNewsGap)
+			updates = nil
+			gap = time.After(minUpdateGap)
 		case <-ticker.C:
 			now := time.Now()
 			polled := n.Poll(now)
 			if !idle(polled) {
-				message, measured = polled, time.Time{} // The first idle one after it is sent too.
+				message = polled
+				measured = time.Time{} // The first idle one after it is sent too.
 			} else if polled.GetAppliedRevision() != confirmed || now.Sub(measured) >= api.Heartbeat-api.MeasurementInterval/2 {
-				message, measured = polled, now
+				message = polled
+				measured = now
 			}
 		}
 	}
 }
 
+// idle reports whether a message has nothing but its time and revision.
 func idle(m *ocsv1.SyncRequest) bool {
 	return m.GetLinks() == nil && m.GetAbilities() == nil && m.GetConfiguration() == nil && len(m.GetTraced()) == 0 &&
 		len(m.GetLearned())+len(m.GetStale())+len(m.GetFilterCounts())+

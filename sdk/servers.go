@@ -12,17 +12,17 @@ import (
 )
 
 const (
-	// maxBaselines keeps their part of a message under 600 KB, even with the longest names.
+	// maxBaselines keeps the baselines' part of a message under 600 KB, even with the longest names.
 	maxBaselines = 1024
-	// A limiter with fewer answers a second than minBaselineRate knows too little to teach.
+	// A limiter with fewer answers a second than minBaselineRate has no baseline worth sharing.
 	minBaselineRate = 1
 )
 
 // measureLimiters adds to a measurement how each next hop has coped, and now and then
 // what the limiters have learned. mu is held.
 func (n *Node) measureLimiters(now time.Time, m *ocsv1.Measurement) {
-	teach := now.Sub(n.baselinesSent).Abs() >= api.BaselineInterval
-	if teach {
+	withBaselines := now.Sub(n.baselinesSent).Abs() >= api.BaselineInterval
+	if withBaselines {
 		n.baselinesSent = now
 	}
 	clock := n.clock(now)
@@ -36,7 +36,7 @@ func (n *Node) measureLimiters(now time.Time, m *ocsv1.Measurement) {
 			m.Servers = append(m.Servers, load)
 		}
 		for _, l := range measured {
-			if teach && l.Rate >= minBaselineRate && l.Key != (limiter.Key{}) && len(m.Baselines) < maxBaselines {
+			if withBaselines && l.Rate >= minBaselineRate && l.Key != (limiter.Key{}) && len(m.Baselines) < maxBaselines {
 				m.Baselines = append(m.Baselines, protoBaseline(p.canonical, l))
 			}
 		}
@@ -56,8 +56,11 @@ func (p *Peer) serverLoads(now time.Duration, measured []limiter.Measurement) (l
 	}
 	for _, app := range applications {
 		load := sumLimiters(byApplication[app])
-		load.Name, load.Realm, load.ApplicationId = p.canonical, p.realm, uint32(app)
-		load.Direct, load.Load = p.direct.Load(), optionalLoad(p.currentLoad(now))
+		load.Name = p.canonical
+		load.Realm = p.realm
+		load.ApplicationId = uint32(app)
+		load.Direct = p.direct.Load()
+		load.Load = optionalLoad(p.currentLoad(now))
 		loads = append(loads, load)
 	}
 	return loads
@@ -78,7 +81,8 @@ func sumLimiters(measured []limiter.Measurement) *ocsv1.ServerLoad {
 		baseline += l.Baseline * time.Duration(l.Answered)
 	}
 	answers := time.Duration(max(load.GetAnswered(), 1))
-	load.Latency, load.Baseline = durationpb.New(latency/answers), durationpb.New(baseline/answers)
+	load.Latency = durationpb.New(latency / answers)
+	load.Baseline = durationpb.New(baseline / answers)
 	return load
 }
 

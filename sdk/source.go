@@ -29,7 +29,7 @@ func (k *keyReports) setSource(source uint32) {
 	}
 }
 
-// mayStamp reports whether a source leaves the wire to ocsd's report.
+// mayStamp reports whether ocsd's report may be stamped, that is, added to answers.
 func mayStamp(source uint32) bool { return source == sourceUnknown || source == sourceOcsd }
 
 // noteStamp remembers that a client is about to get ocsd's number.
@@ -61,6 +61,8 @@ func (t *Transaction) findSources(now time.Time, result uint32, o *origin) {
 	}
 }
 
+// hostSource returns whose host report clients get after this answer. speaks says whether
+// the answer had DOIC AVPs of the server's.
 func (t *Transaction) hostSource(now time.Time, host *keyReports, result uint32, speaks bool, o *origin) uint32 {
 	clock, source := t.node.clock(now), host.source.Load()
 	if o.ours[doic.Host] || host.stamped(clock) {

@@ -87,7 +87,8 @@ func (t *Transaction) algorithm(forwarded, selected doic.Feature, a, b *issued) 
 	active, rate := false, t.features&doic.FeatureRate != 0
 	for _, r := range [...]*issued{a, b} {
 		if r != nil && !r.ended() {
-			active, rate = true, rate && r.offersRate
+			active = true
+			rate = rate && r.offersRate
 		}
 	}
 	if rate && (active || selected&algorithms == doic.FeatureRate) {

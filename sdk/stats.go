@@ -59,7 +59,7 @@ func (n *Node) Stats(now time.Time) Stats {
 	stats := Stats{
 		Connected:  n.connected.Load(),
 		Flows:      n.flows.Len(),
-		Unmeasured: n.spill.offered.Load(),
+		Unmeasured: n.overflow.offered.Load(),
 		Ignored:    map[string]uint64{},
 	}
 	for reason, name := range ignoredNames {

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// maxTraces is above what ocsd allows, which replicas that are cut apart may each do.
+	// maxTraces is above ocsd's limit, since replicas that are cut apart may each reach that.
 	maxTraces = 32
 	// maxTracedSessions is how many of a subscriber's latest sessions a trace follows.
 	maxTracedSessions = 64
@@ -22,13 +22,13 @@ const (
 
 var sessionSeed = maphash.MakeSeed()
 
-// traces holds those that are running.
+// traces holds the traces that are running.
 type traces struct {
 	enabled bool
 	running atomic.Pointer[[]*Trace] // nil without any; replaced under the node's lock
 }
 
-// A Trace is an operator's wish to see some transactions. It is safe for concurrent use.
+// A Trace selects the transactions that an operator has asked to see. It is safe for concurrent use.
 type Trace struct {
 	node          *Node
 	id            uint64
@@ -43,7 +43,7 @@ type Trace struct {
 	skipped   uint64
 }
 
-// Traces returns those that are running, which are usually none. A program that has set
+// Traces returns the traces that are running, which are usually none. A program that has set
 // Config.Traces offers them each transaction as it ends.
 func (n *Node) Traces() []*Trace {
 	if running := n.traces.running.Load(); running != nil {
@@ -76,7 +76,8 @@ func (t *Trace) Wants(now time.Time, request []byte, hosts ...string) bool {
 	return false
 }
 
-// isOfSubscriber also knows the later requests of a session, which often name nobody.
+// isOfSubscriber reports whether a request names the subscriber, or belongs to a session
+// that did. The later requests of a session often name nobody.
 func (t *Trace) isOfSubscriber(m *wire.View) bool {
 	named := m.NamesSubscriber(t.subscriber)
 	if len(m.SessionID()) == 0 {
@@ -113,7 +114,9 @@ func (t *Trace) take() *ocsv1.TraceBatch {
 		return nil
 	}
 	batch := &ocsv1.TraceBatch{Id: t.id, Lines: t.lines, Skipped: t.skipped}
-	t.confirmed, t.lines, t.skipped = true, nil, 0
+	t.confirmed = true
+	t.lines = nil
+	t.skipped = 0
 	return batch
 }
 
@@ -140,7 +143,7 @@ func (n *Node) setTraces(wanted []*ocsv1.RunningTrace) {
 	n.wake()
 }
 
-// endTraces is for when the stream has ended, over which their end would have come.
+// endTraces stops all traces once the stream has ended, since nothing else would stop them.
 func (n *Node) endTraces() {
 	n.mu.Lock()
 	defer n.mu.Unlock()

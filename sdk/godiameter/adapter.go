@@ -68,7 +68,8 @@ func (a *Adapter) Handler(next diam.Handler) diam.Handler {
 		}
 		l := a.link(c)
 		var view wire.View
-		if view.Scan(b); view.IsRequest() {
+		view.Scan(b)
+		if view.IsRequest() {
 			l.serve(&view, func() { next.ServeDIAM(l, m) })
 			return
 		}
@@ -98,7 +99,8 @@ func (a *Adapter) link(c diam.Conn) *link {
 	}
 	config := sdk.PeerConfig{AcceptReports: sdk.AcceptForwarded}
 	if peer, ok := smpeer.FromContext(c.Context()); ok {
-		config.Identity, config.Realm = string(peer.OriginHost), string(peer.OriginRealm)
+		config.Identity = string(peer.OriginHost)
+		config.Realm = string(peer.OriginRealm)
 	}
 	if a.Trust != nil {
 		a.Trust(&config)

@@ -83,7 +83,8 @@ func (s *sender) linksTo(host []byte) []*link {
 		if l.closed() {
 			continue
 		}
-		if open = append(open, l); len(host) > 0 && doic.SameName(host, l.peer.Identity()) {
+		open = append(open, l)
+		if len(host) > 0 && doic.SameName(host, l.peer.Identity()) {
 			direct = append(direct, l)
 		}
 	}

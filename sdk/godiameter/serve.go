@@ -12,7 +12,10 @@ import (
 
 // serve queues a received request for its handler, or refuses it.
 func (l *link) serve(m *wire.View, handle func()) {
-	node, request, c, id := l.adapter.Node, l.adapter.requestOf(m, l.peer), new(call), m.HopByHop()
+	node := l.adapter.Node
+	request := l.adapter.requestOf(m, l.peer)
+	c := new(call)
+	id := m.HopByHop()
 	c.Begin(node, request)
 	if d := c.Decide(time.Now(), request, []sdk.Candidate{{Peer: node.Self()}}); d.Refused() {
 		l.refuse(m, c, base.Result{Code: d.ResultCode, Text: d.AppendMessage(nil)})

@@ -156,7 +156,8 @@ func (c *Config) checkRoute(route *Route, path string) error {
 func (c *Config) checkWeights(route *Route, path string) error {
 	weights := map[Pattern]uint16{}
 	for _, name := range slices.Sorted(maps.Keys(route.Weights)) {
-		at, member := path+".weights."+name, Pattern(doic.CanonicalName(name))
+		at := path + ".weights." + name
+		member := Pattern(doic.CanonicalName(name))
 		switch {
 		case !slices.Contains(route.Peers, member):
 			return c.errorf(at, "%q is not among this route's peers", name)

@@ -53,7 +53,8 @@ func (x *Index[T]) Set(p Pattern, value T) {
 		return
 	}
 	if x.exact == nil {
-		x.exact, x.wild = map[string]T{}, map[string]T{}
+		x.exact = map[string]T{}
+		x.wild = map[string]T{}
 	}
 	values, key := x.place(p)
 	values[key] = value

@@ -17,7 +17,8 @@ const anything Pattern = "*"
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (p *Pattern) UnmarshalText(text []byte) error {
-	if *p = Pattern(text); *p == anything {
+	*p = Pattern(text)
+	if *p == anything {
 		return nil
 	}
 	before, after, wild := strings.Cut(string(text), "*")

@@ -33,7 +33,8 @@ var (
 
 // FailureOf reads an answer. The result 1001 asks for another round, and is no failure.
 func FailureOf(answer *wire.View) (f Failure, failed bool) {
-	if f.code = answer.ResultCode(); f.code == 0 {
+	f.code = answer.ResultCode()
+	if f.code == 0 {
 		f = Failure{experimentalResult, base.ResultCode(answer.Message)}
 	}
 	return f, f.code >= 3000

@@ -152,10 +152,14 @@ func (h *Route) Failed(now time.Time, hop Hop, failure Failure, others []string)
 	case r.sick && failure != r.cause && !failure.ofHop():
 		return h.pass(hop) // It gives verdicts again.
 	case r.sick:
-		r.latest, r.frozen, r.trialsPassed = now, failure == Silence, 0
+		r.latest = now
+		r.frozen = failure == Silence
+		r.trialsPassed = 0
 		return false
 	}
-	r.latest, r.frozen, r.cause = now, failure == Silence, failure
+	r.latest = now
+	r.frozen = failure == Silence
+	r.cause = failure
 	r.failures++
 	if failure == Silence {
 		r.silences++
@@ -166,7 +170,8 @@ func (h *Route) Failed(now time.Time, hop Hop, failure Failure, others []string)
 	if !slices.ContainsFunc(others, func(name string) bool { return h.find(Hop{name, hop.Application}) == nil }) {
 		changed = h.acquit(now, hop.Application, failure) // No other is serving.
 	} else if r.othersRate() <= commonRate && r.implausible() {
-		r.sick, r.triedAt = true, now
+		r.sick = true
+		r.triedAt = now
 		return true
 	}
 	if r.othersRate() > commonRate {

@@ -38,7 +38,8 @@ func (h *Route) Admit(now time.Time, hop Hop, heard time.Time) Verdict {
 	if !thawed && pause < longestTrialPause && (pause < trialPause || r.passedOver < trialEvery) {
 		return Sick
 	}
-	r.triedAt, r.passedOver = now, 0
+	r.triedAt = now
+	r.passedOver = 0
 	r.frozen = r.frozen && !thawed
 	return Trial
 }

@@ -44,10 +44,13 @@ func Watch(ctx context.Context, sockets func() []net.Conn, set func(value uint16
 			return
 		case <-ticker.C:
 		}
-		now, used, procs := time.Now(), cpuTime(), runtime.GOMAXPROCS(0)
+		now := time.Now()
+		used := cpuTime()
+		procs := runtime.GOMAXPROCS(0)
 		cores := float64(used-before) / float64(now.Sub(then))
 		set(m.sample(cores/float64(procs), cores >= busyCores && behind(sockets(), procs)))
-		then, before = now, used
+		then = now
+		before = used
 	}
 }
 
@@ -62,7 +65,8 @@ func behind(sockets []net.Conn, procs int) bool {
 	total := 0
 	for _, socket := range sockets {
 		used, capacity := transport.Backlog(socket)
-		if total += used; used > min(capacity/2, standingBytes) || total > procs*standingBytes {
+		total += used
+		if used > min(capacity/2, standingBytes) || total > procs*standingBytes {
 			return true
 		}
 	}
@@ -77,8 +81,10 @@ type meter struct {
 
 func (m *meter) sample(share float64, behind bool) uint16 {
 	m.share += (share - m.share) / 4
-	if m.contrary++; behind == m.overloaded || m.contrary == proof {
-		m.overloaded, m.contrary = behind, 0
+	m.contrary++
+	if behind == m.overloaded || m.contrary == proof {
+		m.overloaded = behind
+		m.contrary = 0
 	}
 	if m.overloaded {
 		return Overloaded

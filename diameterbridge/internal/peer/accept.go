@@ -41,7 +41,8 @@ func reject(reason metrics.Rejection, code uint32, format string, args ...any) *
 // Listen opens a listener for Serve. Over TLS it follows the current files.
 func Listen(address transport.Address, current func() *config.Config) (net.Listener, error) {
 	return transport.Listen(address, &tls.Config{GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
-		settings, auth := current().TLS, tls.VerifyClientCertIfGiven
+		settings := current().TLS
+		auth := tls.VerifyClientCertIfGiven
 		if settings.Mutual {
 			auth = tls.RequireAndVerifyClientCert
 		}

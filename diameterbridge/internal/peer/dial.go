@@ -112,7 +112,8 @@ func (t *Table) giveUp(e *entry) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	defer t.forgetIfIdle(e)
-	e.abortAttempt, e.tried = nil, true
+	e.abortAttempt = nil
+	e.tried = true
 	return e.step(dialFailed)
 }
 

@@ -50,7 +50,9 @@ func (f *faultLog) opened(now time.Time, address transport.Address) {
 	if !f.up {
 		f.Fault = Fault{Since: now}
 	}
-	f.up, f.address, f.logged = true, address, ""
+	f.up = true
+	f.address = address
+	f.logged = ""
 }
 
 // failed notes why the peer has no link that carries traffic, and reports whether that is news.
@@ -59,12 +61,14 @@ func (f *faultLog) failed(now time.Time, cause string) (changed bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.up || f.Since.IsZero() {
-		f.up, f.Since = false, now
+		f.up = false
+		f.Since = now
 	}
 	if cause == f.Cause {
 		return false
 	}
-	f.Cause, f.CauseSince = cause, now
+	f.Cause = cause
+	f.CauseSince = now
 	return true
 }
 
@@ -76,7 +80,8 @@ func (f *faultLog) dueInLog(now time.Time, throttle *logthrottle.Throttle, limit
 	if f.Cause == f.logged && now.Sub(f.loggedAt) < logPeriod || !throttle.Allow(limit, logPeriod) {
 		return false
 	}
-	f.logged, f.loggedAt = f.Cause, now
+	f.logged = f.Cause
+	f.loggedAt = now
 	return true
 }
 
@@ -158,7 +163,8 @@ func (t *Table) Statuses() (list []Status) {
 		}
 		// The fault is that of another of the peer's links, or an operator has caused it.
 		if link.State == Open.String() || link.State == stateDrained || link.State == stateDisabled {
-			status.Cause, status.CauseSince = "", time.Time{}
+			status.Cause = ""
+			status.CauseSince = time.Time{}
 		}
 		list = append(list, status)
 	}

@@ -37,7 +37,8 @@ func (c *Conn) MayHold(requestBytes int64) bool {
 
 // noteArrival counts what a read has brought. The caller holds no lock.
 func (t *Table) noteArrival(bytes, messages int) {
-	m, limit := &t.memory, int64(t.config.Load().Limits.Memory)/garbageFactor
+	m := &t.memory
+	limit := int64(t.config.Load().Limits.Memory) / garbageFactor
 	if m.arrived.Add(int64(bytes+messages*MessageOverhead)) < limit/auditsPerBudget {
 		return
 	}

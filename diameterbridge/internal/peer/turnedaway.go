@@ -67,7 +67,9 @@ func (a *turnedAway) add(now time.Time, from transport.Address, name, realm, cau
 	c := a.callers[i]
 	c.last = now
 	if c.fault.failed(now, cause) {
-		c.from, c.realm, a.changed = from, realm, true
+		c.from = from
+		c.realm = realm
+		a.changed = true
 	}
 	return &c.fault
 }
@@ -104,7 +106,8 @@ func (a *turnedAway) sweep(now time.Time) (changed bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.forget(func(c *caller) bool { return now.Sub(c.last) > turnedAwayMemory })
-	changed, a.changed = a.changed, false
+	changed = a.changed
+	a.changed = false
 	return changed
 }
 

@@ -46,7 +46,8 @@ func (t *Table) Server(hop string, host []byte) *Server {
 
 func (s *servers) find(hop string, host []byte, limit int) *Server {
 	s.mu.RLock()
-	server, count := s.byKey[serverKey{hop, string(host)}], len(s.byKey)
+	server := s.byKey[serverKey{hop, string(host)}]
+	count := len(s.byKey)
 	s.mu.RUnlock()
 	if server != nil || count >= limit {
 		return server

@@ -40,7 +40,8 @@ func Start(now time.Time, interval time.Duration, reopened bool, random func() f
 	w = Watchdog{interval: interval, random: random}
 	w.set(now)
 	if reopened { // DOWN, connection up
-		w.State, w.pending = Reopen, true
+		w.State = Reopen
+		w.pending = true
 	}
 	return w, reopened
 }
@@ -48,7 +49,8 @@ func Start(now time.Time, interval time.Duration, reopened bool, random func() f
 // Received is the event "receive non-DWA".
 func (w *Watchdog) Received(now time.Time) {
 	if w.State == Okay || w.State == Suspect { // OKAY: SetWatchdog; SUSPECT: Failback
-		w.State, w.since = Okay, now
+		w.State = Okay
+		w.since = now
 	}
 }
 
@@ -64,7 +66,8 @@ func (w *Watchdog) Answered(now time.Time) (send bool) {
 		return false
 	}
 	w.set(now)
-	if w.answers++; w.answers == proofs { // REOPEN, NumDWA == 2
+	w.answers++
+	if w.answers == proofs { // REOPEN, NumDWA == 2
 		w.State = Okay
 		return false
 	}

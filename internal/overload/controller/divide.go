@@ -128,7 +128,7 @@ func (d *divider) needs(in *divisionInput) (needs []need, fill float64) {
 		switch {
 		case n.saturated && lowest >= saturation*d.level:
 			n.want = math.Inf(1)
-			used = used + min(c.offered(), lowest)
+			used += min(c.offered(), lowest)
 			given += lowest
 		case n.saturated: // Its share is small. It may grow to the level at once, but only half more is set aside.
 			n.want *= 1.5

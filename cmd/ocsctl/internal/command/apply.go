@@ -39,7 +39,8 @@ not written again, and what the file does not name is left alone.
 	}
 	path := cmd.Flags().StringP("file", "f", "", "the YAML or JSON `file`, or - for standard input")
 	mustExist(cmd.MarkFlagRequired("file"))
-	dryRun, reason := cmd.Flags().Bool("dry-run", false, "tell what would be done, and change nothing"), reasonFlag(cmd)
+	dryRun := cmd.Flags().Bool("dry-run", false, "tell what would be done, and change nothing")
+	reason := reasonFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		steps, err := a.readSteps(*path)
@@ -122,7 +123,8 @@ func (a *app) writeStep(ctx context.Context, s step, reason string) (unknown boo
 	case *ocsv1.RuleSet:
 		_, err = a.operator().SetRuleSet(ctx, &ocsv1.SetRuleSetRequest{RuleSet: content, Reason: reason, RequestId: newRequestID()})
 	case *ocsv1.SetReportRequest:
-		content.Reason, content.RequestId = cmp.Or(content.GetReason(), reason), newRequestID()
+		content.Reason = cmp.Or(content.GetReason(), reason)
+		content.RequestId = newRequestID()
 		if !s.until.IsZero() {
 			content.Duration = durationpb.New(max(time.Until(s.until).Round(time.Millisecond), time.Millisecond))
 		}

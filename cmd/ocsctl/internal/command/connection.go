@@ -171,7 +171,8 @@ var (
 )
 
 func (c *connection) unreachable(message string) error {
-	cause, code := strings.ReplaceAll(wrapping.ReplaceAllString(message, ""), `\"`, `"`), exitUnavailable
+	cause := strings.ReplaceAll(wrapping.ReplaceAllString(message, ""), `\"`, `"`)
+	code := exitUnavailable
 	switch {
 	case strings.Contains(cause, "health check"):
 		cause = "no replica is ready; has etcd lost its quorum?"

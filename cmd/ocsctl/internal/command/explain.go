@@ -64,7 +64,8 @@ reports, links and routes that ocsd knows.`,
 		}
 		if len(*announced) == 0 && request.Client != "" {
 			var seen bool
-			if request.Features, seen = fleet.FeaturesOf(request.Client, request.Application); !seen {
+			request.Features, seen = fleet.FeaturesOf(request.Client, request.Application)
+			if !seen {
 				a.notef("note: %s sends no %v requests now, so it is taken to lack DOIC; say otherwise with --doic", request.Client, request.Application)
 			}
 		}

@@ -82,7 +82,8 @@ start from now on.`,
 	}
 	path := cmd.Flags().StringP("file", "f", "", "the rule `file`, or - for standard input")
 	mustExist(cmd.MarkFlagRequired("file"))
-	dryRun, reason := cmd.Flags().Bool("dry-run", false, "only check the file; needs no ocsd"), reasonFlag(cmd)
+	dryRun := cmd.Flags().Bool("dry-run", false, "only check the file; needs no ocsd")
+	reason := reasonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		f, err := a.readRuleFile(*path)
 		if err != nil {

@@ -65,7 +65,8 @@ func (a *app) fetchHistory(ctx context.Context, from *since, wanted uint32, page
 		if err != nil {
 			return history{}, err
 		}
-		changes, page = append(response.GetChanges(), changes...), response.GetNextPageToken()
+		changes = append(response.GetChanges(), changes...)
+		page = response.GetNextPageToken()
 		if page == "" || len(changes) >= int(wanted) {
 			break
 		}

@@ -50,7 +50,8 @@ func printInspection(p *printer, r *inspect.Result) {
 	section(p, "nodes", "NODE VIA DOIC FEATURES REQUESTS ANSWERS REPORTS", r.Nodes, func(n *inspect.Node) []string {
 		node, via := n.Host, n.Via
 		if n.SenderUnknown {
-			node, via = "link from "+n.Via+", for "+n.Host, "unknown"
+			node = "link from " + n.Via + ", for " + n.Host
+			via = "unknown"
 		}
 		return []string{node, via, speaksDOIC(n), strings.Join(n.Features, ","), strconv.Itoa(n.Requests), strconv.Itoa(n.Answers), strconv.Itoa(n.Reports)}
 	})

@@ -65,7 +65,8 @@ func (a *app) takesOut(kind ocsv1.OverrideKind, mode ocsv1.OverrideMode, cmd *co
 }
 
 func (a *app) bringsBack(kind ocsv1.OverrideKind, cmd *cobra.Command) *cobra.Command {
-	parse, reason := a.takesName(kind, cmd), reasonFlag(cmd)
+	parse := a.takesName(kind, cmd)
+	reason := reasonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		id, err := parse(args)
 		if err != nil {

@@ -28,7 +28,8 @@ func (f *format) String() string { return string(*f) }
 func (f *format) Type() string   { return "format" }
 
 func (f *format) Set(s string) error {
-	if *f = format(strings.ToLower(s)); *f != formatTable && *f != formatJSON {
+	*f = format(strings.ToLower(s))
+	if *f != formatTable && *f != formatJSON {
 		return errors.New("use table or json")
 	}
 	return nil
@@ -90,7 +91,8 @@ func (p *printer) table(header string, rows [][]string) {
 	for _, row := range append([][]string{strings.Fields(header)}, rows...) {
 		cells := make([]string, len(row))
 		for i, cell := range row {
-			if cells[i] = safe(cell); cell == "" {
+			cells[i] = safe(cell)
+			if cell == "" {
 				cells[i] = "-"
 			}
 		}

@@ -37,8 +37,10 @@ it leaves out is found automatically again.`,
 		Example: `  ocsctl policy set host hss1.example.net --capacity 2000
   ocsctl policy set host pcrf1.example.net --app gx --latency-target 50ms --max-reduction 80`,
 	})
-	application, reason := appFlag(cmd, view.AllApplications), reasonFlag(cmd)
-	capacity, maxReduction := number{unit: "/s"}, number{unit: "%"}
+	application := appFlag(cmd, view.AllApplications)
+	reason := reasonFlag(cmd)
+	capacity := number{unit: "/s"}
+	maxReduction := number{unit: "%"}
 	cmd.Flags().Var(&capacity, "capacity", "`requests` a second that it can serve")
 	cmd.Flags().Var(&maxReduction, "max-reduction", "largest `percent` that an automatic report may ask for")
 	target := cmd.Flags().Duration("latency-target", 0, "latency above which it counts as overloaded")
@@ -99,7 +101,8 @@ func (a *app) policyDeleteCommand() *cobra.Command {
 		Short:   "Remove a policy",
 		Example: "  ocsctl policy delete host hss1.example.net\n  ocsctl policy delete host pcrf1.example.net --app gx",
 	})
-	application, reason := appFlag(cmd, view.AllApplications), reasonFlag(cmd)
+	application := appFlag(cmd, view.AllApplications)
+	reason := reasonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		key, err := parseKey(args, policyApplication(*application))
 		if err != nil {

@@ -32,8 +32,10 @@ or a server asks for more, that stronger claim is the report.`,
   ocsctl report set realm example.net --app gx --rate 2000 --for 10m --reason "PCRF upgrade"
   ocsctl report set peer dra1.example.net --app s6a --reduction 50`,
 	})
-	application, reason := appFlag(cmd, ""), reasonFlag(cmd)
-	reduction, rate := number{unit: "%"}, number{unit: "/s"}
+	application := appFlag(cmd, "")
+	reason := reasonFlag(cmd)
+	reduction := number{unit: "%"}
+	rate := number{unit: "/s"}
 	cmd.Flags().Var(&reduction, "reduction", "`percent` of the requests to withhold, 0 to 100")
 	cmd.Flags().Var(&rate, "rate", "`requests` a second to allow in total, over all clients and nodes")
 	validity := cmd.Flags().Duration("validity", doic.DefaultValidity, "validity on the wire, 1s to 24h; ocsd renews the report in time")
@@ -134,7 +136,8 @@ expired. A claim of the detector or of a server on the same key stays in force.`
 		Example: `  ocsctl report end host hss1.example.net --app s6a
   ocsctl report end realm example.net --app gx --reason "upgrade done"`,
 	})
-	application, reason := appFlag(cmd, ""), reasonFlag(cmd)
+	application := appFlag(cmd, "")
+	reason := reasonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		key, err := parseKey(args, *application)
 		if err != nil {
@@ -176,7 +179,8 @@ func (a *app) reportListCommand() *cobra.Command {
 func reportRow(r view.Report) []string {
 	amount, ends := r.Amount(), remaining(r.EndTime)
 	if r.Ending() {
-		amount, ends = "", ""
+		amount = ""
+		ends = ""
 	}
 	return []string{r.Type, r.Name, r.Application, r.State, amount, duration(r.Validity.Duration()), ends, fmt.Sprint(r.Sequence), r.Source, r.Explained()}
 }

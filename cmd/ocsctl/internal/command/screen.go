@@ -79,7 +79,8 @@ func awaitQuit(keys io.Reader, quit func()) {
 func (s *screen) draw(text func(p *printer, room size)) error {
 	width, height, err := term.GetSize(int(s.out.Fd()))
 	if err != nil || width == 0 || height == 0 {
-		width, height = usualScreen.width, usualScreen.height
+		width = usualScreen.width
+		height = usualScreen.height
 	}
 	var p printer
 	text(&p, size{width - 1, height}) // the last column would wrap

@@ -25,7 +25,8 @@ func printTop(p *printer, top view.Top, room size) {
 	}
 	shown := shareRows(room.height-topFrame, len(top.Targets), len(top.Clients), len(causes))
 	// The first are chosen, then kept in a steady order.
-	targets, clients := slices.Clone(top.Targets[:shown[0]]), slices.Clone(top.Clients[:shown[1]])
+	targets := slices.Clone(top.Targets[:shown[0]])
+	clients := slices.Clone(top.Clients[:shown[1]])
 	slices.SortFunc(targets, view.CompareTargets)
 	slices.SortFunc(clients, func(a, b view.Client) int {
 		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ApplicationID, b.ApplicationID))
@@ -47,9 +48,11 @@ func printTop(p *printer, top view.Top, room size) {
 }
 
 func targetRow(t view.Target) []string {
-	diverted, served := perSecond(t.Diverted), perSecond(t.Served)
+	diverted := perSecond(t.Diverted)
+	served := perSecond(t.Served)
 	if t.Type != "host" { // answers are counted by host
-		diverted, served = "", ""
+		diverted = ""
+		served = ""
 	}
 	return []string{
 		t.Label(), t.Application, perSecond(t.Offered), perSecond(t.Withheld), perSecond(t.Shed), perSecond(t.Failed),

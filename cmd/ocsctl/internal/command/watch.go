@@ -91,7 +91,8 @@ func (w *watcher) follow(ctx context.Context) error {
 
 // take prints an update once its last part has come.
 func (w *watcher) take(part *ocsv1.WatchReportsResponse) error {
-	if proto.Merge(&w.partial, part); part.GetMore() {
+	proto.Merge(&w.partial, part)
+	if part.GetMore() {
 		return nil
 	}
 	if w.begun && !w.live {
@@ -99,7 +100,8 @@ func (w *watcher) take(part *ocsv1.WatchReportsResponse) error {
 	}
 	events := w.events(&w.partial)
 	w.partial.Reset()
-	w.begun, w.live = true, true
+	w.begun = true
+	w.live = true
 	for _, e := range events {
 		if err := w.printEvent(e, e.print); err != nil {
 			return err

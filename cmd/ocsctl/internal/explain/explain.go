@@ -125,7 +125,8 @@ func Explain(fleet Fleet, request Request) ([]Verdict, error) {
 			if t, err = newTrial(fleet.withinRates(), request, node); err != nil {
 				return nil, err
 			}
-			i, verdicts = len(verdicts), append(verdicts, Verdict{[]string{}, effects, t.outcomes(), request.measured(top, t.hops), t.hops})
+			i = len(verdicts)
+			verdicts = append(verdicts, Verdict{[]string{}, effects, t.outcomes(), request.measured(top, t.hops), t.hops})
 		}
 		if node.GetConnected() {
 			verdicts[i].Nodes = append(verdicts[i].Nodes, node.GetName())

@@ -121,7 +121,8 @@ func (t *trial) outcomes() []Outcome {
 	}
 	outcomes := []Outcome{}
 	for _, o := range slices.SortedFunc(maps.Keys(shares), compareOutcomes) {
-		if o.Percent = percent(shares[o]); o.Percent > 0 {
+		o.Percent = percent(shares[o])
+		if o.Percent > 0 {
 			outcomes = append(outcomes, o)
 		}
 	}
@@ -153,12 +154,14 @@ func (f Fleet) withinRates() Fleet {
 	f.Reports = proto.CloneOf(f.Reports)
 	for _, r := range f.Reports.GetReports() {
 		if r.GetRate().GetValue() > 0 {
-			r.Rate.Value, r.Division = math.MaxUint32, nil
+			r.Rate.Value = math.MaxUint32
+			r.Division = nil
 		}
 	}
 	for _, l := range f.Reports.GetLearned() {
 		if l.GetRate().GetValue() > 0 {
-			l.Rate.Value, l.Allotments = math.MaxUint32, nil
+			l.Rate.Value = math.MaxUint32
+			l.Allotments = nil
 		}
 	}
 	return f

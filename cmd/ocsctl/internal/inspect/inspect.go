@@ -92,8 +92,13 @@ func (in *inspector) count(m *message) {
 
 func (in *inspector) finish(summary capture.Summary) *Result {
 	r := &in.result
-	r.Frames, r.Truncated, r.Warnings = summary.Frames, summary.Truncated, append([]string{}, summary.Warnings...)
-	r.Commands, r.Nodes, r.Reports, r.Violations = in.commands.list(), in.nodes(), in.timeline.list(), in.violations.list()
+	r.Frames = summary.Frames
+	r.Truncated = summary.Truncated
+	r.Warnings = append([]string{}, summary.Warnings...)
+	r.Commands = in.commands.list()
+	r.Nodes = in.nodes()
+	r.Reports = in.timeline.list()
+	r.Violations = in.violations.list()
 	slices.SortFunc(r.Commands, func(a, b *Command) int {
 		return cmp.Or(cmp.Compare(a.ApplicationID, b.ApplicationID), cmp.Compare(a.Code, b.Code))
 	})

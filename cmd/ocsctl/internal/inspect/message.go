@@ -27,7 +27,8 @@ func parse(captured capture.Message) *message {
 	m := &message{Message: captured}
 	for body := m.Data.Body(); len(body) > 0; {
 		avp, rest, ok := wire.Next(body)
-		if m.malformed = !ok; m.malformed {
+		m.malformed = !ok
+		if m.malformed {
 			break
 		}
 		switch body = rest; {

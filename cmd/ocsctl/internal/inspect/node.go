@@ -47,7 +47,8 @@ func (in *inspector) noteSpeaker(m *message) {
 	}
 	all, announcing := &n.Answers, &n.DOICAnswers
 	if m.Data.IsRequest() {
-		all, announcing = &n.Requests, &n.DOICRequests
+		all = &n.Requests
+		announcing = &n.DOICRequests
 	}
 	*all++
 	if m.features != nil {
@@ -64,7 +65,8 @@ func (in *inspector) noteSpeaker(m *message) {
 func (in *inspector) nodes() []*Node {
 	merged := map[[2]string]*Node{}
 	for _, id := range in.speakers.order {
-		part, via := in.speakers.rows[id], id.sender.via(id.host)
+		part := in.speakers.rows[id]
+		via := id.sender.via(id.host)
 		n := cmp.Or(merged[[2]string{id.host, via}], &Node{Host: id.host, Realm: part.Realm, Via: via, SenderUnknown: id.sender.name() == ""})
 		merged[[2]string{id.host, via}] = n
 		n.add(part)

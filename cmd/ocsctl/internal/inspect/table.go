@@ -22,13 +22,15 @@ func (t *table[K, V]) row(key K, first func() V) *V {
 		return row
 	}
 	row := new(first())
-	if t.full = len(t.order) == maxRows; t.full {
+	t.full = len(t.order) == maxRows
+	if t.full {
 		return row
 	}
 	if t.rows == nil {
 		t.rows = map[K]*V{}
 	}
-	t.rows[key], t.order = row, append(t.order, key)
+	t.rows[key] = row
+	t.order = append(t.order, key)
 	return row
 }
 
