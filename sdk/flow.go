@@ -121,7 +121,9 @@ func (f *flow) measure() *ocsv1.Flow {
 	m := &f.measured
 	offered := since(&m.offered, &f.offered)
 	served := since(&m.served, &f.served)
-	if offered == 0 && served == 0 {
+	// A request that was held may be shed in a later measurement than it was offered in.
+	shed := since(&m.shed, &f.shed)
+	if offered == 0 && served == 0 && shed == 0 {
 		return nil
 	}
 	return &ocsv1.Flow{
@@ -132,7 +134,7 @@ func (f *flow) measure() *ocsv1.Flow {
 		Algorithm:    ocsv1.Algorithm(f.algorithm.Swap(0)),
 		Offered:      offered,
 		Withheld:     float64(since(&m.withheld, &f.withheld)) / withheldUnit,
-		Shed:         since(&m.shed, &f.shed),
+		Shed:         shed,
 		Urgent:       since(&m.urgent, &f.urgent),
 		Limited:      since(&m.limited, &f.limited),
 		Diverted:     since(&m.diverted, &f.diverted),

@@ -111,3 +111,18 @@ func TestWaitEndsWithItsContext(t *testing.T) {
 		t.Errorf("the decision is %+v", d)
 	}
 }
+
+// A client that sends seldom has nothing else in the measurement in which its wait ends.
+func TestHeldRequestThatIsRefusedLaterIsMeasuredThen(t *testing.T) {
+	s := newStage(t)
+	s.fillWindow(50 * time.Millisecond)
+	s.Poll(s.now)
+	s.pass(60 * time.Millisecond)
+	s.candidates[0].Peer.Release(s.now)
+	for _, f := range s.Poll(s.now).GetMeasurement().GetFlows() {
+		if f.GetKey().GetName() == "a" && f.GetShed() == 1 {
+			return
+		}
+	}
+	t.Error("no flow of the server counts the request as shed")
+}
