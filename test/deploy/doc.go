@@ -1,3 +1,3 @@
-// Package deploy runs what deploy/ holds, by the steps of docs/operations.md.
+// Package deploy runs what deploy/ holds, by the steps of docs/operations.md and docs/upgrade.md.
 // Its tests carry the tag deploy: see deploy.mk.
 package deploy

@@ -14,7 +14,7 @@ import (
 
 const (
 	module = "github.com/ocsd-project/ocsd/"
-	manual = "docs/architecture.md"
+	manual = "docs/contributing.md"
 )
 
 // folderRow matches a table row that names a folder and says something about it.

@@ -63,13 +63,13 @@ func TestCheckFindsPackagesOutsideThePlan(t *testing.T) {
 }
 
 func TestCheckFindsMissingAndStaleRows(t *testing.T) {
-	const missing = "test/new has no row under Packages in docs/architecture.md"
+	const missing = "test/new has no row under Packages in docs/contributing.md"
 	for rows, want := range map[string]string{
 		row("test/new"):                      "",
 		row("test"):                          missing,
 		"| `test/new/` | |\n":                missing,
 		"\n## Elsewhere\n" + row("test/new"): missing,
-		row("test/new") + row("test/gone"):   "test/gone has a row in docs/architecture.md, but does not exist",
+		row("test/new") + row("test/gone"):   "test/gone has a row in docs/contributing.md, but does not exist",
 	} {
 		expectFaults(t, treeOf("test/new/a.go", "doic", rows), want)
 	}

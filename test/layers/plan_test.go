@@ -1,4 +1,4 @@
-// Package layers_test holds the source tree to the floor plan in docs/architecture.md.
+// Package layers_test holds the source tree to the floor plan in docs/contributing.md.
 package layers_test
 
 import (
