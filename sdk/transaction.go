@@ -35,6 +35,10 @@ type Request struct {
 	// subscribers, so that procedures complete. SessionID stands in if it is empty.
 	// Only a hash of either is kept, and that never leaves the node.
 	Subscriber, SessionID []byte
+	// SubscriberAVPs may be given in place of Subscriber: the request's top-level AVPs as on
+	// the wire, or any run of them that has its identities. They are searched only while
+	// the node sheds.
+	SubscriberAVPs []byte
 }
 
 // An Answer is what overload control needs to know of a Diameter answer. Its

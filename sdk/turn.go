@@ -11,7 +11,7 @@ import (
 
 // contend gives a turn to a request that may be shed, and to all others for a span of time.
 func (t *Transaction) contend(r *routing, span time.Duration) {
-	if len(r.request.Subscriber) > 0 || len(r.request.SessionID) > 0 {
+	if len(r.request.Subscriber) > 0 || len(r.request.SubscriberAVPs) > 0 || len(r.request.SessionID) > 0 {
 		t.node.turns.Activate(r.clock, span)
 	}
 	t.takeTurn(r)
@@ -30,12 +30,17 @@ func (t *Transaction) takeTurn(r *routing) {
 }
 
 func (n *Node) subscriberOf(request *Request) turns.Subscriber {
-	switch {
-	case wire.IsNumber(request.Subscriber):
-		return turns.Hash(request.Subscriber)
-	case len(request.Subscriber) > 0:
+	subscriber := request.Subscriber
+	if len(subscriber) == 0 {
 		var room [wire.MaxSubscriber]byte
-		return turns.Hash(wire.AppendIdentity(room[:0], request.Subscriber))
+		subscriber = wire.FindSubscriber(room[:], request.SubscriberAVPs)
+	}
+	switch {
+	case wire.IsNumber(subscriber):
+		return turns.Hash(subscriber)
+	case len(subscriber) > 0:
+		var room [wire.MaxSubscriber]byte
+		return turns.Hash(wire.AppendIdentity(room[:0], subscriber))
 	case len(request.SessionID) > 0:
 		return turns.Hash(request.SessionID)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/doic"
+	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
@@ -95,6 +96,31 @@ func TestNodesPassTheSameSubscribers(t *testing.T) {
 		// By chance it would be a fifth.
 		if atOne < 100 || atBoth < atOne*8/10 {
 			t.Errorf("of %d that passed one node, %d passed the other", atOne, atBoth)
+		}
+	})
+}
+
+func TestSubscriberAVPsGiveTheSameTurnAsTheSubscriber(t *testing.T) {
+	eachLimit(t, 400, func(t *testing.T, newNode func() *stage) {
+		byName, byAVPs := newNode(), newNode()
+		const phones = 2000
+		passed, differ := 0, 0
+		for phone := range phones {
+			byAVPs.pass(time.Millisecond)
+			request := byAVPs.request(legacy, "")
+			request.SessionID = fmt.Append(nil, "mme;", phone)
+			request.SubscriberAVPs = wire.AppendData(nil, wire.AVPSessionID, 0, request.SessionID)
+			request.SubscriberAVPs = wire.AppendData(request.SubscriberAVPs, wire.AVPUserName, 0, imsi(phone)+"@ims.example.net")
+			passes := !byAVPs.send(request).Refused()
+			if passes {
+				passed++
+			}
+			if passes != byName.passes(imsi(phone), "") {
+				differ++
+			}
+		}
+		if passed < phones/4 || passed > phones/2 || differ > phones/100 {
+			t.Errorf("of %d phones %d passed, and %d fared otherwise by name", phones, passed, differ)
 		}
 	})
 }

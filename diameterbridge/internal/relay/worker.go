@@ -21,7 +21,6 @@ type worker struct {
 
 	batch      link.Batch
 	out, text  []byte
-	subscriber [wire.MaxSubscriber]byte
 	malformed  refusal
 	throttled  sdk.Decision // the latest refusal of overload control
 	avps       [][]byte
@@ -100,7 +99,7 @@ func (w *worker) describe(q *request) sdk.Request {
 		OriginHost:  q.OriginHost(), OriginRealm: q.OriginRealm(),
 		DestinationHost: q.DestinationHost(), DestinationRealm: q.DestinationRealm(),
 		HostRemoved: q.namedUs, EndsSession: q.endsSession(),
-		Subscriber: q.NamedSubscriber(w.subscriber[:]), SessionID: q.SessionID(),
+		SubscriberAVPs: q.Identities(), SessionID: q.SessionID(),
 		Features: q.Overload(wire.AVPOCSupportedFeatures),
 		Priority: w.priority(q),
 	}

@@ -87,7 +87,10 @@ func (t *Table) Find(key Key, now time.Time) *Server {
 	if e == nil {
 		return nil
 	}
-	*e = newEntry(key, e.server(), now)
+	// Cores can share a bucket for as long as nobody writes to it.
+	if used := newEntry(key, e.server(), now); used != *e {
+		*e = used
+	}
 	return t.servers.numbered(e.server())
 }
 

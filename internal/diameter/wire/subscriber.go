@@ -60,19 +60,25 @@ func namesSubscriber(avps, identity []byte, topLevel bool) bool {
 
 // NamedSubscriber returns what AppendSubscriber would append, in room or in the message,
 // or nil if the request names nobody.
-func (v *View) NamedSubscriber(room []byte) []byte {
+func (v *View) NamedSubscriber(room []byte) []byte { return FindSubscriber(room, v.Identities()) }
+
+// Identities returns a run of AVPs that holds all that may name a subscriber, and perhaps
+// others between them.
+func (v *View) Identities() []byte { return v.bytes(v.identities) }
+
+// FindSubscriber is NamedSubscriber for a run of a request's top-level AVPs.
+func FindSubscriber(room, avps []byte) []byte {
 	// Most requests have an IMSI in User-Name and no other identity.
-	avp, rest, found := Next(v.bytes(v.identities))
-	if !found {
-		return nil
-	}
-	if len(rest) == 0 && avp.Is(AVPUserName) && IsNumber(avp.Data()) {
+	avp, rest, found := Next(avps)
+	if found && len(rest) == 0 && avp.Is(AVPUserName) && IsNumber(avp.Data()) {
 		return avp.Data()
 	}
-	if out, named := v.AppendSubscriber(room[:0]); named {
-		return out
+	var best subscriber
+	best.search(avps, true)
+	if best.rank == rankNone {
+		return nil
 	}
-	return nil
+	return best.appendTo(room[:0])
 }
 
 // A subscriber is the best identity that a search has met.
