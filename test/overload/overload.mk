@@ -4,7 +4,7 @@
 bench-overload:
 	go test -tags bench -count 1 -timeout 20m -v ./test/overload -skip "^TestPhones"
 
-# The same targets in virtual time, for every kind of server. Needs only Go.
+# The same targets in virtual time. Needs only Go.
 SEED ?= 1
 bench-sim:
-	cd internal/simulation/virtual && go test -timeout 0 -sweep -seed $(SEED)
+	cd internal/simulation/virtual && go test -timeout 0 -table -seed $(SEED)

@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	sweep     = flag.Bool("sweep", false, "measure every kind of server and print a table, in place of judging the usual ones")
+	table     = flag.Bool("table", false, "print the figures beside their targets")
 	firstSeed = flag.Uint64("seed", 1, "the first seed of each case")
 )
 
@@ -47,16 +47,6 @@ func (s setup) String() string {
 	return fmt.Sprintf("%.0f,%v,%s,%s,%s,%s,%d", s.capacity, s.latency, workers, tail, s.overload, s.clients, s.bridges)
 }
 
-// A hard server answers so few requests, or so late, that feedback is slow.
-const ordinary, hard = "ordinary", "hard"
-
-func (s setup) class() string {
-	if s.capacity < 500 || s.latency > 20*ms {
-		return hard
-	}
-	return ordinary
-}
-
 func (s setup) config() model.Config {
 	c := model.Config{Capacity: s.capacity, Latency: s.latency}
 	if s.oneWorker {
@@ -77,7 +67,7 @@ func (s setup) config() model.Config {
 	return c
 }
 
-// usual are the setups that run without -sweep, and must meet every target. Each value
+// usual are the setups that must meet every target. Each value
 // of each property comes up. Package judge has the servers that are small or far away.
 var usual = []setup{
 	{500, ms, true, false, "drops", "rate", 1},
@@ -87,35 +77,10 @@ var usual = []setup{
 	{2000, 20 * ms, false, true, "queues", "mixed", 3},
 }
 
-// everySetup crosses all the kinds of server. Clients and bridges take turns.
-func everySetup() (all []setup) {
-	for _, capacity := range []float64{100, 500, 2000, 10000} {
-		for _, latency := range []time.Duration{ms, 20 * ms, 200 * ms} {
-			for shape := range 4 {
-				for _, overload := range []string{"queues", "drops", "busy", "slows"} {
-					s := setup{capacity: capacity, latency: latency, oneWorker: shape&1 != 0, heavyTail: shape&2 != 0, overload: overload}
-					if s.oneWorker && capacity*latency.Seconds() < 2 {
-						continue // That is all that the latency allows anyway.
-					}
-					// Seven and five are prime to the other counts, so these vary against all the rest.
-					s.clients = []string{"legacy", "loss", "rate", "mixed", "legacy", "rate", "mixed"}[len(all)%7]
-					s.bridges = []int{1, 3, 3, 1, 3}[len(all)%5]
-					all = append(all, s)
-				}
-			}
-		}
-	}
-	return all
-}
-
 func eachSetup(t *testing.T, test func(*testing.T, setup)) {
 	t.Parallel()
-	setups := usual
-	if *sweep {
-		setups = everySetup()
-	}
-	for _, s := range setups {
-		t.Run(s.class()+"/"+s.String(), func(t *testing.T) {
+	for _, s := range usual {
+		t.Run(s.String(), func(t *testing.T) {
 			t.Parallel()
 			test(t, s)
 		})
