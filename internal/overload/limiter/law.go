@@ -65,8 +65,9 @@ type conditions struct {
 	yields bool
 	// sharing, unless 0, multiplies the allowance of a shared command.
 	sharing float64
-	// keepsUp is set if nothing is held back, and the server answers all of it.
-	keepsUp       bool
+	// observes is set if nothing is held back, and keepsUp if the server answers all of it.
+	observes, keepsUp bool
+
 	latencyTarget seconds // from a policy, or 0
 	clockOffset   seconds // to ocsd's clock
 }

@@ -73,7 +73,8 @@ func (l *limiter[T]) review(now seconds) {
 	c.sharing = l.sharing(now)
 	c.crowd, c.outranks, c.outranked = 1, false, false
 	c.yields = l.mix.marginal >= overShare && l.mix.marginal < ranks
-	c.keepsUp = l.mode == SendAnyway && l.law.steady.rate > l.mix.total*(1-negligibleShedding)
+	c.observes = l.mode == SendAnyway
+	c.keepsUp = c.observes && l.law.steady.rate > l.mix.total*(1-negligibleShedding)
 	if !l.law.congested() {
 		return
 	}

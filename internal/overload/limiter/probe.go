@@ -104,13 +104,7 @@ func (l *law) judgeProbe(probed sample, before seconds, c *conditions) {
 	if l.base() < notableFall*before-minQueue { // It may have further to fall.
 		l.probe.early = deepProbeDepth
 	}
-	// Only in a regular probe have the other laws stood back too. The later steps
-	// of a shared command have not, and its throughput moves with theirs.
-	fallen := !c.outranked && (c.keepsUp || l.fallenBelow(severeDrop))
-	if l.probe.regular && c.sharing == 0 {
-		fallen = c.keepsUp || l.fallenBelow(notableDrop)
-	}
-	if !fallen {
+	if !l.hasChanged(c) {
 		return
 	}
 	if l.baseline.raiseLatency(probed) {
@@ -119,6 +113,19 @@ func (l *law) judgeProbe(probed sample, before seconds, c *conditions) {
 	}
 	l.raiseLoss(probed)
 	l.peak = l.steady.rate
+}
+
+// hasChanged reports whether the throughput shows that the latest probe met no queue.
+func (l *law) hasChanged(c *conditions) bool {
+	switch {
+	case c.observes: // Its probes hold nothing back, so they drain no queue.
+		return c.keepsUp
+	case l.probe.regular && c.sharing == 0:
+		// Only in a regular probe have the other laws stood back too. The later steps
+		// of a shared command have not, and its throughput moves with theirs.
+		return l.fallenBelow(notableDrop)
+	}
+	return !c.outranked && l.fallenBelow(severeDrop)
 }
 
 // fallenBelow reports whether the throughput is surely below a part of its peak.

@@ -8,6 +8,7 @@ import (
 	"github.com/ocsd-project/ocsd/doic"
 	"github.com/ocsd-project/ocsd/internal/simulation/model"
 	"github.com/ocsd-project/ocsd/sdk"
+	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
 // These tests have servers that are not one FIFO queue, with ocsd and its reports.
@@ -245,5 +246,20 @@ func TestObserveLearnsThatAServerIsSlower(t *testing.T) {
 	n.Run(30 * second)
 	if len(n.OCSD.Reports) > 0 {
 		t.Errorf("the reports are %v", n.OCSD.Reports)
+	}
+}
+
+func TestObserveDoesNotTakeALongOverloadForNormal(t *testing.T) {
+	n := newFleet(*firstSeed, 0, model.Config{Capacity: 50, Workers: 1, Spread: 0.5, QueueLimit: 20})
+	n.AddBridge(sdk.ProtectionObserve)
+	n.AddClient(Legacy, 25)
+	n.Run(5 * second)
+	n.clients[0].SetRate(300)
+	n.Run(5 * second)
+	for range 60 {
+		n.Run(5 * second)
+		if r := n.OCSD.Reports[realmKey]; r.GetState() != ocsv1.ReportState_REPORT_STATE_OBSERVED {
+			t.Fatalf("after %v the report is %v", n.now, r)
+		}
 	}
 }
