@@ -11,7 +11,7 @@ import (
 const (
 	// shareSlack keeps a client that obeys a percentage, and so sends at random,
 	// from seeming to be past its share.
-	shareSlack = 24
+	shareSlack = 4
 	// crowdSlack bounds the slack of a crowd's client to so much time at its rate.
 	// Otherwise thousands of small shares would add up to minutes of the whole rate, in
 	// which nobody is past a share.
