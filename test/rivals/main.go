@@ -26,19 +26,19 @@ func main() {
 	fmt.Println("|---|---|---|---|---|---|---|")
 	var ours []judge.Scores
 	for _, s := range storms {
-		scores := judge.JudgeAll(cases, s, judge.Auto)
+		scores := judge.ScoreAll(cases, s, judge.Auto)
 		ours = append(ours, scores)
 		fmt.Printf("| %s | %.1f%% | %.1f%% | %.1f%% | %.0f%% | %s | %d ms |\n", s.Name, scores.Median(), scores.Reaching(90),
 			scores.Reaching(70), scores.Worst(), describeMargins(scores.AgainstOff(cases, s)), scores.MedianDelay().Milliseconds())
 	}
-	quiet := judge.JudgeAll(cases, judge.Quiet, judge.Auto)
+	quiet := judge.ScoreAll(cases, judge.Quiet, judge.Auto)
 	fmt.Printf("\nAt 0.7x, %.1f%% of the servers have under 0.1%% refused, and the worst has %.1f%%.\n\n", quiet.RefusingUnder(0.1), quiet.MostRefused())
 
 	few := cases[:min(*compared, len(cases))]
 	contenders := func(s judge.Scenario, own judge.Scores) []judge.Scores {
 		return []judge.Scores{
-			own[:len(few)], judge.JudgeBestFixed(few, s),
-			judge.JudgeAll(few, s, fromLibrary(newGradient2)), judge.JudgeAll(few, s, fromLibrary(newVegas)),
+			own[:len(few)], judge.ScoreBestFixed(few, s),
+			judge.ScoreAll(few, s, fromLibrary(newGradient2)), judge.ScoreAll(few, s, fromLibrary(newVegas)),
 		}
 	}
 	fmt.Println("| Scenario | ocsd | Best fixed window | Gradient2 | Vegas |")

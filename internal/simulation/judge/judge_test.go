@@ -21,7 +21,7 @@ func TestDrawnServersAreProtected(t *testing.T) {
 		if s.last().to > 10 {
 			played = cases[:8] // It takes longer than all the others together.
 		}
-		scores := JudgeAll(played, s, Auto)
+		scores := ScoreAll(played, s, Auto)
 		t.Logf("%s: median %.1f%%, worst %.0f%%, delay %v", s.Name, scores.Median(), scores.Worst(), scores.MedianDelay())
 		if scores.Median() < 95 {
 			t.Errorf("%s: the median server has %.1f%%", s.Name, scores.Median())
@@ -32,7 +32,7 @@ func TestDrawnServersAreProtected(t *testing.T) {
 	if all.Median() < 98 || all.Reaching(90) < 85 || all.Reaching(70) < 93 || all.MedianDelay() > 125*ms {
 		t.Error("want a median of 98%, 85% at 90%, 93% at 70%, and a delay of at most 125 ms")
 	}
-	if quiet := JudgeAll(cases, Quiet, Auto); quiet.RefusingUnder(0.1) < 92 || quiet.MostRefused() > 5 {
+	if quiet := ScoreAll(cases, Quiet, Auto); quiet.RefusingUnder(0.1) < 92 || quiet.MostRefused() > 5 {
 		t.Errorf("at 0.7x, %.0f%% refuse under 0.1%%, and the worst %.1f%%", quiet.RefusingUnder(0.1), quiet.MostRefused())
 	}
 }

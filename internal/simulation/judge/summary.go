@@ -11,13 +11,13 @@ import (
 // Scores are those of many cases.
 type Scores []Score
 
-// JudgeAll plays every case in a scenario, on all processors.
-func JudgeAll(cases []Case, s Scenario, contender Contender) Scores {
+// ScoreAll plays every case in a scenario, on all processors.
+func ScoreAll(cases []Case, s Scenario, contender Contender) Scores {
 	return judgeEach(cases, func(c Case) Score { return Judge(c, s, contender) })
 }
 
-// JudgeBestFixed is JudgeAll for the best fixed window of each case.
-func JudgeBestFixed(cases []Case, s Scenario) Scores {
+// ScoreBestFixed is ScoreAll for the best fixed window of each case.
+func ScoreBestFixed(cases []Case, s Scenario) Scores {
 	return judgeEach(cases, func(c Case) Score { return Judge(c, s, bestFixed(c, s)) })
 }
 
@@ -87,7 +87,7 @@ func (s Scores) AgainstOff(cases []Case, scenario Scenario) []float64 {
 		}
 	}
 	var margins []float64
-	for i, off := range JudgeAll(rivalled, scenario, Off) {
+	for i, off := range ScoreAll(rivalled, scenario, Off) {
 		margins = append(margins, own[i].Goodput-off.Goodput)
 	}
 	slices.Sort(margins)

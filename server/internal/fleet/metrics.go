@@ -86,7 +86,7 @@ func (s scrape) reports(now time.Time, list *ocsv1.ListReportsResponse) {
 	count, strongest := map[class]int{}, map[class]uint32{}
 	for _, r := range view.ReportsOf(list).All() {
 		if c := (class{r.Type, r.Source}); r.Enforced() {
-			count[c] = count[c] + 1
+			count[c]++
 			strongest[c] = max(strongest[c], r.Reduction)
 		}
 	}

@@ -108,7 +108,7 @@ func (d document) steps(file *yamlfile.File) ([]step, error) {
 // entry are named as the fields of the API.
 func locate(file *yamlfile.File, path string, err error) error {
 	if e, ok := errors.AsType[*api.FieldError](err); ok {
-		path = path + strings.TrimPrefix("."+e.Field, ".policy")
+		path += strings.TrimPrefix("."+e.Field, ".policy")
 		err = e.Err
 	}
 	return file.Errorf(path, "%s: %w", path, err)
