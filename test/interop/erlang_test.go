@@ -14,14 +14,17 @@ import (
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
+// askErlang has OTP's client send one request through a bridge, and returns what it decoded.
+func askErlang(t *testing.T, b *rig.Bridge, destinationHost ...string) string {
+	_, port, _ := net.SplitHostPort(b.Address)
+	return rig.Output(t, "escript", append([]string{"testdata/client.escript", port}, destinationHost...)...)
+}
+
 func TestErlangClientDecodesOurReports(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, "tcp")
-	b, server := n.coreBridge(mmeName)
-	_, port, _ := net.SplitHostPort(b.Address)
-	ask := func(destinationHost ...string) string {
-		return rig.Output(t, "escript", append([]string{"testdata/client.escript", port}, destinationHost...)...)
-	}
+	b, _ := n.coreBridge(mmeName)
+	ask := func(destinationHost ...string) string { return askErlang(t, b, destinationHost...) }
 	expect := func(got, format string, args ...any) {
 		t.Helper()
 		if want := fmt.Sprintf(format, args...); got != want {
@@ -52,12 +55,16 @@ func TestErlangClientDecodesOurReports(t *testing.T) {
 
 	n.Report("end host " + hssName + " --app s6a")
 	expect(ask(hssName), served+"type 0, sequence %d, reduction 0, validity 0\n"+realmReport, sequence("host"), sequence("realm"))
+}
 
-	// The decoder does find fault: here, with a server's M bit, which passes through.
+// The decoder does find fault: here, with a server's M bit, which passes through.
+func TestErlangClientRejectsAReportWithTheMBit(t *testing.T) {
+	t.Parallel()
+	b, server := newNetwork(t, "tcp").coreBridge(mmeName)
 	mandatory := rig.Report{Sequence: 1}.AVP(wire.AppendUint32(nil, 99_999, wire.FlagMandatory, 0))
 	mandatory[4] |= wire.FlagMandatory
 	server.AnswerWith(rig.Features{}.AVP(), mandatory)
-	if got := ask(hssName); !strings.Contains(got, "errors [{5001,") {
+	if got := askErlang(t, b, hssName); !strings.Contains(got, "errors [{5001,") {
 		t.Errorf("of a report with the M bit, Erlang decoded\n%s", got)
 	}
 }

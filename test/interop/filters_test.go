@@ -151,17 +151,22 @@ const everyKeyDecoded = `
 // A comparedRule is one condition in both languages.
 type comparedRule struct{ id, match, filter string }
 
+// bothWays is the display filter of a rule without a direction (RFC 5777 section 4.1.4).
+func bothWays(filter string) string {
+	return "(" + filter + ") || (" + strings.NewReplacer(".src", ".dst", ".dst", ".src").Replace(filter) + ")"
+}
+
 var comparedRules = []comparedRule{
 	{"video", "{protocol: udp, ecn: ce, to: [{address: 192.0.2.0/30, ports: [443, 5000-5100]}]}",
-		"udp && ip.dsfield.ecn == 3 && ip.dst == 192.0.2.0/30 && udp.dstport in {443, 5000..5100}"},
+		bothWays("udp && ip.dsfield.ecn == 3 && ip.dst == 192.0.2.0/30 && udp.dstport in {443, 5000..5100}")},
 	{"syn-ece", "{protocol: tcp, tcp_flags: {set: [syn, ece]}}", "tcp.flags.syn == 1 && tcp.flags.ece == 1"},
 	{"neither-ack-nor-rst", "{protocol: tcp, dscp: [ef, af11], tcp_flags: {clear: [ack, rst]}}",
 		"tcp.flags.ack == 0 && tcp.flags.reset == 0 && (ip.dsfield.dscp in {46, 10} || ipv6.tclass.dscp in {46, 10})"},
 	{"echo", "{protocol: icmp, icmp: [{type: 8}, {type: 0, codes: [1], negate: true}]}", "icmp.type == 8 || (icmp.type == 0 && icmp.code != 1)"},
 	{"echo6", "{protocol: icmpv6, icmp: [{type: 128, codes: [0]}]}", "icmpv6.type == 128 && icmpv6.code == 0"},
-	{"range6", "{ecn: ect1, from: [{address: '2001:db8:1::2-2001:db8:1::4'}]}", "ipv6.tclass.ecn == 1 && ipv6.src >= 2001:db8:1::2 && ipv6.src <= 2001:db8:1::4"},
+	{"range6", "{ecn: ect1, from: [{address: '2001:db8:1::2-2001:db8:1::4'}]}", bothWays("ipv6.tclass.ecn == 1 && ipv6.src >= 2001:db8:1::2 && ipv6.src <= 2001:db8:1::4")},
 	{"elsewhere", "{protocol: udp, ecn: ect0, to: [{address: [192.0.2.1, '2001:db8:2::/126'], negate: true, ports: [53]}]}",
-		"udp.dstport == 53 && (ip.dsfield.ecn == 2 || ipv6.tclass.ecn == 2) && !(ip.dst == 192.0.2.1 || ipv6.dst == 2001:db8:2::/126)"},
+		bothWays("udp.dstport == 53 && (ip.dsfield.ecn == 2 || ipv6.tclass.ecn == 2) && !(ip.dst == 192.0.2.1 || ipv6.dst == 2001:db8:2::/126)")},
 	{"df", "{fragment: df, dscp: [cs0]}", "ip.flags.df == 1 && ip.dsfield.dscp == 0"},
 	{"downlink", "{protocol: sctp, direction: out, to: [{address: assigned}]}", "sctp && (ip.dst == 10.0.0.0/8 || ipv6.dst == 2001:db8:1::/48)"},
 	{"web", "{protocol: tcp, direction: both, to: [{ports: [443]}]}",
@@ -279,8 +284,8 @@ func TestFilterCountsAgreeWithTshark(t *testing.T) {
 func TestFilterCountsAgreeWithTsharkOnRecordedCaptures(t *testing.T) {
 	capturetest.EachSample(t, func(t *testing.T, sample capturetest.Sample) {
 		expectCountsOfTshark(t, sample.Path, []comparedRule{
-			{"to-diameter", "{to: [{ports: [3868-3999]}]}", "tcp.dstport in {3868..3999} || sctp.dstport in {3868..3999}"},
-			{"ack", "{protocol: tcp, tcp_flags: {set: [ack]}}", "tcp.flags.ack == 1"},
+			{"push", "{protocol: tcp, tcp_flags: {set: [psh]}}", "tcp.flags.push == 1"},
+			{"diameter", "{to: [{ports: [3868-3999]}]}", bothWays("tcp.dstport in {3868..3999} || sctp.dstport in {3868..3999}")},
 			{"sctp", "{protocol: sctp}", "sctp"},
 		})
 	})
