@@ -49,9 +49,6 @@ function steady(table) {
   return { ...table, rows: table.rows.toSorted((a, b) => name(a).localeCompare(name(b), "en", { numeric: true })) };
 }
 
-// What an operator has taken out of service is no fault.
-const linkTones = { open: "good", drained: "", disabled: "" };
-
 export function showTables(state) {
   const remaining = (report) => Math.max(1, Math.round((new Date(report.end_time) - new Date(state.time)) / 1000));
   showTable("reports", state.reports, "None.", [
