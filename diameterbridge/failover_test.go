@@ -13,8 +13,14 @@ import (
 // each request goes first.
 func pair(t *testing.T, yaml string) (b *bridge, client, first, second *raw) {
 	t.Helper()
+	return protectedPair(t, "protection: off\n"+yaml)
+}
+
+// protectedPair is pair with automatic protection.
+func protectedPair(t *testing.T, yaml string) (b *bridge, client, first, second *raw) {
+	t.Helper()
 	one, two := newRawServer(t, hss1), newRawServer(t, hss2)
-	b = start(t, withStandby(one.Peer, two.Peer)+"protection: off\n"+yaml)
+	b = start(t, withStandby(one.Peer, two.Peer)+yaml)
 	first, second = one.open(), two.open()
 	b.awaitMetric(2, "links_open")
 	return b, b.openRaw(mme), first, second

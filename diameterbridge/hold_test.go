@@ -10,16 +10,6 @@ import (
 // burst is more than any first window, and less than any limit.
 const burst = 100
 
-// protectedPair is pair with automatic protection.
-func protectedPair(t *testing.T, yaml string) (b *bridge, client, first, second *raw) {
-	t.Helper()
-	one, two := newRawServer(t, hss1), newRawServer(t, hss2)
-	b = start(t, withStandby(one.Peer, two.Peer)+yaml)
-	first, second = one.open(), two.open()
-	b.awaitMetric(2, "links_open")
-	return b, b.openRaw(mme), first, second
-}
-
 func TestRequestsForASilentServerAreHeldAndThenRefused(t *testing.T) {
 	t.Parallel()
 	silent := newRawServer(t, hss1)
