@@ -15,7 +15,8 @@ func (m *meter) advance(elapsed, span seconds) {
 	m.events = 0
 }
 
-// An average is the mean of about the last so many values, or of all if there were fewer.
+// An average is a moving mean. It is the plain mean until it has had as many values as
+// its memory, and an exponential one from then on.
 type average struct{ value, count float64 }
 
 func (a *average) add(value, memory float64) {
@@ -25,5 +26,7 @@ func (a *average) add(value, memory float64) {
 
 // towardMedian moves an estimate of a median by at most one step.
 func towardMedian(estimate, value, step float64) float64 {
-	return estimate + min(max(value-estimate, -step), step)
+	return estimate + clamp(value-estimate, -step, step)
 }
+
+func clamp(value, low, high float64) float64 { return min(max(value, low), high) }

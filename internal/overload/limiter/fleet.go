@@ -1,12 +1,6 @@
 package limiter
 
-import (
-	"math"
-	"time"
-)
-
-// Tick is the longest that a caller may leave held requests without a call of Release.
-const Tick = 5 * time.Millisecond
+import "time"
 
 // Knowledge is what a limiter has learned of its server, and another can start from.
 type Knowledge struct {
@@ -31,10 +25,11 @@ type Advice struct {
 
 // Counts say what became of a limiter's requests.
 type Counts struct {
-	// Answered leaves out Busy, and Latency is their sum.
+	// Answered includes the outcome Declined, but not Busy.
 	Sent, Limited, Answered, Busy, TimedOut uint64
-	Latency                                 time.Duration
-	InFlight                                int
+	// Latency is the sum over the answered.
+	Latency  time.Duration
+	InFlight int
 }
 
 func (c *Counts) count(outcome Outcome, latency time.Duration) {
@@ -66,7 +61,7 @@ func (h *Hop[T]) Measure(now time.Duration) (measured []Measurement) {
 	defer h.mu.Unlock()
 	for _, l := range h.all {
 		if h.Advise != nil {
-			l.heed(h.Advise(l.key))
+			l.applyAdvice(h.Advise(l.key))
 		}
 		if l.counts == (Counts{}) {
 			continue
@@ -82,7 +77,7 @@ func (h *Hop[T]) Measure(now time.Duration) (measured []Measurement) {
 	return measured
 }
 
-func (l *limiter[T]) heed(advice Advice) {
+func (l *limiter[T]) applyAdvice(advice Advice) {
 	l.conditions.latencyTarget = advice.LatencyTarget.Seconds()
 	l.conditions.clockOffset = advice.ClockOffset.Seconds()
 	l.law.learn(advice.Knowledge)
@@ -94,7 +89,7 @@ func (l *law) knowledge() Knowledge {
 	}
 	return Knowledge{
 		Baseline:  duration(l.base()),
-		Deviation: duration(math.Sqrt(l.baseline.variance.value)),
+		Deviation: duration(l.baseline.deviation()),
 		Loss:      l.baseline.loss,
 		Rate:      l.steady.rate,
 	}
@@ -106,16 +101,18 @@ const newcomerFlights = 256
 
 // learn starts a new law from another's knowledge.
 func (l *law) learn(k Knowledge) {
-	if k.Baseline <= 0 || l.taught || l.flights.next > newcomerFlights {
+	if k.Baseline <= 0 || l.advised || l.flights.next > newcomerFlights {
 		return
 	}
-	l.taught = true
+	l.advised = true
 	b := &l.baseline
-	b.variance = average{value: k.Deviation.Seconds() * k.Deviation.Seconds(), count: varianceMemory}
+	deviation := k.Deviation.Seconds()
+	b.variance = average{value: deviation * deviation, count: varianceMemory}
 	b.loss = k.Loss
-	told := sample{answered: newcomerFlights, latency: newcomerFlights * k.Baseline.Seconds()}
-	if !b.known() || b.highLatency(told) < b.latency() {
-		b.best, b.bestJitter = told, k.Deviation.Seconds()
+	advised := sample{answered: newcomerFlights, latency: newcomerFlights * k.Baseline.Seconds()}
+	if !b.known() || b.highLatency(advised) < b.latency() {
+		b.best = advised
+		b.bestJitter = deviation
 	}
 	if l.latency.count == 0 {
 		l.latency.value = k.Baseline.Seconds()

@@ -19,8 +19,8 @@ const (
 	void                   // Its link closed, which says nothing about the server.
 )
 
-// flights is the requests in the order sent, from the oldest whose fate is not yet
-// settled. A flight's id is its number in that order.
+// flights is the requests in the order sent. A flight's id is its number in that order.
+// The ring has the ids from oldest up to, but without, next. Earlier ones are retired.
 type flights struct {
 	ring         []flight // a power of two of them
 	oldest, next uint64
@@ -53,9 +53,9 @@ func (f *flights) grow() {
 	}
 }
 
-// end records how a flight ended, and reports whether it was not written off before.
-// A failed one keeps its place until it is written off. So a server cannot draw more
-// traffic by refusing quickly, and a drop, a 3004 and a 5012 are all one thing.
+// end records how a flight ended. It returns false if the flight has already been written
+// off as lost. A failed one keeps its place until then. So a server cannot draw more
+// traffic by refusing quickly, and a drop, a 3004 and a 5012 all have the same effect.
 func (f *flights) end(id uint64, state flightState, latency seconds) (inTime bool) {
 	if state == answered {
 		f.newestAnswered = max(f.newestAnswered, id)
@@ -64,7 +64,8 @@ func (f *flights) end(id uint64, state flightState, latency seconds) (inTime boo
 		return false
 	}
 	ended := f.at(id)
-	ended.state, ended.latency = state, latency
+	ended.state = state
+	ended.latency = latency
 	if state != failed {
 		f.open--
 	}
@@ -80,23 +81,23 @@ func (f *flights) stalledFor(now seconds) seconds {
 	return now - f.at(f.oldest).sentAt
 }
 
-// settle takes out the oldest flight, if it has ended well or is older than patience.
+// retire takes out the oldest flight, if it is answered, void, or older than the timeout.
 // One that nothing has overtaken is more likely in a backlog than lost, and gets
 // longer. Writing it off would hide the backlog, and add to it.
-func (f *flights) settle(now, patience seconds) (settled flight, ok bool) {
+func (f *flights) retire(now, timeout seconds) (retired flight, ok bool) {
 	if f.oldest == f.next {
 		return flight{}, false
 	}
-	settled = *f.at(f.oldest)
-	if settled.state == unanswered || settled.state == failed {
+	retired = *f.at(f.oldest)
+	if retired.state == unanswered || retired.state == failed {
 		if f.stalledFor(now) > 0 {
-			patience += stallPatience
+			timeout += stallGrace
 		}
-		if now-settled.sentAt <= patience {
+		if now-retired.sentAt <= timeout {
 			return flight{}, false
 		}
 		f.open--
 	}
 	f.oldest++
-	return settled, true
+	return retired, true
 }

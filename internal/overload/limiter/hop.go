@@ -17,21 +17,26 @@ const (
 	maxHeld = 16384
 )
 
+// Tick is the longest that a caller may leave held requests without a call of Release.
+const Tick = 5 * time.Millisecond
+
 // A Hop limits the requests to one next hop. The zero value is ready, and it is safe
-// for concurrent use.
+// for concurrent use. One lock guards the hop, its limiters and their held requests.
 type Hop[T any] struct {
 	// Advise, if set before the first request, is asked about each new limiter.
 	// It must not call the hop.
 	Advise func(Key) Advice
 
-	held atomic.Int64 // written under mu
+	// held is the sum of the lengths of the queues. It is written under mu, and read without.
+	held atomic.Int64
 
-	mu    sync.Mutex
+	mu sync.Mutex
+	// byKey and all have the same limiters. The slice gives them a repeatable order.
 	byKey map[Key]*limiter[T]
 	all   []*limiter[T]
 	// latest saves the look-up for a run of like requests.
 	latest *limiter[T]
-	// holding is those whose queue is not empty.
+	// holding is exactly those whose queue is not empty.
 	holding   []*limiter[T]
 	nextSweep time.Duration
 }
@@ -48,6 +53,7 @@ func (h *Hop[T]) Admit(now time.Duration, r *Request[T], mode Mode) Verdict {
 	return r.limiter.admit(now, r, mode)
 }
 
+// find returns the limiter of a key, and makes it if there is none.
 func (h *Hop[T]) find(now time.Duration, key Key) *limiter[T] {
 	if l := h.byKey[key]; l != nil {
 		return l
@@ -60,7 +66,7 @@ func (h *Hop[T]) find(now time.Duration, key Key) *limiter[T] {
 	}
 	l := newLimiter(h, key, now)
 	if h.Advise != nil {
-		l.heed(h.Advise(key))
+		l.applyAdvice(h.Advise(key))
 	}
 	if h.byKey == nil {
 		h.byKey = map[Key]*limiter[T]{}
@@ -77,7 +83,7 @@ func (h *Hop[T]) sweep(now time.Duration) {
 	}
 	h.nextSweep = now + time.Second
 	h.all = slices.DeleteFunc(h.all, func(l *limiter[T]) bool {
-		idle := now-l.used > idleAfter && l.counts.InFlight == 0 && l.queue.len() == 0
+		idle := now-l.lastOffered > idleAfter && l.counts.InFlight == 0 && l.queue.len() == 0
 		if idle {
 			delete(h.byKey, l.key)
 		}
@@ -131,17 +137,18 @@ func (h *Hop[T]) Release(now time.Duration) (r *Request[T], sent bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, l := range h.holding {
-		// The long queues make room, and not that of a quiet command.
+		// Only queues of at least the mean length make room, which spares a quiet command.
 		overfull := h.Held() > maxHeld && l.queue.len()*len(h.holding) >= h.Held()
-		if r, sent = l.release(now, overfull); r != nil {
-			h.forget(l)
+		r, sent = l.release(now, overfull)
+		if r != nil {
+			h.noteRemoval(l)
 			return r, sent
 		}
 	}
 	return nil, false
 }
 
-// Recall takes out any held request, or returns nil.
+// Recall takes out any held request without counting a refusal, or returns nil.
 func (h *Hop[T]) Recall() *Request[T] {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -151,7 +158,7 @@ func (h *Hop[T]) Recall() *Request[T] {
 	l := h.holding[0]
 	r := l.queue.oldest
 	l.queue.remove(r)
-	h.forget(l)
+	h.noteRemoval(l)
 	return r
 }
 
@@ -163,12 +170,12 @@ func (h *Hop[T]) Cancel(r *Request[T]) bool {
 		return false
 	}
 	r.limiter.queue.remove(r)
-	h.forget(r.limiter)
+	h.noteRemoval(r.limiter)
 	return true
 }
 
-// forget accounts for a request that has left a limiter's queue.
-func (h *Hop[T]) forget(l *limiter[T]) {
+// noteRemoval accounts for a request that has left a limiter's queue.
+func (h *Hop[T]) noteRemoval(l *limiter[T]) {
 	h.held.Add(-1)
 	if l.queue.len() == 0 {
 		i := slices.Index(h.holding, l)

@@ -1,6 +1,7 @@
 package limiter
 
-// A law decides how many requests may be in flight. docs/protection.md explains it.
+// A law is the control law, which decides how many requests may be in flight.
+// It belongs to one limiter. docs/protection.md explains it.
 //
 // By Little's law, a server without a queue holds rate × baseline requests: the pipe.
 // The window is the pipe plus an allowance for the server's queue. While the server has
@@ -19,10 +20,13 @@ type law struct {
 	flights  flights
 	baseline baseline
 	probe    probe
+	creep    creep
 	// updated is the time of the latest update, which the other methods take for now.
-	updated, lastSent seconds
-	// taught is set once it has had the knowledge of another law.
-	taught bool
+	updated  seconds
+	slot     int64 // of that update, on ocsd's clock
+	lastSent seconds
+	// advised is set once it has had the knowledge of another law.
+	advised bool
 
 	// recent and steady count the answers that came in time, over slotLength and over
 	// steadySpan. lost counts the flights written off, late the answers that came for
@@ -30,20 +34,24 @@ type law struct {
 	recent, steady, lost, late, turnedAway meter
 	// peak is the highest steady rate since a probe last looked into a fall.
 	peak float64
-	// latency is the mean of the latest answers. usual is the latency that nearly all keep.
+	// latency is the mean of the latest answers.
 	latency average
-	usual   seconds
+	// usualLatency is a high quantile: the latency that all but the tolerated share stay under.
+	usualLatency seconds
 
 	// saturated says that the server has a long queue, is lossy, or is silent.
 	saturated, lossy, overloaded bool
 	// These are the last times at which the server was not saturated, and not idle.
 	lastUnsaturated, lastBusy seconds
-	// pileUp is when requests began to wait here or at the server. waiting is how many
-	// wait here now, and mostWaiting the most since then.
-	pileUp               seconds
+	// pileUpBegan is when requests began to wait here or at the server. waiting is how
+	// many wait here now, and mostWaiting the most since then.
+	pileUpBegan          seconds
 	waiting, mostWaiting int
 
-	rate, window float64
+	// rate is the answers a second on which the window is based. It is above 0 after the first update.
+	rate float64
+	// window is how many flights may be open.
+	window float64
 	// allowance is the queue that the server may have when overloaded.
 	allowance float64
 	// slowStart is a window that has grown ahead of the rate. It fades.
@@ -55,16 +63,16 @@ type law struct {
 // conditions are what a law is told of its surroundings.
 type conditions struct {
 	waiting int // requests held back
-	// crowd counts the congested laws for the same next hop, with this one. They may
+	// competitors counts the congested laws for the same next hop, with this one. They may
 	// share a server, so they share the part of the allowance that is a fixed amount.
-	crowd float64
+	competitors float64
 	// outranks is set if one of those turns away less urgent requests, and outranked
 	// if one turns away more urgent ones.
 	outranks, outranked bool
-	// yields is set if this one turns away only requests past their clients' shares.
-	yields bool
-	// sharing, unless 0, multiplies the allowance of a shared command.
-	sharing float64
+	// shedsOnlyOverShare is set if this one turns away only requests past their clients' shares.
+	shedsOnlyOverShare bool
+	// repeatedFactor, unless 0, multiplies the allowance of a repeated command (procedures.go).
+	repeatedFactor float64
 	// observes is set if nothing is held back, and keepsUp if the server answers all of it.
 	observes, keepsUp bool
 
@@ -73,7 +81,7 @@ type conditions struct {
 }
 
 func newLaw(now seconds) law {
-	return law{baseline: newBaseline(), updated: now, lastSent: now, pileUp: now}
+	return law{baseline: newBaseline(), updated: now, lastSent: now, pileUpBegan: now}
 }
 
 // hasRoom reports whether a request may be sent now.
@@ -87,6 +95,7 @@ func (l *law) hasRoom() bool {
 	case l.probe.active:
 		return fits && l.credit >= 1
 	}
+	// The pace steers toward the window by itself.
 	return l.credit >= 1 || fits && l.mayGrow()
 }
 
@@ -107,22 +116,24 @@ func (l *law) hasSpareRoom() bool {
 
 // hasUrgentRoom is hasRoom for a request that outranks all that are turned away.
 func (l *law) hasUrgentRoom() bool {
-	return l.flights.open < l.window+l.allowance+urgentPlaces+l.rate*urgentQueue
+	urgentWindow := l.window + l.allowance + urgentPlaces + l.rate*urgentQueue
+	return l.flights.open < urgentWindow
 }
 
 func (l *law) send(now seconds) (id uint64) {
 	l.credit = max(l.credit-1, 0)
 	l.lastSent = now
-	light := !l.overloaded && l.flights.open < l.pipe()+2*l.allowance
+	light := !l.overloaded && l.flights.open < l.pipe()+lightAllowances*l.allowance
 	return l.flights.add(flight{sentAt: now, probe: l.probe.samples(now), quiet: l.probe.active || light})
 }
 
 // answer takes in a success.
 func (l *law) answer(id uint64, latency seconds) {
 	if l.latency.count == 0 {
-		l.usual = latency
+		l.usualLatency = latency
 	}
-	if inTime := l.flights.end(id, answered, latency); !inTime {
+	inTime := l.flights.end(id, answered, latency)
+	if !inTime {
 		l.late.events++
 		return
 	}
@@ -130,7 +141,7 @@ func (l *law) answer(id uint64, latency seconds) {
 	l.steady.events++
 	l.latency.add(latency, max(latencyMemory, l.recent.rate*latencySpan))
 	// An answer that took no work says nothing of the room that the server has.
-	if l.waiting > 0 && l.mayGrow() && latency > l.base()/2 {
+	if l.waiting > 0 && l.mayGrow() && latency > workShare*l.base() {
 		l.grow()
 	}
 }
@@ -140,7 +151,7 @@ func (l *law) update(now seconds, c *conditions) {
 	elapsed := now - l.updated
 	l.updated = now
 	l.waiting = c.waiting
-	l.settleFlights(c)
+	l.retireFlights(c)
 	l.recent.advance(elapsed, slotLength)
 	l.steady.advance(elapsed, steadySpan)
 	l.late.advance(elapsed, steadySpan)
@@ -148,7 +159,7 @@ func (l *law) update(now seconds, c *conditions) {
 	l.turnedAway.advance(elapsed, steadySpan)
 	l.peak = max(l.peak, l.steady.rate)
 	// The steady rate carries the window through a pause of the server, or a probe.
-	l.rate = max(l.recent.rate, l.steady.rate, minRate/c.crowd)
+	l.rate = max(l.recent.rate, l.steady.rate, minRate/c.competitors)
 
 	l.changeState(c)
 	l.scheduleProbe(c)
@@ -157,10 +168,10 @@ func (l *law) update(now seconds, c *conditions) {
 	l.earnCredit(elapsed)
 }
 
-// settleFlights learns from the flights whose fate is known, in the order sent.
-func (l *law) settleFlights(c *conditions) {
+// retireFlights learns from the flights whose fate is known, in the order sent.
+func (l *law) retireFlights(c *conditions) {
 	for {
-		f, ok := l.flights.settle(l.updated, l.patience())
+		f, ok := l.flights.retire(l.updated, l.lossTimeout())
 		if !ok {
 			return
 		}
@@ -171,12 +182,12 @@ func (l *law) settleFlights(c *conditions) {
 			l.lost.events++
 		}
 		l.followLatency(f)
-		before := l.base()
-		// While the patience is stretched, fewer flights are lost than would usually be.
-		l.baseline.trustLoss = l.usual < before+grace
+		previousBase := l.base()
+		// While the loss timeout is stretched, fewer flights are lost than would usually be.
+		l.baseline.trustLoss = l.usualLatency < previousBase+lossGrace
 		probed := l.baseline.add(f, slotOf(f.sentAt+c.clockOffset), l.steady.rate)
 		if probed.size() > 0 {
-			l.judgeProbe(probed, before, c)
+			l.judgeProbe(probed, previousBase, c)
 		}
 	}
 }

@@ -2,28 +2,30 @@ package limiter
 
 import "math"
 
-// A flight is lost if it fails, or if later ones overtake it for longer than the
-// patience. Some servers lose a share at any load, which the baseline holds. Losses
-// beyond that share keep their places in the window, and so make it send less.
+// A flight is lost if it fails, or if later ones overtake it for longer than the loss
+// timeout. Some servers lose a share at any load, which the baseline holds. Losses
+// beyond that share keep their places in the window, and so make the law send less.
 
-// patience is the age at which an overtaken flight is written off.
-func (l *law) patience() seconds { return l.usual + grace }
+// lossTimeout is the age at which an overtaken flight is written off.
+func (l *law) lossTimeout() seconds { return l.usualLatency + lossGrace }
 
-// followLatency moves usual toward the latency that all but the tolerated share of the
-// answers keep. So a backlog lengthens the patience and stays in the window, even if
-// quick answers overtake it, while the usual wait for a third party does not.
+// followLatency moves usualLatency by one step toward its quantile. So a backlog lengthens
+// the loss timeout and stays in the window, even if quick answers overtake it. A few
+// requests that always wait for a third party do not.
 func (l *law) followLatency(f flight) {
-	slowShare := min(l.baseline.loss+lossMargin, 0.5)
-	step := l.patience() / max(usualSteps, l.recent.rate*usualSpan)
-	up, down := step*(1-slowShare), step*slowShare
+	slowShare := min(l.baseline.loss+lossMargin, maxSlowShare)
+	step := l.lossTimeout() / max(usualSteps, l.recent.rate*usualSpan)
+	// The steps cancel out where slowShare of the answers are slower.
+	up := step * (1 - slowShare)
+	down := step * slowShare
 	backlog := l.lossy && l.late.rate > lateShare*l.lost.rate
 	switch {
 	case f.state == unanswered && backlog:
-		l.usual = min(l.usual+up, maxUsual)
-	case f.state == answered && f.latency > l.usual:
-		l.usual = min(l.usual+up, f.latency)
+		l.usualLatency = min(l.usualLatency+up, maxUsual)
+	case f.state == answered && f.latency > l.usualLatency:
+		l.usualLatency = min(l.usualLatency+up, f.latency)
 	case f.state == answered:
-		l.usual = max(l.usual-down, f.latency)
+		l.usualLatency = max(l.usualLatency-down, f.latency)
 	}
 }
 
@@ -38,15 +40,19 @@ func (l *law) toleratedLoss() float64 {
 	return min(l.lost.rate/max(l.steady.rate, 1), l.lossLimit(lossMargin))
 }
 
-// isLossy reports whether more is lost than the limit and chance explain.
+// isLossy reports whether more is lost than the limit and random variation explain.
 func (l *law) isLossy() bool {
-	return l.lost.rate > l.lossLimit(lossMargin)*l.steady.rate+1+math.Sqrt(l.steady.rate)
+	tolerated := l.lossLimit(lossMargin) * l.steady.rate
+	noise := math.Sqrt(l.steady.rate)
+	return l.lost.rate > tolerated+1+noise // One loss a second is never a sign.
 }
 
-// raiseLoss takes the present losses for usual if a probe had them too.
+// raiseLoss accepts the present losses as normal if a probe had them too.
 func (l *law) raiseLoss(probed sample) {
 	expected := l.baseline.loss * probed.size()
-	if probed.lost <= expected+math.Sqrt(expected)+probed.size()*lossMargin/2 {
+	noise := math.Sqrt(expected)
+	margin := probed.size() * lossMargin / 2
+	if probed.lost <= expected+noise+margin {
 		return
 	}
 	// Late answers may be a backlog that is still draining.

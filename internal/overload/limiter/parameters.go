@@ -24,6 +24,9 @@ const (
 	jitterSteps = 8
 	// varianceMemory is the fewest answers that show the tail of uneven work.
 	varianceMemory = 128
+	// Traffic is light, and shows that variance, while the server's queue is under
+	// lightAllowances times the allowance.
+	lightAllowances = 2
 	// firstDeviation and unknownLoss are assumed until answers tell better. Both are
 	// high, since a healthy server must not be taken for a full one.
 	firstDeviation = 0.015
@@ -47,18 +50,20 @@ const (
 
 // Lost requests.
 const (
-	// grace is how far past the usual latency a request is written off. It is above
+	// lossGrace is how far past the usual latency a request is written off. It is above
 	// any queue that the law allows, or that queue could not be seen.
-	grace = 0.25
-	// stallPatience is added for a request that nothing has overtaken. It is more than
+	lossGrace = 0.25
+	// stallGrace is added for a request that nothing has overtaken. It is more than
 	// a client waits, so the backlog of a stalled server stays in the window.
-	stallPatience = 1.5
-	// With fewFlights in flight, a server is silent after twice the patience.
+	stallGrace = 1.5
+	// With fewFlights in flight, a server is silent after twice the loss timeout.
 	fewFlights = 6
-	// The usual latency crosses the patience in usualSpan, and in no fewer than
+	// The usual latency can cross the loss timeout in usualSpan, and in no fewer than
 	// usualSteps answers. So it keeps ahead of a queue that builds up.
 	usualSpan  = 0.1
 	usualSteps = 10
+	// maxSlowShare keeps the usual latency at the median or above.
+	maxSlowShare = 0.5
 	// maxUsual is past the time-out of any client.
 	maxUsual = 10
 	// If lateShare of the lost flights are answered after all, they were in a backlog.
@@ -75,22 +80,24 @@ const (
 
 // The allowance for the server's queue.
 const (
-	// Against chance in arrivals and service, the queue is the square root of: the
-	// answers in chanceTime, pipeChance of the pipe, and doomedChance of the flights
-	// that will be lost. That is 4 requests at 500 a second, before the other two.
-	chanceTime   = 0.03
-	pipeChance   = 0.45
-	doomedChance = 1.2
+	// Arrivals and service vary at random, by about the square root of their number. So
+	// the queue is the square root of a sum: the answers in noiseSpan, pipeNoise of the
+	// pipe, and lossNoise of the flights that will be lost. The first alone gives 4
+	// requests at 500 a second.
+	noiseSpan = 0.03
+	pipeNoise = 0.45
+	lossNoise = 1.2
 	// minQueue covers the delays of schedulers and sockets on a real host.
 	minQueue = 0.005
 	// unevenGain is the queue for each second of deviation in the unloaded latency.
 	unevenGain = 0.15
-	// separateGain is the queue for each second by which load has raised the jitter.
-	// With a queue for each shard that feeds itself, up to separateBaselines, which keep
-	// nine tenths of the shards busy, or up to maxLatency, beyond which answers come late.
-	separateGain      = 1.1
-	separateBaselines = 8
-	maxLatency        = 0.28
+	// shardGain is the queue for each second by which load has raised the jitter.
+	// With a queue for each shard, a longer queue raises the jitter again, so there are
+	// two caps. shardBaselines keep nine tenths of the shards busy, and beyond
+	// maxLatency answers come late.
+	shardGain      = 1.1
+	shardBaselines = 8
+	maxLatency     = 0.28
 	// Urgent requests may add urgentQueue and urgentPlaces to the server's queue, so
 	// that they need not wait for a place.
 	urgentQueue  = 0.04
@@ -105,6 +112,8 @@ const (
 	// which makes up for the small first window. In overload each adds overloadedGrowth.
 	earlyGrowth      = 2
 	overloadedGrowth = 0.5
+	// An answer that is quicker than workShare of the baseline took no work, and adds nothing.
+	workShare = 0.5
 	// A server is idle while its queue is under idleShare of the allowance. The window
 	// then gains growth of the pipe, since a far server would take long to fill by the
 	// allowance alone. After idleTime, which outlasts a probe, slow start resumes.
@@ -135,10 +144,10 @@ const (
 	// The pauses of a healthy server are shorter.
 	saturatedFor  = 0.1
 	overloadAfter = 0.55
-	// That number must be more than chance gives in chanceWaiting, and more than the
-	// server answers in notableWait.
-	chanceWaiting = 0.25
-	notableWait   = 0.08
+	// That number must be more than the random variation of the arrivals in
+	// waitingNoiseSpan, and more than the server answers in notableWait.
+	waitingNoiseSpan = 0.25
+	notableWait      = 0.08
 	// Overload ends below negligibleShedding, as a share of the answers. That share starts
 	// from presumedShedding and is capped there, so the end comes 2 s after the last
 	// refusal. For the cap, a server counts as having at least fewRefusals answers a second.
@@ -149,6 +158,10 @@ const (
 	// second for the answer. In overload, shortWait is enough to keep the server fed.
 	longWait  = 0.9
 	shortWait = 0.035
+	// patientWait replaces shortWait for a rank that surely fits, which has only to outlast
+	// the first backlog. It does so for a repeated command too, since a short queue would
+	// leave it to chance which orders pass.
+	patientWait = 0.7
 )
 
 // Probes.
@@ -168,14 +181,14 @@ const (
 	probeLength = 0.08
 	maxProbe    = 0.45
 	// A long probe lasts for more than the second by which clocks may differ. One is due
-	// in every longProbeSlots-th slot, and takes longCut off the pipe for each doubt,
-	// which costs 1% of the goodput. At maxDoubts it undoes a baseline that has doubled.
-	// An interval without a raise takes doubtFade off them.
+	// in every longProbeSlots-th slot, and takes longCut off the pipe for each level of
+	// creep, which costs 1% of the goodput. At maxCreep it undoes a baseline that has
+	// doubled. An interval without a raise takes creepFade off the level.
 	longProbe      = 1.5
 	longProbeSlots = 120
 	longCut        = 0.15
-	maxDoubts      = 4
-	doubtFade      = 0.5
+	maxCreep       = 4
+	creepFade      = 0.5
 	// The throughput has fallen if it is below notableDrop of its peak by dropDeviations
 	// times what chance explains. Other bridges do not push it below severeDrop.
 	notableDrop    = 0.95

@@ -1,10 +1,13 @@
 package limiter
 
-import "container/heap"
+import (
+	"container/heap"
+	"time"
+)
 
-// A queue holds the requests that wait for one limiter, in two orders at once: by
-// their turn, in which they are sent, and by age, in which they are given up. One that
-// may wait longer than the rest is renewed when it has become the oldest.
+// A queue holds the requests that wait for one limiter. Each is in two structures at
+// once: a heap by turn, from which they are sent, and a list by age, from which they
+// are refused.
 type queue[T any] struct {
 	byTurn         turnHeap[T]
 	oldest, newest *Request[T]
@@ -25,10 +28,21 @@ func (q *queue[T]) remove(r *Request[T]) {
 	q.unlink(r)
 }
 
-// renew makes a request the newest.
-func (q *queue[T]) renew(r *Request[T], overdue bool) {
+// longestWait is for how long the head of the list by age has been held.
+func (q *queue[T]) longestWait(now time.Duration) time.Duration {
+	if q.oldest == nil {
+		return 0
+	}
+	return now - q.oldest.since
+}
+
+// makeNewest moves a request to the end of the list by age.
+func (q *queue[T]) makeNewest(r *Request[T]) {
 	q.unlink(r)
 	q.link(r)
+}
+
+func (q *queue[T]) setOverdue(r *Request[T], overdue bool) {
 	if r.overdue != overdue {
 		r.overdue = overdue
 		heap.Fix(&q.byTurn, r.index)
@@ -56,12 +70,13 @@ func (q *queue[T]) unlink(r *Request[T]) {
 	} else {
 		r.newer.older = r.older
 	}
-	r.older, r.newer = nil, nil
+	r.older = nil
+	r.newer = nil
 }
 
 func (q *queue[T]) has(r *Request[T]) bool { return r.index < q.len() && q.byTurn[r.index] == r }
 
-// A turnHeap is a heap.Interface.
+// A turnHeap is a heap.Interface that keeps each request's index up to date.
 type turnHeap[T any] []*Request[T]
 
 func (t turnHeap[T]) Len() int { return len(t) }
@@ -76,12 +91,13 @@ func (t turnHeap[T]) Less(i, j int) bool {
 	case a.Order != b.Order:
 		return a.Order < b.Order
 	}
-	return a.arrival < b.arrival
+	return a.sequence < b.sequence
 }
 
 func (t turnHeap[T]) Swap(i, j int) {
 	t[i], t[j] = t[j], t[i]
-	t[i].index, t[j].index = i, j
+	t[i].index = i
+	t[j].index = j
 }
 
 func (t *turnHeap[T]) Push(x any) {

@@ -1,14 +1,3 @@
-// Package limiter keeps an overloaded server busy and its queue short, with no
-// capacity configured. docs/protection.md explains the method.
-//
-// A Hop has a limiter for each destination and command that goes to one next hop. A
-// limiter has a law, which sets a window of requests in flight from what the answers
-// show, and a queue, in which the excess waits briefly in the order of its ranks.
-// Limiters that share a bottleneck see the same queue at the server, and that is all
-// that joins them, in one bridge or in many.
-//
-// The package does no I/O and has no clock. Times are on any monotonic scale; probes
-// are aligned among bridges if that scale follows the time of day.
 package limiter
 
 import (
@@ -38,16 +27,20 @@ type Request[T any] struct {
 
 	limiter *limiter[T]
 	// since is when it was held, and then when it was sent.
-	since  time.Duration
+	since time.Duration
+	// flight is its id among the law's flights, once it is sent.
 	flight uint64
 
-	// While it is held:
-	arrival int64
-	// ownWait may be longer than the usual wait, past which the request is overdue.
-	ownWait      seconds
+	// The rest belongs to the limiter's queue, and is valid while the request is held.
+
+	// sequence decides among requests that are otherwise equal: the lowest is served first.
+	sequence int64
+	// extendedWait may be longer than the usual wait. Past the usual wait the request is
+	// overdue, and is served only if no other of its rank is there.
+	extendedWait seconds
 	overdue      bool
-	looked       time.Duration // when it last became the newest
-	index        int
+	listedAt     time.Duration // when it last became the newest in the list by age
+	index        int           // in the heap
 	older, newer *Request[T]
 }
 
@@ -56,9 +49,9 @@ type Mode uint8
 
 // The modes of Admit.
 const (
-	CanHold    Mode = iota
-	CannotHold      // It would refuse it, so a burst is let through to wait at the server.
-	SendAnyway      // It only observes.
+	CanHold    Mode = iota // The caller can call Hold.
+	CannotHold             // The caller would refuse the request, so a burst is let through to wait at the server.
+	SendAnyway             // The caller only observes.
 )
 
 // A Verdict is the answer of Admit.
@@ -66,6 +59,7 @@ type Verdict uint8
 
 // The verdicts. Done must follow Sent, and in the mode SendAnyway every verdict.
 const (
+	// Sent means that the request has a place in the window.
 	Sent Verdict = iota
 	// Brief means that the window is full, but the server is not known to be.
 	Brief

@@ -12,6 +12,7 @@ func (l *law) changeState(c *conditions) {
 	}
 	pilingUp := l.followPileUp(c)
 
+	// The cap makes the state end soon after the last refusal, however large the storm was.
 	l.turnedAway.rate = min(l.turnedAway.rate, presumedShedding*max(l.rate, fewRefusals))
 	full := now-l.lastUnsaturated > saturatedFor
 	switch {
@@ -29,33 +30,41 @@ func (l *law) changeState(c *conditions) {
 
 // isSwamped reports whether twice as many wait as could be served in time. To wait and
 // see would only have them refused all at once.
-func (l *law) isSwamped() bool { return float64(l.waiting) > 2*max(l.rate, l.peak)*longWait }
+func (l *law) isSwamped() bool {
+	servedInTime := max(l.rate, l.peak) * longWait
+	return float64(l.waiting) > 2*servedInTime
+}
 
-// isShedding is well above the end of overload, so that the state does not flap.
+// isShedding reports whether a notable share is turned away. Its threshold is twice that
+// for the end of overload, so that the state does not flap.
 func (l *law) isShedding() bool { return l.turnedAway.rate > 2*negligibleShedding*l.rate }
 
+// hasLongQueue allows for the error in the mean latency, by up to the threshold again.
 func (l *law) hasLongQueue(c *conditions) bool {
-	allowed := l.openDelay(c)
-	chance := math.Sqrt(l.baseline.variance.value / max(1, l.latency.count))
-	return l.queueDelay() > saturatedShare*allowed+min(chance, saturatedShare*allowed)
+	threshold := saturatedShare * l.openDelay(c)
+	standardError := math.Sqrt(l.baseline.variance.value / max(1, l.latency.count))
+	return l.queueDelay() > threshold+min(standardError, threshold)
 }
 
-// isSilent waits longer for a few flights than for many, since a few may all be slow.
+// isSilent reports whether the server has stopped answering. It waits longer for a few
+// flights than for many, since a few may all be slow.
 func (l *law) isSilent() bool {
-	return l.flights.stalledFor(l.updated) > l.patience()*(1+fewFlights/max(1, l.flights.open))
+	timeouts := 1 + fewFlights/max(1, l.flights.open)
+	return l.flights.stalledFor(l.updated) > l.lossTimeout()*timeouts
 }
 
-// followPileUp reports whether more requests wait than ever since they began to, and
-// that was a while ago. What a burst leaves behind shrinks. Only an overload adds to it.
+// followPileUp reports whether the number of waiting requests still reaches new highs
+// after overloadAfter. That tells an overload from a burst, whose backlog only shrinks.
 func (l *law) followPileUp(c *conditions) bool {
 	if l.waiting == 0 && l.queueDelay() < l.openDelay(c)/2 {
-		l.pileUp = l.updated
+		l.pileUpBegan = l.updated
 		l.mostWaiting = 0
 	}
-	byChance := max(1+math.Sqrt(l.rate*chanceWaiting), l.rate*notableWait)
-	growing := l.waiting > max(l.mostWaiting, int(byChance))
+	noise := 1 + math.Sqrt(l.rate*waitingNoiseSpan)
+	notable := int(max(noise, l.rate*notableWait))
+	growing := l.waiting > max(l.mostWaiting, notable)
 	l.mostWaiting = max(l.mostWaiting, l.waiting)
-	return growing && l.updated-l.pileUp > overloadAfter
+	return growing && l.updated-l.pileUpBegan > overloadAfter
 }
 
 func (l *law) congested() bool { return l.overloaded || l.saturated || l.waiting > 0 }
@@ -63,7 +72,10 @@ func (l *law) congested() bool { return l.overloaded || l.saturated || l.waiting
 // idle reports whether the server shows next to no queue, and loses no more than usual.
 func (l *law) idle() bool {
 	queued := l.queueDelay() * l.rate
-	return !l.saturated && queued < idleShare*l.allowance && l.lost.rate <= l.lossLimit(lossMargin/2)*l.steady.rate
+	if l.saturated || queued >= idleShare*l.allowance {
+		return false
+	}
+	return l.lost.rate <= l.lossLimit(lossMargin/2)*l.steady.rate
 }
 
 // longIdle reports whether the server surely has room, as after an outage or a storm.
