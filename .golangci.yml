@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [cluster, compat, install, interop, deploy, dist, browser, monitoring, sctp, bench]
+  build-tags: [cluster, compat, install, interop, deploy, dist, browser, monitoring, sctp, bench, manual]
 linters:
   default: standard
   enable:
