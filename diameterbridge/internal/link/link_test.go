@@ -150,7 +150,7 @@ func TestALargeBatchDoesNotCountAgainstItsReader(t *testing.T) {
 	rig.Check(t, err)
 	w := NewWriter(conn, limit, rig.Patience)
 	defer w.Close()
-	if w.direct == nil {
+	if w.raw == nil {
 		t.Skip("writes are left to another goroutine here")
 	}
 	var batch Batch

@@ -1,5 +1,13 @@
-// Package link moves whole Diameter messages over one connection, in batches
-// and in bounded memory.
+// Package link moves whole Diameter messages over connections, in batches and in
+// bounded memory.
+//
+// A link has a Reader and a Writer. The reader's goroutine takes in all that has arrived
+// with one system call, and handles those messages in place. What they cause to be sent
+// is queued at the writers of other links through a Batch, and then written with one call
+// for each link. The readers of a Group share the writes that would be small.
+//
+// A sender never waits for the network. What a socket does not take at once is left to
+// the writer's own goroutine, which cuts off a peer that stops reading.
 package link
 
 import (
@@ -21,7 +29,8 @@ var ErrFraming = errors.New("lost framing")
 const (
 	quietBufferSize = 4 << 10
 	busyBufferSize  = 64 << 10
-	// A length whose bytes stop coming was not a length.
+	// skipPatience is how long the rest of an oversized message may fail to come. After that
+	// its length is taken to be garbage.
 	skipPatience = 2 * time.Second
 )
 
@@ -34,23 +43,48 @@ type Reader struct {
 	MaxMessage int
 
 	conn     net.Conn
-	source   io.Reader // conn, or a quicker way to it
-	buffer   []byte    // quiet, one of busyBuffers, or a larger one
-	unread   []byte    // within buffer
+	raw      *rawSocket // a quicker way to conn, or nil
+	buffer   []byte     // quiet, one of busyBuffers, or a larger one
+	unread   []byte     // within buffer
 	lastRead int
 	skip     int          // what is still to come of an oversized message
 	large    atomic.Int64 // the size of buffer, if it is a larger one
 	quiet    [quietBufferSize]byte
+
+	// While group is set, the reader counts as working there at all times outside Fill.
+	group *Group
+	due   Batch // for the group's writes that fall to this reader
 }
 
 // NewReader returns a reader of conn.
 func NewReader(conn net.Conn, maxMessage int) *Reader {
-	r := &Reader{MaxMessage: maxMessage, conn: conn, source: conn}
-	if direct := newDirect(conn); direct != nil {
-		r.source = direct
-	}
+	r := &Reader{MaxMessage: maxMessage, conn: conn, raw: newRawSocket(conn)}
 	r.buffer = r.quiet[:]
 	return r
+}
+
+// Join makes the reader one of a group, until Leave. Other links' writes may then wait
+// for its next Fill, so its goroutine should wait for nothing else.
+func (r *Reader) Join(g *Group) {
+	r.group = g
+	if r.raw != nil {
+		g.input.add(r.raw.conn)
+	}
+	g.beginWork()
+}
+
+// Leave must follow Join.
+func (r *Reader) Leave() {
+	if r.raw != nil {
+		r.group.input.remove(r.raw.conn)
+	}
+	r.endWork()
+	r.group = nil
+}
+
+func (r *Reader) endWork() {
+	r.group.endWork(&r.due)
+	r.due.Flush()
 }
 
 // Next returns the next message that has arrived, or nil if it is time to Fill.
@@ -79,12 +113,21 @@ func (r *Reader) Next() (wire.Message, error) {
 
 // Fill waits for more bytes.
 func (r *Reader) Fill() error {
+	if r.group != nil {
+		r.endWork()
+		defer r.group.beginWork()
+	}
 	if r.skip > 0 {
 		return r.skipOversized()
 	}
 	r.resize()
-	n, err := r.source.Read(r.buffer[len(r.unread):])
-	r.unread, r.lastRead = r.buffer[:len(r.unread)+n], n
+	var source io.Reader = r.conn
+	if r.raw != nil {
+		source = r.raw
+	}
+	n, err := source.Read(r.buffer[len(r.unread):])
+	r.unread = r.buffer[:len(r.unread)+n]
+	r.lastRead = n
 	if n > 0 {
 		return nil // An error comes again with the next read.
 	}
@@ -107,16 +150,18 @@ func (r *Reader) Read() (wire.Message, error) {
 // traffic. It grows with the bytes that came, never with a declared length.
 func (r *Reader) resize() {
 	old := r.buffer
-	switch recent := len(r.unread) + r.lastRead; {
+	switch {
 	case len(r.unread) == len(old) && len(old) >= busyBufferSize:
 		r.buffer = make([]byte, min(2*len(old), wire.Message(r.unread).Length()))
 	case len(r.unread) >= busyBufferSize/2:
-	case recent < quietBufferSize:
+		// A large message is on its way, and the buffer has room for more of it.
+	case len(r.unread)+r.lastRead < quietBufferSize:
 		r.buffer = r.quiet[:]
 	case len(old) != busyBufferSize:
 		r.buffer = busyBuffers.Get().(*[busyBufferSize]byte)[:]
 	}
-	r.unread = r.buffer[:copy(r.buffer, r.unread)]
+	moved := copy(r.buffer, r.unread)
+	r.unread = r.buffer[:moved]
 	if len(r.buffer) > busyBufferSize {
 		r.large.Store(int64(len(r.buffer)))
 	} else if len(old) > busyBufferSize {
@@ -136,9 +181,10 @@ func (r *Reader) skipOversized() error {
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			return fmt.Errorf("%w: an oversized message stopped %d bytes short", ErrFraming, r.skip)
 		}
-		if r.skip -= n; err != nil {
+		if err != nil {
 			return err
 		}
+		r.skip -= n
 	}
 	return r.conn.SetReadDeadline(time.Time{})
 }

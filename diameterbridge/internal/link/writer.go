@@ -29,6 +29,7 @@ const (
 // A Writer queues messages for a connection. No method waits for the network,
 // so a peer that stops reading delays nobody. It is safe for concurrent use.
 type Writer struct {
+	// These are set by NewWriter and never change.
 	conn     net.Conn
 	limit    int64
 	patience time.Duration
@@ -37,27 +38,27 @@ type Writer struct {
 	// congested follows queued. It seldom changes, so every core can keep it in its cache.
 	congested atomic.Bool
 
-	mu        sync.Mutex
-	queued    int64    // bytes that the socket has not taken
-	backlog   [][]byte // full pieces, which go before queue; queue is not empty while there are any
-	queue     []byte
-	claimed   bool // a Batch will flush the queue
-	writing   bool // someone owns the fields below
-	closing   bool
-	used      bool // since the last Trim
-	err       error
-	gathering gathering
+	mu      sync.Mutex
+	queued  int64    // bytes that the socket has not taken
+	backlog [][]byte // full pieces, which go before queue; queue is not empty while there are any
+	queue   []byte
+	claimed bool // a Batch or a Group will flush the queue
+	writing bool // a caller of flush, or else run, is writing
+	closing bool
+	used    bool // since the last Trim
+	err     error
 
+	// These belong to whoever has set writing, who uses them without mu during a write.
 	out    []byte
-	unsent []byte  // the end of out
-	direct *direct // nil if conn has no such way
+	unsent []byte     // the end of out
+	raw    *rawSocket // a quicker way to conn, or nil
 }
 
 // NewWriter takes over writing to conn and closing it. It cuts the connection
 // when more than limit bytes wait, or none has been taken for patience.
 func NewWriter(conn net.Conn, limit int, patience time.Duration) *Writer {
 	w := &Writer{
-		conn: conn, direct: newDirect(conn), limit: int64(limit), patience: patience,
+		conn: conn, raw: newRawSocket(conn), limit: int64(limit), patience: patience,
 		wake: make(chan struct{}, 1), done: make(chan struct{}),
 	}
 	go w.run()
@@ -66,11 +67,11 @@ func NewWriter(conn net.Conn, limit int, patience time.Duration) *Writer {
 
 // Send sends a copy of m at once. It reports whether the link was still up.
 func (w *Writer) Send(m []byte) bool {
-	duty := w.enqueue(m)
-	if duty == flushSoon || duty == flushNow {
+	next := w.enqueue(m)
+	if next == flushSoon || next == flushNow {
 		w.flush()
 	}
-	return duty != linkDown
+	return next != linkDown
 }
 
 // Congested reports whether half of the queue is used. The rest is for
@@ -81,8 +82,9 @@ func (w *Writer) Congested() bool { return w.congested.Load() }
 func (w *Writer) Trim() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if !w.used && !w.writing && len(w.queue) == 0 && cap(w.queue)+cap(w.out) > keptBufferSize {
-		w.queue, w.out, w.unsent = nil, nil, nil
+	idle := !w.used && !w.writing && len(w.queue) == 0
+	if idle && cap(w.queue)+cap(w.out) > keptBufferSize {
+		w.freeBuffers()
 	}
 	w.used = false
 }
@@ -107,7 +109,7 @@ func (w *Writer) Err() error {
 	return w.err
 }
 
-func (w *Writer) enqueue(m []byte) duty {
+func (w *Writer) enqueue(m []byte) nextStep {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.queued > w.limit {
@@ -130,7 +132,13 @@ func (w *Writer) enqueue(m []byte) duty {
 	case w.queued > w.limit/4:
 		return flushNow
 	}
-	return none
+	return othersFlush
+}
+
+func (w *Writer) queueLength() int {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return len(w.queue)
 }
 
 // count adds to the bytes that wait. The caller holds mu.
@@ -147,16 +155,18 @@ func (w *Writer) flush() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.claimed = false
-	w.gathering.end(len(w.queue))
-	if w.direct == nil || w.writing || w.closing {
+	if w.raw == nil || w.writing || w.closing {
 		w.handOver()
 		return
 	}
 	w.writing = true
 	// A second round takes what others queued during the first.
-	for round := 0; round < 2 && len(w.unsent) == 0 && w.swap(); round++ {
+	for range 2 {
+		if len(w.unsent) > 0 || !w.takeQueue() {
+			break
+		}
 		w.mu.Unlock()
-		n := w.direct.tryWrite(w.unsent)
+		n := w.raw.tryWrite(w.unsent)
 		w.mu.Lock()
 		w.sent(n)
 	}
@@ -174,8 +184,8 @@ func (w *Writer) handOver() {
 	}
 }
 
-// swap makes the start of the queue the bytes being written, and reports if there are any.
-func (w *Writer) swap() bool {
+// takeQueue makes the start of the queue the bytes being written, and reports if there are any.
+func (w *Writer) takeQueue() bool {
 	if len(w.backlog) > 0 {
 		w.out = w.backlog[0]
 		w.backlog = slices.Delete(w.backlog, 0, 1)
@@ -189,6 +199,13 @@ func (w *Writer) swap() bool {
 func (w *Writer) sent(n int) {
 	w.unsent = w.unsent[n:]
 	w.count(-n)
+}
+
+func (w *Writer) freeBuffers() {
+	w.backlog = nil
+	w.queue = nil
+	w.out = nil
+	w.unsent = nil
 }
 
 // run does the writing that may have to wait.
@@ -205,7 +222,7 @@ func (w *Writer) run() {
 func (w *Writer) drain() (closed bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for w.err == nil && (len(w.unsent) > 0 || w.swap()) {
+	for w.err == nil && (len(w.unsent) > 0 || w.takeQueue()) {
 		w.mu.Unlock()
 		n, err := w.write()
 		w.mu.Lock()
@@ -215,7 +232,7 @@ func (w *Writer) drain() (closed bool) {
 		}
 	}
 	if w.closing { // Requests that are pending elsewhere still refer to the writer.
-		w.backlog, w.queue, w.out, w.unsent = nil, nil, nil, nil
+		w.freeBuffers()
 	}
 	w.writing = w.closing
 	return w.closing
@@ -231,7 +248,8 @@ func (w *Writer) write() (sent int, err error) {
 		return 0, err
 	}
 	n, err := w.conn.Write(piece)
-	switch timedOut := errors.Is(err, os.ErrDeadlineExceeded); {
+	timedOut := errors.Is(err, os.ErrDeadlineExceeded)
+	switch {
 	case timedOut && n == 0:
 		return 0, ErrSlowReader
 	case err != nil && !timedOut:
@@ -242,7 +260,8 @@ func (w *Writer) write() (sent int, err error) {
 
 func (w *Writer) fail(err error) {
 	if w.err == nil {
-		w.err, w.closing = err, true
+		w.err = err
+		w.closing = true
 		w.handOver()
 		go w.closeSocket() // Closing waits for a write in progress.
 	}

@@ -46,6 +46,7 @@ type Conn struct {
 	// Name is the canonical form of Host.
 	Name    string
 	Writer  *link.Writer
+	Group   *link.Group // of all the table's links
 	Metrics *metrics.Peer
 
 	table     *Table
@@ -70,6 +71,7 @@ func (t *Table) newConn(socket net.Conn, address transport.Address) *Conn {
 	limits := t.config.Load().Limits
 	return &Conn{
 		table: t, socket: socket, address: address, done: make(chan struct{}),
+		Group:  t.group,
 		reader: link.NewReader(socket, maxCapabilitiesSize),
 		Writer: link.NewWriter(socket, int(limits.QueuedBytes), limits.WriteTimeout),
 	}
@@ -120,6 +122,7 @@ func (c *Conn) open(e *entry) {
 // serve reads the link until it ends.
 func (c *Conn) serve() {
 	c.reconsider(c.table.config.Load()) // A reload may have crossed the handshake.
+	c.reader.Join(c.Group)
 	var view wire.View
 	err := c.receiveBatch(&view)
 	for err == nil {
@@ -128,6 +131,7 @@ func (c *Conn) serve() {
 			c.table.noteArrival(c.reader.LastRead(), c.received)
 		}
 	}
+	c.reader.Leave()
 	c.close(err)
 }
 

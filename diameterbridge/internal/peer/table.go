@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/config"
+	"github.com/ocsd-project/ocsd/diameterbridge/internal/link"
 	"github.com/ocsd-project/ocsd/diameterbridge/internal/metrics"
 	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/transport"
@@ -36,6 +37,7 @@ type Table struct {
 	attach  func(*Conn) Session
 	metrics *metrics.Set
 	log     *slog.Logger
+	group   *link.Group
 
 	config   atomic.Pointer[config.Config]
 	incoming atomic.Int64 // accepted connections, in any state
@@ -59,7 +61,7 @@ type Table struct {
 // NewTable starts dialling. attach is called for each link that opens.
 func NewTable(c *config.Config, attach func(*Conn) Session, counts *metrics.Set, log *slog.Logger) *Table {
 	t := &Table{
-		attach: attach, metrics: counts, log: log,
+		attach: attach, metrics: counts, log: log, group: link.NewGroup(),
 		changed: make(chan struct{}, 1), stopped: make(chan struct{}), entries: map[string]*entry{},
 	}
 	t.ctx, t.cancel = context.WithCancel(context.Background())
@@ -104,6 +106,7 @@ func (t *Table) Shutdown() {
 	t.sendDPR(slices.DeleteFunc(slices.Clone(t.conns()), func(conn *Conn) bool { return !conn.isClient(c) }))
 	t.sendDPR(t.conns())
 	t.running.Wait()
+	t.group.Close()
 	close(t.stopped)
 }
 

@@ -89,7 +89,7 @@ func (n *neighbour) Receive(m *wire.View, now time.Time) {
 func (n *neighbour) Flush() {
 	n.Metrics.Add(&n.tally)
 	n.releaseHeld() // The answers have made room.
-	n.reader.batch.Gather()
+	n.Group.Flush(&n.reader.batch)
 	n.reader.flush()
 }
 

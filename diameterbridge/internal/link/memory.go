@@ -31,7 +31,8 @@ func (w *Writer) Shrink() {
 		w.queue = nil
 	}
 	if !w.writing {
-		w.out, w.unsent = nil, nil
+		w.out = nil
+		w.unsent = nil
 	}
 }
 
