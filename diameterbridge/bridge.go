@@ -1,5 +1,13 @@
 // Package diameterbridge is a Diameter relay agent with overload control. It is
 // the whole of the command ocsbridge, whose manual is docs/bridge.md.
+//
+// This package only connects the parts. The peer table (internal/peer) opens and keeps
+// the links, and hands their messages to the relay (internal/relay). The relay routes
+// each request, and asks an [sdk.Node] whether it may be sent. The node also holds the
+// stream to ocsd, on which reports and maintenance arrive, and measurements leave.
+//
+// A configuration never changes. A reload, or an operator's drain, makes a new one and
+// gives it to each part (control.go).
 package diameterbridge
 
 import (
@@ -26,23 +34,26 @@ import (
 
 // A Bridge is a running agent. It is safe for concurrent use.
 type Bridge struct {
+	// These do not change once Start has returned.
 	file    string
 	log     *slog.Logger
-	config  atomic.Pointer[config.Config]
 	node    *sdk.Node
 	metrics *metrics.Set
 	relay   *relay.Relay
 	peers   *peer.Table
+	stop    func()
+	// maintenanceKnown is closed once ocsd has said what is drained, or has failed to.
+	maintenanceKnown     chan struct{}
+	noteMaintenanceKnown func()
 
-	started, stopping atomic.Bool
-	stop              func()
+	wasReady, stopping atomic.Bool
 
-	// reloading orders the changes of the configuration, from the file or from ocsd.
-	reloading sync.Mutex
-	reloads   reloadState
-	// maintained is closed, by noteMaintained, once ocsd has said what is drained or has failed to.
-	maintained     chan struct{}
-	noteMaintained func()
+	// configMu orders the changes of the configuration, from the file or from ocsd. It
+	// guards reloads and the stores to config. The node calls maintain with a lock of its
+	// own held, so configMu must not be held across a call that takes that lock.
+	configMu sync.Mutex
+	config   atomic.Pointer[config.Config]
+	reloads  reloadState
 }
 
 // Check reads a configuration file, and returns its first mistake with the line.
@@ -59,8 +70,8 @@ func Start(file string, log *slog.Logger) (*Bridge, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Bridge{file: file, log: log, reloads: reloadState{loaded: time.Now()}, maintained: make(chan struct{})}
-	b.noteMaintained = sync.OnceFunc(func() { close(b.maintained) })
+	b := &Bridge{file: file, log: log, reloads: reloadState{loaded: time.Now()}, maintenanceKnown: make(chan struct{})}
+	b.noteMaintenanceKnown = sync.OnceFunc(func() { close(b.maintenanceKnown) })
 	b.config.Store(c)
 	b.node, err = sdk.NewNode(sdk.Config{
 		Identity: string(c.Identity), Realm: string(c.Realm), Protection: c.Protection, Logger: log, Maintain: b.maintain, Traces: true,
@@ -82,9 +93,9 @@ func Start(file string, log *slog.Logger) (*Bridge, error) {
 	tasks.Go(func() { b.followOCSD(ctx, c.OCSD) })
 	b.awaitMaintenance(c)
 
-	b.reloading.Lock()
+	b.configMu.Lock()
 	b.peers = peer.NewTable(b.config.Load(), b.relay.Attach, b.metrics, log)
-	b.reloading.Unlock()
+	b.configMu.Unlock()
 	for i, address := range c.Listen {
 		b.peers.Serve(listeners[i], address.Scheme)
 		log.Info("listening", "address", transport.AddressOf(address.Scheme, listeners[i].Addr()).String())
@@ -108,38 +119,45 @@ func Start(file string, log *slog.Logger) (*Bridge, error) {
 }
 
 // listen opens all the Diameter listeners and then that for HTTP, or none.
-func (b *Bridge) listen(c *config.Config) (listeners []net.Listener, err error) {
-	keep := func(l net.Listener, failure error) {
-		if err = failure; err == nil {
-			listeners = append(listeners, l)
+func (b *Bridge) listen(c *config.Config) ([]net.Listener, error) {
+	var listeners []net.Listener
+	for _, address := range c.Listen {
+		l, err := peer.Listen(address.Address, b.config.Load)
+		if err != nil {
+			closeAll(listeners)
+			return nil, err
 		}
+		listeners = append(listeners, l)
 	}
-	for i := 0; i < len(c.Listen) && err == nil; i++ {
-		keep(peer.Listen(c.Listen[i].Address, b.config.Load))
+	if c.HTTP == "" {
+		return listeners, nil
 	}
-	if c.HTTP != "" && err == nil {
-		keep(daemon.Listen(c.HTTP))
-	}
+	l, err := daemon.Listen(c.HTTP)
 	if err != nil {
-		for _, l := range listeners {
-			l.Close()
-		}
+		closeAll(listeners)
+		return nil, err
 	}
-	return listeners, err
+	return append(listeners, l), nil
+}
+
+func closeAll(listeners []net.Listener) {
+	for _, l := range listeners {
+		l.Close()
+	}
 }
 
 // Reload reads the file again, and logs the outcome. Links that it leaves
 // unchanged stay up. If it fails, nothing has changed.
 func (b *Bridge) Reload() error {
 	err := b.reload()
-	// The node holds a lock of its own while it calls maintain, which takes b.reloading.
+	// SetProtection takes the node's lock, so it is called outside b.configMu.
 	b.node.SetProtection(b.config.Load().Protection)
 	return err
 }
 
 func (b *Bridge) reload() error {
-	b.reloading.Lock()
-	defer b.reloading.Unlock()
+	b.configMu.Lock()
+	defer b.configMu.Unlock()
 	c, err := config.Load(b.file, b.log)
 	if err == nil {
 		err = c.CheckReplaces(b.config.Load())
@@ -168,7 +186,8 @@ func (b *Bridge) Shutdown() {
 
 func (b *Bridge) setLoad(value uint16) {
 	b.node.SetLoad(value)
-	switch previous := b.metrics.Load.Swap(uint32(value)); {
+	previous := b.metrics.Load.Swap(uint32(value))
+	switch {
 	case value == load.Overloaded && previous != load.Overloaded:
 		b.log.Warn("the bridge itself is overloaded")
 	case value != load.Overloaded && previous == load.Overloaded:
@@ -193,9 +212,9 @@ func (b *Bridge) ready() error {
 		return errors.New("shutting down")
 	case b.config.Load().Maintenance.NodeDrained:
 		return errors.New("drained by an operator")
-	case !b.started.Load() && !b.peers.AllDialled():
+	case !b.wasReady.Load() && !b.peers.AllDialled():
 		return errors.New("dialling peers for the first time")
 	}
-	b.started.Store(true)
+	b.wasReady.Store(true)
 	return nil
 }

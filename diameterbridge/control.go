@@ -32,16 +32,17 @@ func Print(w io.Writer, file string) error {
 		return err
 	}
 	text, err := c.YAML()
-	if err == nil {
-		_, err = w.Write(text)
+	if err != nil {
+		return err
 	}
+	_, err = w.Write(text)
 	return err
 }
 
 // ConfigHash identifies the file that the bridge runs with: it is the start of its SHA-256.
 func (b *Bridge) ConfigHash() string { return b.config.Load().Hash() }
 
-// A reloadState is what operators are told of the file. Bridge.reloading guards it.
+// A reloadState is what operators are told of the file. Bridge.configMu guards it.
 type reloadState struct {
 	loaded  time.Time
 	failure error // of the latest reload
@@ -50,9 +51,9 @@ type reloadState struct {
 
 // maintain puts into effect what operators have drained and disabled.
 func (b *Bridge) maintain(m sdk.Maintenance) {
-	b.reloading.Lock()
-	defer b.reloading.Unlock()
-	defer b.noteMaintained()
+	b.configMu.Lock()
+	defer b.configMu.Unlock()
+	defer b.noteMaintenanceKnown()
 	running := b.config.Load()
 	c := running.With(m)
 	if !c.InMaintenance() && !running.InMaintenance() {
@@ -71,23 +72,23 @@ func (b *Bridge) awaitMaintenance(c *config.Config) {
 		return
 	}
 	select {
-	case <-b.maintained:
+	case <-b.maintenanceKnown:
 	case <-time.After(maintenanceWait):
 	}
 }
 
-// use makes c the running configuration. The caller holds b.reloading.
+// use makes c the running configuration. The caller holds b.configMu.
 func (b *Bridge) use(c *config.Config) {
 	b.config.Store(c)
 	b.relay.Reload(c)
-	if b.peers != nil { // The start waits for the first maintenance.
+	if b.peers != nil { // Start makes the peer table only after the first call of maintain.
 		b.peers.Reload(c)
 	}
 	b.metrics.Maintenance.Store(&c.Maintenance)
 	b.publishConfiguration()
 }
 
-// publishConfiguration shows operators what the bridge runs with. The caller holds b.reloading.
+// publishConfiguration shows operators what the bridge runs with. The caller holds b.configMu.
 func (b *Bridge) publishConfiguration() {
 	c := b.config.Load()
 	message := &ocsv1.Configuration{
@@ -102,7 +103,8 @@ func (b *Bridge) publishConfiguration() {
 }
 
 func routeTable(c *config.Config) *ocsv1.RouteTable {
-	table, size := new(ocsv1.RouteTable), 0
+	table := new(ocsv1.RouteTable)
+	size := 0
 	for i := range c.Routes {
 		route := configuredRoute(c, &c.Routes[i])
 		size += proto.Size(route)

@@ -12,7 +12,8 @@ import (
 	"github.com/ocsd-project/ocsd/sdk/ocsv1"
 )
 
-// linksPause keeps thousands of peers that connect together from causing as many lists.
+// linksPause is the least time between two lists of links. Without it, thousands of peers
+// that connect together would each cause a list.
 const linksPause = 200 * time.Millisecond
 
 // followOCSD keeps the node in step with ocsd, if there is one.

@@ -48,19 +48,27 @@ func (s sickPeers) reason(name string) string {
 	return strings.Join(reasons, "; ")
 }
 
+// mark notes in the links of sick peers why they are sick, and for which routes.
 func (s sickPeers) mark(links []*ocsv1.Link) {
 	for _, link := range links {
 		link.SickReason = s.reason(link.GetPeer())
 		for _, sickness := range s[link.GetPeer()] {
-			link.Routes = slices.Clone(link.GetRoutes()) // Other links share them.
-			for i, route := range link.GetRoutes() {
-				ids := route.GetApplicationIds()
-				if route.GetRealm() == string(sickness.Realm) && (len(ids) == 0 || slices.Contains(ids, sickness.Application)) {
-					own := proto.CloneOf(route)
-					own.SickApplicationIds = append(own.SickApplicationIds, sickness.Application)
-					link.Routes[i] = own
-				}
-			}
+			link.Routes = withSickness(link.GetRoutes(), sickness)
 		}
 	}
+}
+
+// withSickness returns a marked copy of the routes, since other links share them.
+func withSickness(routes []*ocsv1.Route, sickness relay.Sickness) []*ocsv1.Route {
+	routes = slices.Clone(routes)
+	for i, route := range routes {
+		ids := route.GetApplicationIds()
+		carries := len(ids) == 0 || slices.Contains(ids, sickness.Application)
+		if carries && route.GetRealm() == string(sickness.Realm) {
+			marked := proto.CloneOf(route)
+			marked.SickApplicationIds = append(marked.SickApplicationIds, sickness.Application)
+			routes[i] = marked
+		}
+	}
+	return routes
 }

@@ -69,9 +69,10 @@ func (c *Config) checkAddresses() error {
 
 func isHostPort(address string) bool {
 	_, port, err := net.SplitHostPort(address)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
+	if err != nil {
+		return false
 	}
+	_, err = strconv.ParseUint(port, 10, 16)
 	return err == nil
 }
 
@@ -106,7 +107,8 @@ func (c *Config) checkRoutes() error {
 	}
 	lines := map[key]int{}
 	for i := range c.Routes {
-		route, path := &c.Routes[i], item("routes", i)
+		route := &c.Routes[i]
+		path := item("routes", i)
 		if err := cmp.Or(c.require(path+".realm"), c.checkRoute(route, path), c.checkWeights(route, path)); err != nil {
 			return err
 		}

@@ -1,5 +1,9 @@
 // Package config reads the bridge's configuration file, which docs/bridge.md
 // describes.
+//
+// [Load] decodes the file over the [Defaults], and checks it. The checks also build the
+// indexes by which a message's path finds peers, weights and result codes without
+// allocating. A loaded [Config] is shared by all goroutines and never changes.
 package config
 
 import (

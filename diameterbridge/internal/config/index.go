@@ -34,6 +34,7 @@ func (p *partial[T]) matches(name []byte) bool {
 	return begins && ends && bytes.IndexByte(rest, '.') < 0
 }
 
+// place returns the map that holds a pattern which is not partial, and its key there.
 func (x *Index[T]) place(p Pattern) (map[string]T, string) {
 	if suffix, wild := strings.CutPrefix(string(p), "*"); wild {
 		return x.wild, suffix
@@ -94,7 +95,8 @@ func (x *Index[T]) Matches(name []byte) iter.Seq[T] {
 func (x *Index[T]) match(name []byte, yield func(T) bool) {
 	value, found := x.exact[string(name)]
 	if !found {
-		// No pattern is longer, and each label costs a hash of all that follows it.
+		// Only the end of an overlong name can match. Cutting it bounds the work below,
+		// which hashes the rest of the name once for each label.
 		name = name[max(0, len(name)-longestName):]
 		name = wire.AppendCanonicalName(make([]byte, 0, longestName), name)
 		value, found = x.exact[string(name)]
@@ -107,6 +109,7 @@ func (x *Index[T]) match(name []byte, yield func(T) bool) {
 			return
 		}
 	}
+	// Drop one label at a time: a.b.c is tried as ".b.c", ".c" and "", which is the key of "*".
 	for len(name) > 0 && len(x.wild) > 0 {
 		if dot := bytes.IndexByte(name[1:], '.'); dot >= 0 {
 			name = name[1+dot:]

@@ -51,9 +51,16 @@ func (p Pattern) Matches(name string) bool {
 // CoversRealm reports whether the pattern is "*.suffix", and matches every name in a realm.
 func (p Pattern) CoversRealm(realm []byte) bool {
 	suffix, wild := strings.CutPrefix(string(p), "*.")
+	if !wild {
+		return false
+	}
 	realm = bytes.TrimSuffix(realm, []byte("."))
 	start := len(realm) - len(suffix)
-	return wild && start >= 0 && (start == 0 || realm[start-1] == '.') && doic.SameName(realm[start:], suffix)
+	if start < 0 {
+		return false
+	}
+	beginsLabel := start == 0 || realm[start-1] == '.'
+	return beginsLabel && doic.SameName(realm[start:], suffix)
 }
 
 // partial reports whether the star stands for only a part of a label.

@@ -59,7 +59,8 @@ func (c *Config) checkPeers() error {
 		return c.errorf("peers", "nobody would be let in")
 	}
 	for i := range c.Peers {
-		peer, path := &c.Peers[i], item("peers", i)
+		peer := &c.Peers[i]
+		path := item("peers", i)
 		if !c.file.Has(path + ".links") {
 			peer.Links = 1
 		}
@@ -68,7 +69,9 @@ func (c *Config) checkPeers() error {
 		}
 		c.peerIndex.Set(peer.Identity, peer)
 		// A peer that we reach over TLS must not be let in without it.
-		peer.RequireTLS = peer.RequireTLS || len(peer.Connect) > 0 && peer.Connect[0].Scheme == transport.TLS
+		if len(peer.Connect) > 0 && peer.Connect[0].Scheme == transport.TLS {
+			peer.RequireTLS = true
+		}
 	}
 	return nil
 }

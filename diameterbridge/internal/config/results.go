@@ -58,7 +58,8 @@ func (c *Config) checkResultCodes() error {
 		}
 		names[application] = name
 		for _, key := range slices.Sorted(maps.Keys(c.ResultCodes[name])) {
-			cause, code := strings.ToLower(key), c.ResultCodes[name][key]
+			cause := strings.ToLower(key)
+			code := c.ResultCodes[name][key]
 			if !slices.Contains(causes, cause) {
 				return c.errorf(path+"."+key, "unknown cause %q (known: %s)", key, strings.Join(causes, ", "))
 			}

@@ -47,7 +47,10 @@ func (n *Network) UnmarshalText(text []byte) (err error) {
 	var single IP
 	if single.UnmarshalText(text) == nil {
 		n.Prefix = netip.PrefixFrom(single.Addr, single.BitLen())
-	} else if n.Prefix, err = netip.ParsePrefix(string(text)); err != nil {
+		return nil
+	}
+	n.Prefix, err = netip.ParsePrefix(string(text))
+	if err != nil {
 		return fmt.Errorf("%.60q is not an IP address, or a range such as 192.0.2.0/24", text)
 	}
 	return nil

@@ -40,10 +40,17 @@ func FailureOf(answer *wire.View) (f Failure, failed bool) {
 	return f, f.code >= 3000
 }
 
-// ofHop reports whether the failure speaks of the hop. Any other is a verdict on the
+// blamesHop reports whether the failure is the hop's own fault. Any other is put down to the
 // request, such as an unknown user, unless another hop shows otherwise.
-func (f Failure) ofHop() bool {
-	return f.kind >= timeout || f.kind == result && (wire.IsProtocolError(f.code) || f.code == wire.ResultUnableToComply)
+func (f Failure) blamesHop() bool {
+	switch f.kind {
+	case result:
+		return wire.IsProtocolError(f.code) || f.code == wire.ResultUnableToComply
+	case experimentalResult:
+		return false
+	default:
+		return true
+	}
 }
 
 // String completes a sentence that begins with the hop.

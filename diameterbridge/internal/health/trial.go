@@ -32,15 +32,17 @@ func (h *Route) Admit(now time.Time, hop Hop, heard time.Time) Verdict {
 	if r == nil || !r.sick {
 		return Fit
 	}
-	r.passedOver++
+	r.requestsSinceTrial++
 	pause := now.Sub(r.triedAt)
-	thawed := r.frozen && heard.After(r.latest)
-	if !thawed && pause < longestTrialPause && (pause < trialPause || r.passedOver < trialEvery) {
+	heardAgain := r.frozen && heard.After(r.latest)
+	due := pause >= trialPause && r.requestsSinceTrial >= trialEvery
+	overdue := pause >= longestTrialPause
+	if !heardAgain && !due && !overdue {
 		return Sick
 	}
 	r.triedAt = now
-	r.passedOver = 0
-	r.frozen = r.frozen && !thawed
+	r.requestsSinceTrial = 0
+	r.frozen = r.frozen && !heardAgain
 	return Trial
 }
 

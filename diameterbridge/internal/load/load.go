@@ -22,14 +22,14 @@ const Overloaded = 0
 
 const (
 	interval = 100 * time.Millisecond
-	// So many samples in a row begin an overload, or end it. A burst is shorter.
-	proof = 3
+	// samplesToChange samples in a row begin an overload, or end it. A mere burst is shorter.
+	samplesToChange = 3
 	// maxShare is the most load that CPU time alone can show.
 	maxShare = 0.75
 	// With fewer cores at work, the sockets are not worth a system call each.
 	busyCores = 0.25
-	// What one core relays in a few milliseconds.
-	standingBytes = 1 << 20
+	// maxBacklog is the unread input, in bytes, that one core relays in a few milliseconds.
+	maxBacklog = 1 << 20
 )
 
 // Watch calls set with the load ten times a second, until ctx ends.
@@ -38,7 +38,9 @@ func Watch(ctx context.Context, sockets func() []net.Conn, set func(value uint16
 	defer ticker.Stop()
 	var m meter
 	set(doic.Idle)
-	for then, before := time.Now(), cpuTime(); ; {
+	lastTime := time.Now()
+	lastUsed := cpuTime()
+	for {
 		select {
 		case <-ctx.Done():
 			return
@@ -47,10 +49,11 @@ func Watch(ctx context.Context, sockets func() []net.Conn, set func(value uint16
 		now := time.Now()
 		used := cpuTime()
 		procs := runtime.GOMAXPROCS(0)
-		cores := float64(used-before) / float64(now.Sub(then))
-		set(m.sample(cores/float64(procs), cores >= busyCores && behind(sockets(), procs)))
-		then = now
-		before = used
+		cores := float64(used-lastUsed) / float64(now.Sub(lastTime))
+		isBehind := cores >= busyCores && behind(sockets(), procs)
+		set(m.sample(cores/float64(procs), isBehind))
+		lastTime = now
+		lastUsed = used
 	}
 }
 
@@ -66,13 +69,14 @@ func behind(sockets []net.Conn, procs int) bool {
 	for _, socket := range sockets {
 		used, capacity := transport.Backlog(socket)
 		total += used
-		if used > min(capacity/2, standingBytes) || total > procs*standingBytes {
+		if used > min(capacity/2, maxBacklog) || total > procs*maxBacklog {
 			return true
 		}
 	}
 	return false
 }
 
+// A meter turns samples into a Load-Value. It belongs to the goroutine of Watch.
 type meter struct {
 	share      float64 // of all cores, smoothed
 	overloaded bool
@@ -82,7 +86,7 @@ type meter struct {
 func (m *meter) sample(share float64, behind bool) uint16 {
 	m.share += (share - m.share) / 4
 	m.contrary++
-	if behind == m.overloaded || m.contrary == proof {
+	if behind == m.overloaded || m.contrary == samplesToChange {
 		m.overloaded = behind
 		m.contrary = 0
 	}

@@ -1,5 +1,8 @@
 // Package metrics counts what the bridge does. Every label value comes from
 // the configuration or from this package, so no peer can add a series.
+//
+// The counts are atomic integers, which become Prometheus series only at a scrape. The
+// busiest ones are first summed in a [Tally], once for each read from a link.
 package metrics
 
 import (
@@ -35,7 +38,8 @@ var (
 	dialDesc       = describe("dial_failures_total", "Attempts to reach the peer that failed.", "peer")
 )
 
-// A Peer holds the counts of one entry under peers: all links that match it.
+// A Peer holds the counts of one entry under peers: all links that match it. Any goroutine
+// may add to them.
 type Peer struct {
 	Received, Forwarded, Diverted, DialFailures atomic.Uint64
 	Ejections                                   atomic.Uint64
@@ -64,8 +68,8 @@ type Set struct {
 
 	node *sdk.Node
 
-	mu    sync.Mutex
-	peers map[string]*Peer
+	mu    sync.Mutex       // guards the map, but not the counts in it
+	peers map[string]*Peer // by identity
 }
 
 // NewSet returns counts of zero, beside the state of node.

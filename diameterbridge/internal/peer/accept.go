@@ -72,7 +72,8 @@ func (t *Table) Serve(listener net.Listener, scheme transport.Scheme) {
 }
 
 func (t *Table) accept(socket net.Conn, from transport.Address) {
-	if limit := t.config.Load().Limits.Connections; t.incoming.Add(1) > int64(limit) {
+	limit := t.config.Load().Limits.Connections
+	if t.incoming.Add(1) > int64(limit) {
 		t.incoming.Add(-1)
 		t.rejected(from, "", "", reject(metrics.TooManyConnections, 0, "limits.connections is %d", limit))
 		socket.Close()
@@ -106,10 +107,12 @@ func (t *Table) respond(conn *Conn) *rejection {
 	answer := func(result base.Result) {
 		conn.Writer.Send(t.local().CEA(cer, transport.LocalIPs(conn.socket), result))
 	}
-	var r *rejection
 	if result := conn.identify(cer); result.Code != wire.ResultSuccess {
-		r = &rejection{metrics.BadCER, result}
-	} else if r = conn.admissible(t.config.Load()); r == nil {
+		answer(result)
+		return &rejection{metrics.BadCER, result}
+	}
+	r := conn.admissible(t.config.Load())
+	if r == nil {
 		r = t.elect(ctx, conn, func() { answer(base.Success) })
 	}
 	if r != nil {
@@ -140,14 +143,17 @@ func (c *Conn) admissible(current *config.Config) *rejection {
 }
 
 // elect offers the CER to the peer's state machine until it is taken, or it is
-// clear that another connection has the peer. If it is taken, welcome is called
+// clear that another connection has the peer. If it is taken, sendCEA is called
 // before anything else can be sent.
-func (t *Table) elect(ctx context.Context, conn *Conn, welcome func()) *rejection {
+func (t *Table) elect(ctx context.Context, conn *Conn, sendCEA func()) *rejection {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	e := t.entry(conn.Name)
 	e.waiters++
-	defer func() { e.waiters--; t.forgetIfIdle(e) }()
+	defer func() {
+		e.waiters--
+		t.forgetIfIdle(e)
+	}()
 	if e.phase == open {
 		for _, old := range e.conns {
 			old.challenge()
@@ -156,13 +162,14 @@ func (t *Table) elect(ctx context.Context, conn *Conn, welcome func()) *rejectio
 		ctx, cancel = context.WithTimeout(ctx, duplicateGrace)
 		defer cancel()
 	}
-	for contested := e.phase == waitCEA; ctx.Err() == nil && t.ctx.Err() == nil; {
+	bothDialled := e.phase == waitCEA
+	for ctx.Err() == nil && t.ctx.Err() == nil {
 		if t.join(e, cerEvent(string(t.config.Load().Identity), conn.Name)) {
-			welcome()
+			sendCEA()
 			conn.open(e)
 			return nil
 		}
-		if contested && e.phase == open {
+		if bothDialled && e.phase == open {
 			return reject(metrics.Duplicate, wire.ResultElectionLost, "the connection to %s that the bridge opened is kept", conn.Name)
 		}
 		t.awaitChange(ctx, e, nil)

@@ -13,7 +13,7 @@ import (
 const (
 	firstBackoff = 200 * time.Millisecond
 	maxBackoff   = 5 * time.Second
-	// A link that ends sooner does not reset the backoff.
+	// A link must last for steadyLink to reset the backoff.
 	steadyLink = time.Second
 )
 
@@ -34,10 +34,14 @@ type dialer struct {
 // the wait that a DPR asked for. The caller holds the mutex.
 func (t *Table) updateDialer(e *entry, rule *config.Peer) {
 	wanted := rule != nil && len(rule.Connect) > 0 && !t.config.Load().Maintenance.Disabled[e.name]
-	if e.dialer != nil && (!wanted || !rule.DialsAs(e.dialer.rule) || time.Now().Before(e.unwelcome)) {
-		e.dialer.stop()
-		e.dialer = nil
-		e.unwelcome = time.Time{}
+	if e.dialer != nil {
+		fits := wanted && rule.DialsAs(e.dialer.rule)
+		stayingAway := time.Now().Before(e.unwelcome)
+		if !fits || stayingAway {
+			e.dialer.stop()
+			e.dialer = nil
+			e.unwelcome = time.Time{}
+		}
 	}
 	if wanted && e.dialer == nil && t.ctx.Err() == nil {
 		ctx, stop := context.WithCancel(t.ctx)
@@ -53,7 +57,7 @@ func (t *Table) redial(ctx context.Context, e *entry, rule *config.Peer) {
 	renewed := false
 	for {
 		waiting := time.Now()
-		attempt, cancel := t.awaitTurn(ctx, e)
+		attempt, cancel := t.beginAttempt(ctx, e)
 		if attempt == nil {
 			return
 		}
@@ -62,22 +66,25 @@ func (t *Table) redial(ctx context.Context, e *entry, rule *config.Peer) {
 		}
 		conn, err := t.initiate(attempt, e, rule)
 		cancel()
-		switch {
-		case err == nil:
+		if err == nil {
 			began := time.Now()
-			if conn.entry != e {
-				e.fault.opened(began, conn.address) // The pattern has led to a link.
+			viaPattern := conn.entry != e
+			if viaPattern {
+				e.fault.opened(began, conn.address)
 			}
 			renewed = conn.serveDialled(renewed)
 			if renewed || time.Since(began) >= steadyLink {
 				backoff = firstBackoff
 			}
-			if conn.entry != e {
+			if viaPattern {
 				t.releasePattern(e, conn.entry)
 			}
-		case t.giveUp(e) && ctx.Err() == nil:
-			counts.DialFailures.Add(1)
-			t.noteDialFailure(e, err)
+		} else {
+			stillDown := t.endFailedAttempt(e)
+			if stillDown && ctx.Err() == nil {
+				counts.DialFailures.Add(1)
+				t.noteDialFailure(e, err)
+			}
 		}
 		// The jitter keeps a fleet of bridges from dialling in step.
 		if !wait.For(ctx, backoff/2+rand.N(backoff/2)) {
@@ -87,28 +94,29 @@ func (t *Table) redial(ctx context.Context, e *entry, rule *config.Peer) {
 	}
 }
 
-// awaitTurn waits until the peer may be dialled, and returns the context of the
+// beginAttempt waits until the peer may be dialled, and returns the context of the
 // attempt, which a won election cancels. It returns nil when ctx ends.
-func (t *Table) awaitTurn(ctx context.Context, e *entry) (context.Context, context.CancelFunc) {
+func (t *Table) beginAttempt(ctx context.Context, e *entry) (context.Context, context.CancelFunc) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for ctx.Err() == nil {
-		switch wait := time.Until(e.unwelcome); {
-		case wait > 0:
-			t.awaitChange(ctx, e, time.After(wait))
-			t.announce()
-		case e.abortAttempt == nil && e.step(start):
-			ctx, e.abortAttempt = context.WithTimeout(ctx, t.config.Load().Limits.HandshakeTimeout)
-			return ctx, e.abortAttempt
-		default:
-			t.awaitChange(ctx, e, time.After(maxBackoff))
+		if remaining := time.Until(e.unwelcome); remaining > 0 {
+			t.awaitChange(ctx, e, time.After(remaining))
+			t.announce() // Operators now see the peer as connecting, and no longer as closed.
+			continue
 		}
+		if e.abortAttempt == nil && e.step(start) {
+			attempt, cancel := context.WithTimeout(ctx, t.config.Load().Limits.HandshakeTimeout)
+			e.abortAttempt = cancel
+			return attempt, cancel
+		}
+		t.awaitChange(ctx, e, time.After(maxBackoff))
 	}
 	return nil, nil
 }
 
-// giveUp ends a failed attempt. It reports false if the peer has dialled us meanwhile.
-func (t *Table) giveUp(e *entry) bool {
+// endFailedAttempt ends a failed attempt. It reports false if the peer has dialled us meanwhile.
+func (t *Table) endFailedAttempt(e *entry) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	defer t.forgetIfIdle(e)

@@ -26,7 +26,7 @@ const (
 
 // A Fault tells operators since when a peer has been up or down, and why it is down.
 type Fault struct {
-	// Since is when its link opened, or when it was last without a fault.
+	// Since is when the peer last came up or went down.
 	Since time.Time
 	// Cause is empty while the link is open. CauseSince is when it became the cause.
 	Cause      string
@@ -35,11 +35,11 @@ type Fault struct {
 
 // A faultLog keeps a peer's Fault, and decides which failures are logged.
 type faultLog struct {
-	mu sync.Mutex
+	mu sync.Mutex // guards all fields
 	Fault
 	up       bool
 	address  transport.Address // of its latest link
-	logged   string            // the cause
+	logged   string            // the cause that was last logged
 	loggedAt time.Time
 }
 
@@ -57,7 +57,7 @@ func (f *faultLog) opened(now time.Time, address transport.Address) {
 
 // failed notes why the peer has no link that carries traffic, and reports whether that is news.
 func (f *faultLog) failed(now time.Time, cause string) (changed bool) {
-	cause = steadyText(cause)
+	cause = normalizeCause(cause)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.up || f.Since.IsZero() {
@@ -72,12 +72,13 @@ func (f *faultLog) failed(now time.Time, cause string) (changed bool) {
 	return true
 }
 
-// dueInLog reports whether to log the cause: at once if it has changed, and otherwise once
+// shouldLog reports whether to log the cause: at once if it has changed, and otherwise once
 // in a period. The throttle is for a cause that never stops changing.
-func (f *faultLog) dueInLog(now time.Time, throttle *logthrottle.Throttle, limit int) bool {
+func (f *faultLog) shouldLog(now time.Time, throttle *logthrottle.Throttle, limit int) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.Cause == f.logged && now.Sub(f.loggedAt) < logPeriod || !throttle.Allow(limit, logPeriod) {
+	loggedRecently := f.Cause == f.logged && now.Sub(f.loggedAt) < logPeriod
+	if loggedRecently || !throttle.Allow(limit, logPeriod) {
 		return false
 	}
 	f.logged = f.Cause
@@ -98,8 +99,8 @@ var (
 	certificateTime = regexp.MustCompile(`current time \S+ is`)
 )
 
-// steadyText makes an error one short line that is the same for the same cause.
-func steadyText(text string) string {
+// normalizeCause makes an error one short line that is the same for the same cause.
+func normalizeCause(text string) string {
 	text = socketAddresses.ReplaceAllString(text, "")
 	text = certificateTime.ReplaceAllString(text, "the current time is")
 	text = strings.ReplaceAll(text, "\n", "; ")
@@ -112,7 +113,7 @@ func (t *Table) noteDialFailure(e *entry, err error) {
 	if e.fault.failed(now, err.Error()) {
 		t.announce()
 	}
-	if e.fault.dueInLog(now, &e.dialLog, loggedCauses) {
+	if e.fault.shouldLog(now, &e.dialLog, loggedCauses) {
 		t.log.Warn("cannot reach peer, still trying", "peer", e.name, "error", err)
 	}
 }
@@ -169,7 +170,8 @@ func (t *Table) Statuses() (list []Status) {
 		list = append(list, status)
 	}
 	for name, e := range t.entries {
-		if fault, address := e.fault.current(); !listed[name] && fault.Cause != "" && e.dialer == nil {
+		fault, address := e.fault.current()
+		if !listed[name] && fault.Cause != "" && e.dialer == nil {
 			list = append(list, Status{LinkStatus{Name: name, State: Closed.String(), Address: address}, fault})
 		}
 	}

@@ -40,7 +40,7 @@ func TestAChangedCauseIsLoggedAtOnceAndARepeatIsNot(t *testing.T) {
 			continue
 		}
 		f.failed(at(step.second), step.cause)
-		logged := f.dueInLog(at(step.second), &throttle, loggedCauses)
+		logged := f.shouldLog(at(step.second), &throttle, loggedCauses)
 		if logged != step.logged || !f.Since.Equal(at(step.since)) || !f.CauseSince.Equal(at(step.causeSince)) {
 			t.Errorf("%+v: logged %v, down since %v, the cause since %v", step, logged, f.Since.Sub(start), f.CauseSince.Sub(start))
 		}
@@ -48,7 +48,7 @@ func TestAChangedCauseIsLoggedAtOnceAndARepeatIsNot(t *testing.T) {
 }
 
 func TestAPeersTextIsCutAndValid(t *testing.T) {
-	if text := steadyText("a\nbc" + strings.Repeat("é", 1000)); len(text) > maxCauseBytes || !utf8.ValidString(text) || !strings.HasPrefix(text, "a; b") {
+	if text := normalizeCause("a\nbc" + strings.Repeat("é", 1000)); len(text) > maxCauseBytes || !utf8.ValidString(text) || !strings.HasPrefix(text, "a; b") {
 		t.Errorf("got %q", text)
 	}
 }

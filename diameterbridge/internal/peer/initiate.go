@@ -35,8 +35,9 @@ func (t *Table) connect(ctx context.Context, rule *config.Peer) (net.Conn, trans
 	var failures []error
 	deadline, _ := ctx.Deadline()
 	for i, address := range rule.Connect {
-		share, cancel := context.WithTimeout(ctx, time.Until(deadline)/time.Duration(len(rule.Connect)-i))
-		socket, err := transport.DialFrom(share, rule.LocalAddress.Addr, address.Address, t.clientTLS(rule.Identity))
+		share := time.Until(deadline) / time.Duration(len(rule.Connect)-i)
+		attempt, cancel := context.WithTimeout(ctx, share)
+		socket, err := transport.DialFrom(attempt, rule.LocalAddress.Addr, address.Address, t.clientTLS(rule.Identity))
 		cancel()
 		if err == nil {
 			return socket, address.Address, nil
@@ -66,6 +67,7 @@ func (t *Table) clientTLS(identity config.Pattern) *tls.Config {
 	return settings
 }
 
+// exchange sends the CER and reads the CEA. If that is good, it opens the link.
 func (t *Table) exchange(ctx context.Context, e *entry, conn *Conn) error {
 	err := t.advance(ctx, e, connAck, func() error {
 		conn.Writer.Send(t.local().CER(transport.LocalIPs(conn.socket)))
@@ -83,7 +85,9 @@ func (t *Table) exchange(ctx context.Context, e *entry, conn *Conn) error {
 	}
 	return t.advance(ctx, e, gotCEA, func() error {
 		named := t.entry(conn.Name)
-		if named != e && !t.join(named, cerOfLower) { // e is that of a pattern.
+		// If e is a pattern, the peer that answered has an entry of its own. The link joins
+		// that as one that has won its election.
+		if named != e && !t.join(named, cerOfLower) {
 			return fmt.Errorf("%s is connected already", conn.Name)
 		}
 		e.abortAttempt = nil
@@ -108,7 +112,11 @@ func (t *Table) checkCEA(cea *wire.View, conn *Conn) error {
 	if !identity.Matches(conn.Name) {
 		return fmt.Errorf("the CEA is from %s, not from %s", conn.Name, identity)
 	}
-	if r := conn.admissible(t.config.Load()); identity.Wild() && r != nil {
+	if !identity.Wild() {
+		return nil
+	}
+	// Behind a pattern, the peer's name is new to us and has not been checked yet.
+	if r := conn.admissible(t.config.Load()); r != nil {
 		return errors.New(string(r.Text))
 	}
 	return nil

@@ -55,7 +55,8 @@ var transitions = map[phase]map[event]phase{
 
 // after returns the next phase. It is not ok if the event must wait or be refused.
 func (p phase) after(e event) (next phase, ok bool) {
-	if next, ok = transitions[p][e]; !ok {
+	next, ok = transitions[p][e]
+	if !ok {
 		return p, false
 	}
 	return next, true

@@ -19,14 +19,15 @@ const (
 	auditsPerBudget = 16
 )
 
-// A memoryBudget holds all links together to limits.memory. Whatever they hold has come
-// in on one of them, so a message's path only counts what comes in, once for each read,
-// and the links are added up when that could have made a difference.
+// A memoryBudget keeps all links together within limits.memory. Everything that they hold
+// has arrived on one of them. So a reader only counts what arrives, and an audit adds up the
+// links' memory when enough has arrived to matter.
 type memoryBudget struct {
 	arrived atomic.Int64 // since the last audit
 	// requestCeiling is how much the requests to one link may take, or 0 for any amount.
 	requestCeiling atomic.Int64
-	auditing       sync.Mutex
+	// auditing is held for an audit, which alone sets requestCeiling and resets arrived.
+	auditing sync.Mutex
 }
 
 // MayHold reports whether the requests that wait for the link may take so many bytes.
@@ -39,71 +40,78 @@ func (c *Conn) MayHold(requestBytes int64) bool {
 func (t *Table) noteArrival(bytes, messages int) {
 	m := &t.memory
 	limit := int64(t.config.Load().Limits.Memory) / garbageFactor
-	if m.arrived.Add(int64(bytes+messages*MessageOverhead)) < limit/auditsPerBudget {
+	auditAfter := limit / auditsPerBudget
+	arrived := m.arrived.Add(int64(bytes + messages*MessageOverhead))
+	if arrived < auditAfter {
 		return
 	}
 	// Other readers wait here, so that nothing more comes in before a link is cut.
 	m.auditing.Lock()
 	defer m.auditing.Unlock()
-	if m.arrived.Load() >= limit/auditsPerBudget {
+	if m.arrived.Load() >= auditAfter {
 		t.audit(limit)
 		m.arrived.Store(0)
 	}
 }
 
-// A holding is what one link holds.
-type holding struct {
+// A usage is the memory that one link holds.
+type usage struct {
 	conn              *Conn
 	buffers, requests int64
 }
 
-func (h holding) bytes() int64 { return h.buffers + h.requests }
+func (u usage) bytes() int64 { return u.buffers + u.requests }
 
-func (t *Table) holdings() (holdings []holding, total holding) {
+func (t *Table) usages() (usages []usage, total usage) {
 	for _, c := range t.conns() {
-		h := holding{c, c.reader.Held() + c.Writer.Held(), c.session.Held()}
-		if h.bytes() > 0 && c.Writer.Err() == nil {
-			holdings = append(holdings, h)
-			total.buffers += h.buffers
-			total.requests += h.requests
+		u := usage{c, c.reader.Held() + c.Writer.Held(), c.session.Held()}
+		if u.bytes() > 0 && c.Writer.Err() == nil {
+			usages = append(usages, u)
+			total.buffers += u.buffers
+			total.requests += u.requests
 		}
 	}
-	return holdings, total
+	return usages, total
 }
 
 // audit cuts the links that hold the most, until the rest fit the limit.
 func (t *Table) audit(limit int64) {
-	holdings, total := t.holdings()
+	usages, total := t.usages()
 	// Requests are refused before they take half, so that slow servers lose no link for them.
-	t.memory.requestCeiling.Store(requestCeiling(holdings, total.requests, limit/2))
+	t.memory.requestCeiling.Store(requestCeiling(usages, total.requests, limit/2))
 	if total.bytes() <= limit {
 		return
 	}
-	for _, h := range holdings {
-		h.conn.Writer.Shrink()
+	for _, u := range usages {
+		u.conn.Writer.Shrink()
 	}
-	holdings, total = t.holdings()
-	slices.SortFunc(holdings, func(a, b holding) int { return cmp.Compare(b.bytes(), a.bytes()) })
-	for excess := total.bytes() - limit; excess > 0; holdings = holdings[1:] {
-		holdings[0].conn.Writer.Cut()
-		excess -= holdings[0].bytes()
+	usages, total = t.usages()
+	slices.SortFunc(usages, func(a, b usage) int { return cmp.Compare(b.bytes(), a.bytes()) })
+	excess := total.bytes() - limit
+	for _, u := range usages {
+		if excess <= 0 {
+			break
+		}
+		u.conn.Writer.Cut()
+		excess -= u.bytes()
 	}
 }
 
-// requestCeiling returns the level at which the links' requests, each cut to it, fit some
-// room, or 0 while they take less than half of that.
-func requestCeiling(holdings []holding, total, room int64) int64 {
+// requestCeiling divides room among the links' requests with max-min fairness: a link that
+// needs less than an equal share leaves the rest to the others. It returns the largest share,
+// or 0 for no limit while the total is below half of the room.
+func requestCeiling(usages []usage, total, room int64) int64 {
 	if total < room/2 {
 		return 0
 	}
-	slices.SortFunc(holdings, func(a, b holding) int { return cmp.Compare(a.requests, b.requests) })
+	slices.SortFunc(usages, func(a, b usage) int { return cmp.Compare(a.requests, b.requests) })
 	ceiling := int64(math.MaxInt64)
-	for i, h := range holdings {
-		ceiling = room / int64(len(holdings)-i)
-		if h.requests > ceiling {
+	for i, u := range usages {
+		ceiling = room / int64(len(usages)-i)
+		if u.requests > ceiling {
 			break
 		}
-		room -= h.requests
+		room -= u.requests
 	}
 	return max(1, ceiling)
 }

@@ -44,7 +44,8 @@ func (c *Conn) challenge() {
 // until it has three DWAs. Erlang/OTP lets a whole Tw pass between those, but takes a
 // connection that follows a DPR as sound. The link's mutex guards the fields.
 type reopenWatch struct {
-	// until is when a first DWR stops being a sign. It is zero once the peer is cleared.
+	// A first DWR before until is a sign of REOPEN. It is zero once the peer has shown that
+	// it is not in that state.
 	until  time.Time
 	gotDWR bool
 	// renewed says that we ended the link for this reason.
@@ -53,7 +54,8 @@ type reopenWatch struct {
 
 // noteDWR is called for each DWR from the peer. The caller holds c.mu.
 func (c *Conn) noteDWR(now time.Time) {
-	if c.reopen.gotDWR || now.After(c.reopen.until) { // With a second one, it will soon be done.
+	// A peer that sends its second DWR this quickly will soon leave REOPEN by itself.
+	if c.reopen.gotDWR || now.After(c.reopen.until) {
 		c.reopen.until = time.Time{}
 		return
 	}
@@ -61,11 +63,15 @@ func (c *Conn) noteDWR(now time.Time) {
 	time.AfterFunc(reopenTime, c.renewIfInReopen)
 }
 
+// renewIfInReopen ends the link with a DPR, so that the peer trusts the next one at once.
 func (c *Conn) renewIfInReopen() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now := time.Now()
-	if c.reopen.until.IsZero() || !c.beginDisconnect(now, metrics.WeAsked, wire.DisconnectRebooting) {
+	if c.reopen.until.IsZero() {
+		return
+	}
+	if !c.beginDisconnect(now, metrics.WeAsked, wire.DisconnectRebooting) {
 		return
 	}
 	c.table.log.Info("the peer seems to be in REOPEN, where it discards requests; connecting again", "peer", c.Name)

@@ -88,7 +88,9 @@ type disconnect struct {
 }
 
 func (d *disconnect) due(now time.Time, idle bool) bool {
-	return idle && !now.Before(d.closeFrom) || now.After(d.closeBy)
+	mayClose := !now.Before(d.closeFrom)
+	mustClose := now.After(d.closeBy)
+	return mustClose || (mayClose && idle)
 }
 
 // Dismissed reports whether the peer has had its time to heed a DPR.
@@ -135,7 +137,9 @@ func (c *Conn) reconsider(current *config.Config) {
 		c.sendDPR(wire.DisconnectDoNotWantToTalk)
 	case c.outOfService(current) != nil: // After any other cause the peer should stay away (section 5.4.3).
 		c.sendDPR(wire.DisconnectRebooting)
-	case c.dialledBy != nil && !c.stillDialled(current), c.dialledBy == nil && c.admissible(current) != nil:
+	case c.dialledBy != nil && !c.stillDialled(current):
+		c.sendDPR(wire.DisconnectRebooting)
+	case c.dialledBy == nil && c.admissible(current) != nil:
 		c.sendDPR(wire.DisconnectRebooting)
 	}
 }

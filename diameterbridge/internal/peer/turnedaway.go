@@ -1,7 +1,6 @@
 package peer
 
 import (
-	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -22,9 +21,9 @@ const (
 
 // turnedAway remembers the latest peers whose connections were rejected.
 type turnedAway struct {
-	mu      sync.Mutex
-	callers []*caller
-	changed bool
+	mu      sync.Mutex // guards all fields, and those of the callers
+	callers []*caller  // at most maxTurnedAway
+	changed bool       // since the last sweep
 }
 
 // A caller is a name at an IP address. The name is empty if no CER told one.
@@ -44,7 +43,8 @@ func (t *Table) rejected(from transport.Address, name, realm string, r *rejectio
 		due = throttle.Allow(loggedRejections, logPeriod)
 	} else {
 		now := time.Now()
-		due = t.turnedAway.add(now, from, name, realm, string(r.Text)).dueInLog(now, throttle, loggedRejections)
+		fault := t.turnedAway.add(now, from, name, realm, string(r.Text))
+		due = fault.shouldLog(now, throttle, loggedRejections)
 	}
 	if due {
 		log := t.log.With("from", from.String(), "reason", r.reason.String(), "error", string(r.Text))
@@ -80,13 +80,16 @@ func (a *turnedAway) makeRoom() {
 	if len(a.callers) < maxTurnedAway {
 		return
 	}
-	least := slices.MinFunc(a.callers, func(x, y *caller) int {
-		return cmp.Or(cmp.Compare(min(len(x.name), 1), min(len(y.name), 1)), x.last.Compare(y.last))
-	})
-	a.forget(func(c *caller) bool { return c == least })
+	candidates := a.callers
+	nameless := slices.DeleteFunc(slices.Clone(a.callers), func(c *caller) bool { return c.name != "" })
+	if len(nameless) > 0 {
+		candidates = nameless
+	}
+	oldest := slices.MinFunc(candidates, func(x, y *caller) int { return x.last.Compare(y.last) })
+	a.forget(func(c *caller) bool { return c == oldest })
 }
 
-// forget needs the mutex.
+// forget removes the callers for which gone is true. a.mu must be held.
 func (a *turnedAway) forget(gone func(*caller) bool) {
 	before := len(a.callers)
 	a.callers = slices.DeleteFunc(a.callers, gone)

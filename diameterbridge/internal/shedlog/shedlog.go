@@ -1,5 +1,7 @@
 // Package shedlog logs when the bridge begins and ends shedding, with totals. Without
 // ocsd and a scraper of metrics, nothing else would tell of it.
+//
+// A refusal only adds to a counter. Once a second, Tick reads the counters and writes the log.
 package shedlog
 
 import (
@@ -27,6 +29,7 @@ const (
 type Log struct {
 	log *slog.Logger
 
+	// mu guards the map and the episodes in it. A read lock is enough to add to episode.shed.
 	mu       sync.RWMutex
 	episodes map[target]*episode
 }
@@ -40,7 +43,7 @@ type target struct {
 // An episode lasts from a target's first refusal until it has been quiet.
 type episode struct {
 	began time.Time
-	shed  atomic.Uint64
+	shed  atomic.Uint64 // since the latest Tick
 
 	// These are as of the latest Tick.
 	total, peak      uint64
@@ -64,6 +67,8 @@ func (l *Log) Count(now time.Time, d *sdk.Decision) {
 	}
 }
 
+// find returns the episode that counts for a target, or nil if that has yet to begin.
+// The caller holds l.mu.
 func (l *Log) find(t target) *episode {
 	if e := l.episodes[t]; e != nil || len(l.episodes) < maxTargets {
 		return e
@@ -87,13 +92,14 @@ func (l *Log) begin(now time.Time, t target) {
 
 // Run calls Tick each second until ctx ends, and then logs the totals so far.
 func (l *Log) Run(ctx context.Context) {
-	for tick := time.Tick(time.Second); ; {
+	tick := time.Tick(time.Second)
+	for {
 		select {
 		case now := <-tick:
 			l.Tick(now)
 		case <-ctx.Done():
 			l.Tick(time.Now())
-			l.Tick(time.Now().Add(quiet))
+			l.Tick(time.Now().Add(quiet)) // This ends every episode.
 			return
 		}
 	}
@@ -147,5 +153,6 @@ func (t target) attributes() []any {
 }
 
 func (e *episode) totals() []any {
-	return []any{"shed", e.total, "peak_per_second", e.peak, "duration", max(e.lastShed.Sub(e.began).Round(time.Second), time.Second)}
+	duration := max(e.lastShed.Sub(e.began).Round(time.Second), time.Second)
+	return []any{"shed", e.total, "peak_per_second", e.peak, "duration", duration}
 }

@@ -18,11 +18,11 @@ const (
 const (
 	maxJitter = 2 * time.Second
 	// The answers that a reopened connection must give before it is used.
-	proofs = 3
+	answersToReopen = 3
 )
 
 // A Watchdog takes events and says when to send a DWR. After each event the
-// caller acts on State: fail over on Suspect, close on Down.
+// caller acts on State: fail over on Suspect, close on Down. It is not safe for concurrent use.
 type Watchdog struct {
 	State State
 
@@ -30,15 +30,15 @@ type Watchdog struct {
 	random   func() float64
 	since    time.Time     // when the timer was set
 	wait     time.Duration // the interval with jitter
-	pending  bool
-	answers  int
+	pending  bool          // a DWR awaits its answer
+	answers  int           // NumDWA of the RFC: DWAs in a row in REOPEN, or -1 after one was missed
 }
 
 // Start is the event "connection up". reopened says that the peer's previous
 // connection failed. random returns numbers from 0 to 1.
 func Start(now time.Time, interval time.Duration, reopened bool, random func() float64) (w Watchdog, send bool) {
 	w = Watchdog{interval: interval, random: random}
-	w.set(now)
+	w.setTimer(now)
 	if reopened { // DOWN, connection up
 		w.State = Reopen
 		w.pending = true
@@ -65,9 +65,9 @@ func (w *Watchdog) Answered(now time.Time) (send bool) {
 	if !expected {
 		return false
 	}
-	w.set(now)
+	w.setTimer(now)
 	w.answers++
-	if w.answers == proofs { // REOPEN, NumDWA == 2
+	if w.answers == answersToReopen { // REOPEN, NumDWA == 2
 		w.State = Okay
 		return false
 	}
@@ -82,7 +82,7 @@ func (w *Watchdog) Tick(now time.Time) (send bool) {
 	if now.Sub(w.since) < w.wait {
 		return false
 	}
-	w.set(now)
+	w.setTimer(now)
 	switch {
 	case w.State == Okay && !w.pending: // OKAY, not pending: SendWatchdog
 		w.pending = true
@@ -97,7 +97,8 @@ func (w *Watchdog) Tick(now time.Time) (send bool) {
 	return false
 }
 
-func (w *Watchdog) set(now time.Time) {
+func (w *Watchdog) setTimer(now time.Time) {
 	jitter := min(maxJitter, w.interval/3)
-	w.since, w.wait = now, w.interval+time.Duration((2*w.random()-1)*float64(jitter))
+	w.since = now
+	w.wait = w.interval + time.Duration((2*w.random()-1)*float64(jitter))
 }
