@@ -38,9 +38,9 @@ type entry struct {
 // A Table holds the lowest fresh baseline of each server and command, since a higher one
 // may have been learned behind a queue. The zero value is ready, and safe for concurrent use.
 type Table struct {
-	mu      sync.Mutex
-	entries map[id]entry
-	expired time.Time // when it was last cleared of old entries
+	mu        sync.Mutex // guards all fields
+	entries   map[id]entry
+	lastSweep time.Time // when expire last ran
 }
 
 // Observe takes in a node's measurement, which it does not change.
@@ -53,7 +53,7 @@ func (t *Table) Observe(now time.Time, node string, m *ocsv1.Measurement) {
 	if t.entries == nil {
 		t.entries = map[id]entry{}
 	}
-	if now.Sub(t.expired).Abs() > staleAfter {
+	if now.Sub(t.lastSweep).Abs() > staleAfter {
 		t.expire(now)
 	}
 	for _, b := range m.GetBaselines() {
@@ -66,7 +66,9 @@ func (t *Table) Observe(now time.Time, node string, m *ocsv1.Measurement) {
 			continue
 		}
 		lower := b.GetLatency().AsDuration() < held.baseline.GetLatency().AsDuration()
-		if !known || lower || held.node == node || now.Sub(held.heard).Abs() > staleAfter {
+		stale := now.Sub(held.heard).Abs() > staleAfter
+		// A node may also raise the baseline that it gave itself.
+		if !known || lower || stale || held.node == node {
 			t.entries[key] = entry{b, node, now}
 		}
 	}
@@ -84,6 +86,6 @@ func (t *Table) All(now time.Time) (all []*ocsv1.Baseline) {
 }
 
 func (t *Table) expire(now time.Time) {
-	t.expired = now
+	t.lastSweep = now
 	maps.DeleteFunc(t.entries, func(_ id, e entry) bool { return now.Sub(e.heard).Abs() > lifetime })
 }

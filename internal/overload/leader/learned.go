@@ -46,7 +46,8 @@ func optionalName(name string) bool {
 
 // IsNews reports whether a learned report would change what is stored.
 func IsNews(state State, learned *ocsv1.LearnedReport, now time.Time) bool {
-	id, entry := api.IDOf(learned), api.Entry(learned)
+	id := api.IDOf(learned)
+	entry := api.Entry(learned)
 	// In a chain of nodes, ocsd's own report can come back as a server's.
 	own := state.Reports[id.Key] != nil && state.Reports[id.Key].GetSequence() == learned.GetSequence()
 	return !own && !entry.Forgotten(now) && Supersedes(learned, state.Learned[id], now)
@@ -74,7 +75,9 @@ func StoreLearned(stored State, tx Tx, learned *ocsv1.LearnedReport, room *int, 
 	}
 	from := held.GetRate().GetValue()
 	to := learned.GetRate().GetValue()
-	if entry := api.Entry(held); entry.Active(now) && from > 0 && to > 0 {
+	previous := api.Entry(held)
+	if previous.Active(now) && from > 0 && to > 0 {
+		// The nodes keep their proportions until the controller divides the new rate.
 		learned = proto.CloneOf(learned)
 		learned.Allotments = api.RescaleAllotments(held.GetAllotments(), from, to)
 	}

@@ -106,36 +106,41 @@ func (s *schedule) due(elapsed time.Duration) (keys []doic.Key, learned []api.Le
 // and removes the learned ones that no longer count. After an error they are still due.
 func (l *Leader) Renew(store Store) error {
 	keys, learned := l.schedule.due(l.config.Elapsed())
-	err := l.write(store, len(keys), func(b *batch, i int) {
-		key := keys[i]
-		r := b.stored.Reports[key]
-		tracked := l.schedule.reports[key]
-		if r.GetSequence() != tracked.sequence { // Another write came first, and Track will tell of it.
-			return
-		}
-		if issuedInFuture(r, b.now) {
-			b.issue(key, func(r *ocsv1.Report) { moveToPresent(r, b.now) })
-			return
-		}
-		seen := b.now.Add(tracked.seen - l.config.Elapsed())
-		switch reports.ActionDue(r, seen, b.now) {
-		case reports.Reissue:
-			b.issue(key, func(*ocsv1.Report) {})
-		case reports.Remove:
-			b.SetReport(key, nil)
-		}
-	})
+	err := l.write(store, len(keys), func(b *batch, i int) { l.renewReport(b, keys[i]) })
 	if err != nil {
 		return err
 	}
-	return l.write(store, len(learned), func(b *batch, i int) {
-		held := b.stored.Learned[learned[i]]
-		switch entry := api.Entry(held); {
-		case held == nil:
-		case entry.Forgotten(b.now):
-			b.SetLearned(learned[i], nil)
-		case learnedInFuture(held, b.now):
-			b.SetLearned(learned[i], InPresent(held, b.now))
-		}
-	})
+	return l.write(store, len(learned), func(b *batch, i int) { b.expireLearned(learned[i]) })
+}
+
+func (l *Leader) renewReport(b *batch, key doic.Key) {
+	r := b.stored.Reports[key]
+	tracked := l.schedule.reports[key]
+	if r.GetSequence() != tracked.sequence { // Another write came first, and Track will tell of it.
+		return
+	}
+	if issuedInFuture(r, b.now) {
+		b.issue(key, func(r *ocsv1.Report) { moveToPresent(r, b.now) })
+		return
+	}
+	seen := b.now.Add(tracked.seen - l.config.Elapsed())
+	switch reports.ActionDue(r, seen, b.now) {
+	case reports.Reissue:
+		b.issue(key, func(*ocsv1.Report) {})
+	case reports.Remove:
+		b.SetReport(key, nil)
+	}
+}
+
+func (b *batch) expireLearned(id api.LearnedID) {
+	held := b.stored.Learned[id]
+	if held == nil {
+		return
+	}
+	entry := api.Entry(held)
+	if entry.Forgotten(b.now) {
+		b.SetLearned(id, nil)
+	} else if learnedInFuture(held, b.now) {
+		b.SetLearned(id, InPresent(held, b.now))
+	}
 }

@@ -34,7 +34,9 @@ func (l *Leader) Steer(store Store, state State) error {
 	plan := l.step(state)
 	err := l.write(store, len(plan.Changes), func(b *batch, i int) {
 		change := plan.Changes[i]
-		if b.stored.Reports[change.Key] != nil || len(b.stored.Reports)+b.added < l.config.MaxReports {
+		exists := b.stored.Reports[change.Key] != nil
+		hasRoom := len(b.stored.Reports)+b.added < l.config.MaxReports
+		if exists || hasRoom {
 			b.issue(change.Key, change.Apply)
 		}
 	})

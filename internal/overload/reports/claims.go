@@ -46,7 +46,7 @@ func Withdraw(r *ocsv1.Report, source ocsv1.Source) bool {
 	return len(r.GetClaims()) < before
 }
 
-func ranOut(c *ocsv1.Claim, now time.Time) bool {
+func hasExpired(c *ocsv1.Claim, now time.Time) bool {
 	return c.GetEndTime() != nil && !now.Before(c.GetEndTime().AsTime())
 }
 
@@ -56,23 +56,24 @@ func ranOut(c *ocsv1.Claim, now time.Time) bool {
 // through depends on the demand, which can jump at any moment. Nothing is lost by that:
 // nodes enforce the server's report themselves, and no share asks for less than its Floor.
 func Strongest(claims []*ocsv1.Claim) *ocsv1.Claim {
-	var best, rate *ocsv1.Claim
-	binds := false
+	var strongest, lowestRate *ocsv1.Claim
+	rateBinds := false
 	for _, c := range claims {
-		if best == nil || Stronger(c, best) {
-			best = c
+		if strongest == nil || Stronger(c, strongest) {
+			strongest = c
 		}
-		if c.Rate != nil && !c.GetObserved() {
-			binds = binds || api.Binding(c)
-			if rate == nil || Stronger(c, rate) {
-				rate = c
-			}
+		if c.Rate == nil || c.GetObserved() {
+			continue
+		}
+		rateBinds = rateBinds || api.Binding(c)
+		if lowestRate == nil || Stronger(c, lowestRate) {
+			lowestRate = c
 		}
 	}
-	if binds && best.GetSource() == ocsv1.Source_SOURCE_SERVER {
-		return rate
+	if rateBinds && strongest.GetSource() == ocsv1.Source_SOURCE_SERVER {
+		return lowestRate
 	}
-	return best
+	return strongest
 }
 
 // Floor returns the highest percentage among the claims that are not rates.
@@ -110,11 +111,14 @@ func strength(c *ocsv1.Claim) uint32 {
 func lastEnd(claims []*ocsv1.Claim) *timestamppb.Timestamp {
 	var last *timestamppb.Timestamp
 	for _, c := range claims {
-		switch end := c.GetEndTime(); {
-		case c.GetObserved():
-		case end == nil:
+		if c.GetObserved() {
+			continue
+		}
+		end := c.GetEndTime()
+		if end == nil {
 			return nil
-		case end.AsTime().After(last.AsTime()):
+		}
+		if end.AsTime().After(last.AsTime()) {
 			last = end
 		}
 	}

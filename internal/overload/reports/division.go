@@ -38,8 +38,8 @@ func rescaled(d *ocsv1.Division, from, to *wrapperspb.UInt32Value) *ocsv1.Divisi
 	return d
 }
 
-// WholeRate never rounds to 0, which would silence a client, and with it the
-// answers that could raise its rate again.
+// WholeRate rounds a rate to whole requests a second. It never returns 0: a client that
+// sends nothing gets no answers, and only an answer can raise its rate again.
 func WholeRate(rate float64) uint32 { return uint32(min(max(1, math.Round(rate)), math.MaxUint32)) }
 
 // ReductionFor returns the percentage that brings demand down to rate. It rounds
@@ -49,5 +49,6 @@ func ReductionFor(rate, demand float64) uint32 {
 	if demand <= rate {
 		return 0
 	}
-	return uint32(min(doic.MaxReduction-1, doic.MaxReduction*(1-rate/demand)+1e-9))
+	const roundingError = 1e-9 // Without it, an exact 20% might round down to 19.
+	return uint32(min(doic.MaxReduction-1, doic.MaxReduction*(1-rate/demand)+roundingError))
 }

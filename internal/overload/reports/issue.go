@@ -28,7 +28,7 @@ func Issue(r *ocsv1.Report, sequence uint64, now time.Time) {
 	}
 	r.Sequence = sequence
 	r.IssueTime = timestamppb.New(now)
-	r.Claims = slices.DeleteFunc(r.Claims, func(c *ocsv1.Claim) bool { return ranOut(c, now) })
+	r.Claims = slices.DeleteFunc(r.Claims, func(c *ocsv1.Claim) bool { return hasExpired(c, now) })
 
 	claim := Strongest(r.GetClaims())
 	if claim == nil || claim.GetObserved() {
@@ -44,11 +44,11 @@ func Issue(r *ocsv1.Report, sequence uint64, now time.Time) {
 	r.Division = rescaled(r.GetDivision(), r.Rate, claim.Rate)
 	r.Rate = claim.Rate
 
-	// An active report keeps its algorithm: a rate can be given as percentages. A
-	// percentage cannot be given as rates, so there clients fall back to loss, as
-	// RFC 7683 section 5.1.1 has them be ready to. The same goes for a percentage that
-	// holds beside a rate.
-	if claim.Rate == nil || claim.MaxReduction != nil || Floor(r.GetClaims()) > 0 {
+	// A rate can be expressed as percentages, so an active report that uses loss keeps it.
+	// A percentage cannot be expressed as rates, even if it only holds beside one. Clients
+	// then fall back to loss, which RFC 7683 section 5.1.1 requires them to support.
+	hasPercentage := claim.Rate == nil || claim.MaxReduction != nil || Floor(r.GetClaims()) > 0
+	if hasPercentage {
 		r.Algorithm = ocsv1.Algorithm_ALGORITHM_LOSS
 	} else if !wasActive {
 		r.Algorithm = ocsv1.Algorithm_ALGORITHM_RATE

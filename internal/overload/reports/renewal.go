@@ -53,6 +53,6 @@ func ActionDue(r *ocsv1.Report, seen, now time.Time) Action {
 	return Reissue
 }
 
-// RenewalAfter puts the next number on the wire before half of the validity has passed,
-// since a client counts validity from its first sight of a number.
+// RenewalAfter returns the age at which a report gets a new sequence number. A client counts
+// validity from its first sight of a number, so the next one goes out before half has passed.
 func RenewalAfter(validity time.Duration) time.Duration { return validity * 2 / 5 }

@@ -18,12 +18,13 @@ import (
 )
 
 // Main runs root and exits, with status 1 and one line on standard error if it
-// fails. It adds --version, --help-man and the environment twins of all flags, and
+// fails. It adds --version, --help-man and an environment variable for each flag, and
 // takes over root's PersistentPreRunE to do so.
 func Main(root *cobra.Command) {
 	root.Version = version.String()
 	manpage.AddFlag(root)
-	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SilenceErrors = true
+	root.SilenceUsage = true
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		return FlagsFromEnv(root.Name(), cmd.Flags())
 	}
@@ -41,7 +42,7 @@ func SignalContext() context.Context {
 	return ctx
 }
 
-// FlagsFromEnv sets each flag that the command line left out from its twin in
+// FlagsFromEnv sets each flag that the command line left out from its variable in
 // the environment: OCSD_DATA_DIR for --data-dir of the program ocsd. An empty
 // variable counts as unset.
 func FlagsFromEnv(program string, flags *pflag.FlagSet) error {
@@ -50,10 +51,10 @@ func FlagsFromEnv(program string, flags *pflag.FlagSet) error {
 		if first != nil || f.Changed || f.Name == "help" || f.Name == "version" {
 			return
 		}
-		twin := strings.ToUpper(strings.ReplaceAll(program+"_"+f.Name, "-", "_"))
-		if value := os.Getenv(twin); value != "" {
+		variable := strings.ToUpper(strings.ReplaceAll(program+"_"+f.Name, "-", "_"))
+		if value := os.Getenv(variable); value != "" {
 			if err := flags.Set(f.Name, value); err != nil {
-				first = fmt.Errorf("%s: %w", twin, err)
+				first = fmt.Errorf("%s: %w", variable, err)
 			}
 		}
 	})

@@ -71,7 +71,7 @@ func ServeHTTP(ctx context.Context, l net.Listener, handler http.Handler, log *s
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ConnState:         limitConnections(int64(HTTPConnections(FileLimit()))),
-		// A stranger's failed handshake is no change of state.
+		// These errors are mostly failed handshakes, which anyone on the network can cause.
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 	}
 	failed := make(chan error, 1)

@@ -55,14 +55,21 @@ func ListenForReloads(ctx context.Context, program string, reload func() (outcom
 func answerReload(conn *net.UnixConn, reload func() (string, error)) {
 	defer conn.Close()
 	answer := refused + "only root and the user that the process runs as may reload it"
-	if caller, err := credentialsOf(conn); err == nil && (caller.Uid == 0 || int(caller.Uid) == os.Geteuid()) {
+	if mayReload(conn) {
 		outcome, err := reload()
-		if answer = reloaded + outcome; err != nil {
+		if err != nil {
 			answer = refused + err.Error()
+		} else {
+			answer = reloaded + outcome
 		}
 	}
 	_ = conn.SetDeadline(time.Now().Add(time.Second))
 	_, _ = io.WriteString(conn, answer) // The outcome is in the log too.
+}
+
+func mayReload(conn *net.UnixConn) bool {
+	caller, err := credentialsOf(conn)
+	return err == nil && (caller.Uid == 0 || int(caller.Uid) == os.Geteuid())
 }
 
 // RequestReload has a running process reload, and returns the outcome or its refusal.

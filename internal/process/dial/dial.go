@@ -66,7 +66,8 @@ func race(ctx context.Context, addresses []netip.Addr, connect Func) (net.Conn, 
 	}
 
 	var firstErr error
-	for started, failed := 0, 0; failed < len(addresses); {
+	var started, failed int
+	for failed < len(addresses) {
 		var slow <-chan time.Time
 		if started < len(addresses) {
 			go attempt(addresses[started])

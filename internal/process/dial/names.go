@@ -135,7 +135,10 @@ func AwaitName(ctx context.Context, patience time.Duration, endpoints ...string)
 // A malformed endpoint can, since dialling it gives the error.
 func hostOf(endpoint string) (host string, resolved bool) {
 	host, _, err := net.SplitHostPort(endpoint)
-	if _, notIP := netip.ParseAddr(host); err != nil || notIP == nil {
+	if err != nil {
+		return host, true
+	}
+	if _, err := netip.ParseAddr(host); err == nil {
 		return host, true
 	}
 	n, known := names.Peek(host)

@@ -37,8 +37,8 @@ type Source struct {
 	files Files
 	log   *slog.Logger
 
-	mu      sync.Mutex
-	raw     contents
+	mu      sync.Mutex // guards the fields below
+	raw     contents   // the text that current was parsed from
 	current material
 	problem string // the last one logged
 }
@@ -126,7 +126,8 @@ func (s *Source) reload() error {
 	if err != nil {
 		return err
 	}
-	s.raw, s.current = raw, current
+	s.raw = raw
+	s.current = current
 	s.log.Info("TLS files reloaded", "cert", s.files.Cert, "ca", s.files.CA)
 	return nil
 }
@@ -171,7 +172,8 @@ func readText(path string) (string, error) {
 		return "", err
 	}
 	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(encoding.Nop.NewDecoder())), maxFileSize+1))
+	decoded := transform.NewReader(file, unicode.BOMOverride(encoding.Nop.NewDecoder()))
+	data, err := io.ReadAll(io.LimitReader(decoded, maxFileSize+1))
 	if err != nil {
 		return "", err
 	}

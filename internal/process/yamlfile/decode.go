@@ -31,7 +31,8 @@ func (d *decoder) errorf(n *yaml.Node, path, format string, args ...any) error {
 
 // resolve follows an alias, and charges the visit to the budget.
 func (d *decoder) resolve(n *yaml.Node) (*yaml.Node, error) {
-	if d.budget--; d.budget < 0 {
+	d.budget--
+	if d.budget < 0 {
 		return nil, d.errorf(n, "", "aliases expand to too many values")
 	}
 	if n.Kind == yaml.AliasNode {
@@ -52,8 +53,10 @@ func (d *decoder) value(n *yaml.Node, v reflect.Value, path string) error {
 		v = v.Elem()
 	}
 	_, isText := v.Addr().Interface().(encoding.TextUnmarshaler)
-	switch kind := v.Kind(); {
-	case isText || kind != reflect.Struct && kind != reflect.Map && kind != reflect.Slice:
+	kind := v.Kind()
+	isCollection := kind == reflect.Struct || kind == reflect.Map || kind == reflect.Slice
+	switch {
+	case isText || !isCollection:
 		return d.scalar(n, v, path)
 	case isNull(n):
 		return nil
@@ -201,9 +204,14 @@ func fields(v reflect.Value) iter.Seq2[fieldKey, reflect.Value] {
 						return
 					}
 				}
-			case !field.IsExported() || name == "-":
-			case !yield(fieldKey{cmp.Or(name, strings.ToLower(field.Name)), strings.Contains(options, "omitempty")}, value):
-				return
+			case field.IsExported() && name != "-":
+				key := fieldKey{
+					name:      cmp.Or(name, strings.ToLower(field.Name)),
+					omitEmpty: strings.Contains(options, "omitempty"),
+				}
+				if !yield(key, value) {
+					return
+				}
 			}
 		}
 	}

@@ -30,17 +30,19 @@ func encode(v reflect.Value) *yaml.Node {
 		if v.IsNil() {
 			return nil
 		}
-		return encodeSet(v.Elem())
+		return encodeValue(v.Elem())
 	}
-	n := encodeSet(v)
-	// An empty list that was written may mean something else than none.
-	if n.Value == "" && len(n.Content) == 0 && (v.Kind() != reflect.Slice || v.IsNil()) {
+	n := encodeValue(v)
+	isEmpty := n.Value == "" && len(n.Content) == 0
+	// An empty list that the user wrote is kept, since it may differ from having no list.
+	isWrittenList := v.Kind() == reflect.Slice && !v.IsNil()
+	if isEmpty && !isWrittenList {
 		return nil
 	}
 	return n
 }
 
-func encodeSet(v reflect.Value) *yaml.Node {
+func encodeValue(v reflect.Value) *yaml.Node {
 	if text, ok := reflect.TypeAssert[fmt.Stringer](v); ok {
 		return encodeText(text.String())
 	}
@@ -78,7 +80,7 @@ func addEntry(mapping *yaml.Node, key string, v reflect.Value) {
 func encodeList(v reflect.Value) *yaml.Node {
 	n := &yaml.Node{Kind: yaml.SequenceNode, Style: yaml.FlowStyle}
 	for _, element := range v.Seq2() {
-		item := encodeSet(element)
+		item := encodeValue(element)
 		n.Content = append(n.Content, item)
 		if item.Kind != yaml.ScalarNode {
 			n.Style = 0

@@ -54,10 +54,15 @@ func (e *environment) fill(f *File, n *yaml.Node) (err error) {
 		value, err = e.valueOf(f, e.references[i])
 		return value
 	})
-	for i := 0; i < len(n.Content) && err == nil; i++ {
-		err = e.fill(f, n.Content[i])
+	if err != nil {
+		return err
 	}
-	return err
+	for _, child := range n.Content {
+		if err := e.fill(f, child); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (e *environment) valueOf(f *File, r reference) (string, error) {
@@ -77,7 +82,7 @@ func (e *environment) valueOf(f *File, r reference) (string, error) {
 	case !set:
 		return "", f.errorAt(r.line, "${%s} is not set in the environment", name)
 	case value == "":
-		// It is what a script leaves of a variable that it lacked itself.
+		// This is usually a mistake: a script has passed on a variable that was not set.
 		return "", f.errorAt(r.line, "${%s} is empty in the environment; write ${%[1]s:-} if that is meant", name)
 	}
 	return value, nil

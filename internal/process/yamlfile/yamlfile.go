@@ -135,16 +135,18 @@ func (f *File) parse(data []byte) (*yaml.Node, error) {
 		text = f.environment.hide(text)
 	}
 	var root *yaml.Node
-	for parser := yaml.NewDecoder(bytes.NewReader(text)); ; {
+	parser := yaml.NewDecoder(bytes.NewReader(text))
+	for {
 		var doc yaml.Node
-		switch err := parser.Decode(&doc); {
+		err := parser.Decode(&doc)
+		switch {
 		case errors.Is(err, io.EOF) && root == nil:
 			return nil, f.errorAt(0, "the file is empty")
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
 			return nil, f.syntaxError(text, err)
-		case isNull(doc.Content[0]):
+		case isNull(doc.Content[0]): // An empty document does not count.
 		case root != nil:
 			return nil, f.errorAt(doc.Line, "a second YAML document starts here; a file holds one")
 		default:
