@@ -89,7 +89,7 @@ func completions(t *testing.T, prefix string) {
 	}
 }
 
-// No test installs the .rpm, so it is held to the .deb, which one does.
+// The .rpm goes through fewer steps on a host than the .deb, so their files must be the same.
 func TestRPMHoldsWhatTheDebHolds(t *testing.T) {
 	t.Parallel()
 	rpm, deb, unpacked := built(t, ".rpm"), built(t, ".deb"), t.TempDir()

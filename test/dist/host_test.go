@@ -45,9 +45,15 @@ func shell(t *testing.T, script string, args ...string) string {
 	return run(t, append([]string{"bash", "-euo", "pipefail", "-c", script, "bash"}, args...)...)
 }
 
-// debianImage makes an image of the least Debian that has systemd. The release and the
-// mirror are those that this machine's apt uses.
-func debianImage(t *testing.T, name string) {
+// uniqueName is for an image or a container.
+func uniqueName() string {
+	return "ocsdtest" + strings.ToLower(rand.Text()[:8])
+}
+
+// debianImage makes an image of the least Debian that has systemd and rpm, and returns its
+// name. The release and the mirror are those that this machine's apt uses.
+func debianImage(t *testing.T) string {
+	name := uniqueName()
 	release := shell(t, `. /etc/os-release && echo "$VERSION_CODENAME"`)
 	mirrors := run(t, "apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian", "Codename: "+release)
 	mirror, _, _ := strings.Cut(mirrors, "\n")
@@ -55,18 +61,18 @@ func debianImage(t *testing.T, name string) {
 		t.Fatalf("apt knows no mirror of Debian %s; run apt-get update", release)
 	}
 	root := t.TempDir() + "/root"
-	run(t, "debootstrap", "--variant=minbase", "--include=systemd", release, root, mirror)
+	run(t, "debootstrap", "--variant=minbase", "--include=systemd,rpm", release, root, mirror)
 	shell(t, `tar -C "$1" --exclude=./var/cache/apt --exclude=./var/lib/apt/lists/* -c . | docker import - "$2"`, root, name)
 	t.Cleanup(func() { _, _ = try("docker", "rmi", name) })
+	return name
 }
 
 // A host is a container whose first process is systemd. It has no network but its own
 // loopback, and sees nothing of this machine but the packages, in /packages.
 type host string
 
-func bootHost(t *testing.T) host {
-	name := "ocsdtest" + strings.ToLower(rand.Text()[:8])
-	debianImage(t, name)
+func bootHost(t *testing.T, image string) host {
+	name := uniqueName()
 	t.Cleanup(func() {
 		if t.Failed() {
 			journal, _ := try("docker", "exec", name, "journalctl", "--lines", "60")
@@ -79,7 +85,7 @@ func bootHost(t *testing.T) host {
 	// that confine the units.
 	run(t, "docker", "run", "--detach", "--tty", "--name", name, "--network", "none", "--env", "container=docker",
 		"--cgroupns", "private", "--cap-add", "SYS_ADMIN", "--tmpfs", "/sys/fs/cgroup",
-		"--tmpfs", "/run", "--tmpfs", "/run/lock", "--volume", *dir+":/packages:ro", name, "/lib/systemd/systemd")
+		"--tmpfs", "/run", "--tmpfs", "/run/lock", "--volume", *dir+":/packages:ro", image, "/lib/systemd/systemd")
 	h := host(name)
 	h.await(t, "systemctl is-active multi-user.target", "^active$")
 	return h

@@ -19,26 +19,47 @@ const (
 
 var units = []string{"ocsd", "ocsbridge"}
 
-// The commands are those of docs/install.md. Each step begins where the last one ended.
-func TestDebFromInstallToPurge(t *testing.T) {
+type step struct {
+	name string
+	run  func(*testing.T, host)
+}
+
+// The commands for the .deb are those of docs/install.md.
+var debSteps = []step{
+	{"install", install("apt-get install -y /packages/earlier/ocsd_*.deb")},
+	{"start", start},
+	{"confinement", confinement},
+	{"storm", storm},
+	{"reload", reload},
+	{"crash", crash},
+	{"upgrade", upgrade("apt-get install -y /packages/current/ocsd_*.deb")},
+	{"remove", remove("dpkg --listfiles ocsd", "apt-get remove -y ocsd")},
+	{"purge", purge},
+}
+
+// The .rpm has the same programs and units, so its steps are only those in which rpm has a part.
+// It needs --nodeps because rpm does not know of the systemd that dpkg installed.
+var rpmSteps = []step{
+	{"install", install("rpm --install --nodeps /packages/earlier/ocsd-*.rpm")},
+	{"start", start},
+	{"upgrade", upgrade("rpm --upgrade --nodeps /packages/current/ocsd-*.rpm")},
+	{"remove", remove("rpm --query --list ocsd", "rpm --erase ocsd")},
+	{"saved configuration", savedConfiguration},
+}
+
+// Each package has a host of its own, on which each step begins where the last one ended.
+func TestPackagesFromInstallToRemoval(t *testing.T) {
 	t.Parallel()
-	h := bootHost(t)
-	for _, step := range []struct {
-		name string
-		run  func(*testing.T, host)
-	}{
-		{"install", install},
-		{"start", start},
-		{"confinement", confinement},
-		{"storm", storm},
-		{"reload", reload},
-		{"crash", crash},
-		{"upgrade", upgrade},
-		{"remove", remove},
-	} {
-		if !t.Run(step.name, func(t *testing.T) { step.run(t, h) }) {
-			return
-		}
+	image := debianImage(t)
+	for format, steps := range map[string][]step{"deb": debSteps, "rpm": rpmSteps} {
+		t.Run(format, func(t *testing.T) {
+			h := bootHost(t, image)
+			for _, step := range steps {
+				if !t.Run(step.name, func(t *testing.T) { step.run(t, h) }) {
+					return
+				}
+			}
+		})
 	}
 }
 
@@ -51,11 +72,13 @@ func expectUnits(t *testing.T, h host, property, want string) {
 	}
 }
 
-func install(t *testing.T, h host) {
-	h.run(t, "apt-get install -y /packages/earlier/ocsd_*.deb")
-	expectUnits(t, h, "ActiveState", "inactive")
-	expectUnits(t, h, "UnitFileState", "disabled")
-	h.expect(t, "stat -c %a "+ocsdFile, "^600$")
+func install(command string) func(*testing.T, host) {
+	return func(t *testing.T, h host) {
+		h.run(t, command)
+		expectUnits(t, h, "ActiveState", "inactive")
+		expectUnits(t, h, "UnitFileState", "disabled")
+		h.expect(t, "stat -c %a "+ocsdFile, "^600$")
+	}
 }
 
 func start(t *testing.T, h host) {
@@ -128,39 +151,57 @@ func crash(t *testing.T, h host) {
 	h.await(t, "ocsctl node list", `^dra1\.example\.net +current `)
 }
 
-func upgrade(t *testing.T, h host) {
-	h.run(t, "ocsctl report set host hss9.example.net --app s6a --reduction 40 --for 1h")
-	h.run(t, "echo OCSD_NAME=renamed >> "+ocsdFile)
-	const unchanged = "systemctl show --property MainPID ocsd ocsbridge; cat " + ocsdFile + " " + bridgeFile
-	before := h.run(t, unchanged)
-	h.expect(t, "apt-get install -y /packages/current/ocsd_*.deb", "systemctl restart ocsbridge")
-	if after := h.run(t, unchanged); after != before {
-		t.Errorf("the upgrade changed the processes or the configuration from:\n%s\nto:\n%s", before, after)
-	}
-	expectUnits(t, h, "UnitFileState", "enabled")
-	h.expect(t, "ocsctl status", `v0\.0\.0-earlier`)
+func upgrade(command string) func(*testing.T, host) {
+	return func(t *testing.T, h host) {
+		h.run(t, "ocsctl report set host hss9.example.net --app s6a --reduction 40 --for 1h")
+		h.run(t, "echo OCSD_NAME=renamed >> "+ocsdFile)
+		const unchanged = "systemctl show --property MainPID ocsd ocsbridge; cat " + ocsdFile + " " + bridgeFile
+		before := h.run(t, unchanged)
+		h.expect(t, command, "systemctl restart ocsbridge")
+		if after := h.run(t, unchanged); after != before {
+			t.Errorf("the upgrade changed the processes or the configuration from:\n%s\nto:\n%s", before, after)
+		}
+		expectUnits(t, h, "UnitFileState", "enabled")
+		h.expect(t, "ocsctl status", `v0\.0\.0-earlier`)
 
-	version := strings.TrimPrefix(h.run(t, "ocsd --version"), "ocsd version ")
-	if strings.Contains(version, "earlier") {
-		t.Fatalf("the installed ocsd is still %s", version)
+		version := strings.TrimPrefix(h.run(t, "ocsd --version"), "ocsd version ")
+		if strings.Contains(version, "earlier") {
+			t.Fatalf("the installed ocsd is still %s", version)
+		}
+		h.run(t, "systemctl restart ocsd ocsbridge")
+		h.await(t, "ocsctl status", `^renamed .*`+regexp.QuoteMeta(version))
+		h.await(t, "ocsctl node list -o json", regexp.QuoteMeta(version))
+		h.await(t, "ocsctl report list", `hss9\.example\.net .*40%`)
 	}
-	h.run(t, "systemctl restart ocsd ocsbridge")
-	h.await(t, "ocsctl status", `^renamed .*`+regexp.QuoteMeta(version))
-	h.await(t, "ocsctl node list -o json", regexp.QuoteMeta(version))
-	h.await(t, "ocsctl report list", `hss9\.example\.net .*40%`)
 }
 
-func remove(t *testing.T, h host) {
-	files := strings.Fields(h.run(t, "find $(dpkg --listfiles ocsd | grep ^/usr/) -maxdepth 0 -type f"))
-	h.run(t, "apt-get remove -y ocsd")
-	expectUnits(t, h, "ActiveState", "inactive")
-	expectUnits(t, h, "LoadState", "not-found")
-	if left := h.run(t, "ls "+strings.Join(files, " ")+" 2>/dev/null || true; find /etc/systemd -name 'ocs*'"); left != "" {
-		t.Errorf("the removal left:\n%s", left)
+func remove(listFiles, command string) func(*testing.T, host) {
+	return func(t *testing.T, h host) {
+		files := strings.Fields(h.run(t, "find $("+listFiles+" | grep ^/usr/) -maxdepth 0 -type f"))
+		h.run(t, command)
+		expectUnits(t, h, "ActiveState", "inactive")
+		expectUnits(t, h, "LoadState", "not-found")
+		if left := h.run(t, "ls "+strings.Join(files, " ")+" 2>/dev/null || true; find /etc/systemd -name 'ocs*'"); left != "" {
+			t.Errorf("the removal left:\n%s", left)
+		}
+		expectState(t, h)
 	}
-	h.run(t, "test -f "+bridgeFile+" -a -f "+ocsdFile)
+}
 
+func expectState(t *testing.T, h host) {
+	t.Helper()
+	h.expect(t, "find /var/lib/ocsd -type f -user ocsd", "/db$")
+}
+
+func purge(t *testing.T, h host) {
+	h.run(t, "test -f "+bridgeFile+" -a -f "+ocsdFile)
 	h.run(t, "apt-get purge -y ocsd")
 	h.run(t, "test ! -e /etc/ocsbridge -a ! -e /etc/ocsd")
-	h.expect(t, "find /var/lib/ocsd -type f -user ocsd", "/db$")
+	expectState(t, h)
+}
+
+// rpm has no purge. A removal renames a file that was edited, and deletes one that was not.
+func savedConfiguration(t *testing.T, h host) {
+	h.expect(t, "cat "+ocsdFile+".rpmsave", "^OCSD_NAME=renamed$")
+	h.run(t, "test ! -e /etc/ocsbridge")
 }
