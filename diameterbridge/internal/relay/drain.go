@@ -33,8 +33,8 @@ func (w *worker) spareDrained(q *request) *refusal {
 	return nil
 }
 
-// spareReturning takes a peer that was enabled out of the hops, less and less often. It
-// never takes out the last.
+// spareReturning raises the share of a peer that was enabled again, by leaving it out of the
+// hops with a probability that falls to zero over rampTime. It never leaves out all hops.
 func (w *worker) spareReturning() {
 	latest := w.rampsEnd.Load()
 	if latest == nil {
@@ -61,11 +61,11 @@ func (w *worker) dropHops(drop func(*neighbour) bool) {
 	kept := 0
 	for i, n := range w.hops {
 		if !drop(n) {
-			w.hops[kept], w.candidates[kept] = n, w.candidates[i]
+			w.moveHop(i, kept)
 			kept++
 		}
 	}
-	w.hops, w.candidates = w.hops[:kept], w.candidates[:kept]
+	w.truncateHops(kept)
 }
 
 // noteEnabled finds the peers that c brings back. One without a link begins its ramp

@@ -7,15 +7,15 @@ import (
 )
 
 // countFailure lets the fleet's operators see a refusal that is not shedding.
-func (w *worker) countFailure(q *request, reason metrics.Refusal) {
-	if reason == metrics.Throttled || reason == metrics.Limited {
+func (w *worker) countFailure(q *request, r *refusal) {
+	if r.sheds() {
 		return
 	}
 	about := sdk.Request{
 		OriginHost: q.OriginHost(), OriginRealm: q.OriginRealm(),
 		DestinationHost: q.DestinationHost(), DestinationRealm: q.DestinationRealm(),
 	}
-	q.overload.Fail(w.now, &about, failureOf(reason))
+	q.overload.Fail(w.now, &about, failureOf(r.reason))
 }
 
 func failureOf(reason metrics.Refusal) ocsv1.Failure {

@@ -57,7 +57,8 @@ func (w *worker) dispatch(q *request, about *sdk.Request, decision *sdk.Decision
 
 // forward sends a request on (section 6.1.9).
 func (w *worker) forward(q *request, about *sdk.Request, to *neighbour, diverted bool) {
-	w.out = append(appendRelayed(w.out[:0], &q.View, q.from, to), q.from.routeRecord...)
+	w.out = appendRelayed(w.out[:0], &q.View, q.from, to)
+	w.out = append(w.out, q.from.routeRecord...)
 	if q.session.opens() { // Its next request may come before its answer.
 		w.bind(q, to.sessionServer(nil))
 	}
@@ -66,7 +67,8 @@ func (w *worker) forward(q *request, about *sdk.Request, to *neighbour, diverted
 		w.out = q.overload.AppendRequestAVPs(w.out, about)
 	}
 	q.sent = w.now
-	q.course.to, q.course.diverted = to, diverted
+	q.history.to = to
+	q.history.diverted = diverted
 	q.keep()
 
 	id, ok := to.pending.add(q)
@@ -101,18 +103,22 @@ func (w *worker) answer(server *neighbour, m *wire.View) {
 	}
 	server.tally.Answered(w.now.Sub(q.sent))
 
-	if w.avps = m.AppendOverload(w.avps[:0]); !echoes(m.Message, q.Message) {
-		w.avps = w.avps[:0]
+	w.avps = w.avps[:0]
+	if echoes(m.Message, q.Message) {
+		w.avps = m.AppendOverload(w.avps)
+	} else {
 		w.countStrayReport(m)
 	}
 	about := sdk.Answer{OriginHost: m.OriginHost(), OriginRealm: m.OriginRealm(), ResultCode: m.ResultCode(), AVPs: w.avps}
 	about.ExperimentalResultCode = m.ExperimentalResultCode()
 	q.overload.Answered(w.now, &about)
 	w.judgeAnswer(q, server, m)
-	if q.route != nil && about.ResultCode != wire.ResultTooBusy {
-		q.route.retries.earn()
-	} else if q.route != nil && w.retry(q, server) {
-		return
+	if q.route != nil {
+		if about.ResultCode != wire.ResultTooBusy {
+			q.route.retries.earn()
+		} else if w.retry(q, server) {
+			return
+		}
 	}
 	if q.session.stage != session.None && w.followSession(q, server, m) {
 		return
@@ -141,11 +147,14 @@ func echoes(answer, request wire.Message) bool {
 // only that server has its session.
 func (w *worker) retry(q *request, busy *neighbour) bool {
 	budget := &q.route.retries
-	if len(q.DestinationHost()) > 0 || q.session.ongoing || !budget.available() || !w.resend(q, busy, metrics.Busy) {
+	if len(q.DestinationHost()) > 0 || q.session.ongoing || !budget.available() {
 		return false
 	}
-	budget.spend()
-	return true
+	resent := w.resend(q, busy, metrics.Busy)
+	if resent {
+		budget.spend()
+	}
+	return resent
 }
 
 // failOver handles a request whose link has failed (section 5.5.4).
@@ -159,7 +168,10 @@ func (w *worker) failOver(q *request, failed *neighbour) {
 
 // resend sends a request to another peer than its first, if it still may go.
 func (w *worker) resend(q *request, first *neighbour, why metrics.Retry) bool {
-	if q.resent || !w.now.Before(q.deadline) || w.findHops(q, first) != nil {
+	if q.resent || !w.now.Before(q.deadline) {
+		return false
+	}
+	if problem := w.findHops(q, first); problem != nil {
 		return false
 	}
 	about := w.describe(q)
@@ -173,11 +185,17 @@ func (w *worker) resend(q *request, first *neighbour, why metrics.Retry) bool {
 	if decision.Refused() {
 		return false
 	}
-	first.Metrics.Retried[why].Add(1)
 	q.resent = true
-	q.course.first, q.course.retry = first, why
+	q.countRetry(first, why)
 	w.dispatch(q, &about, &decision)
 	return true
+}
+
+// countRetry notes, for metrics and traces, that a request leaves its first hop for another.
+func (q *request) countRetry(first *neighbour, why metrics.Retry) {
+	first.Metrics.Retried[why].Add(1)
+	q.history.first = first
+	q.history.retry = why
 }
 
 // timeOut handles a request that has outlived request_timeout. The server may
@@ -207,7 +225,7 @@ func (w *worker) throttle(q *request, decision *sdk.Decision) {
 // refuse answers a request in the bridge's own name.
 func (w *worker) refuse(q *request, r *refusal) {
 	q.from.Metrics.Refused[r.reason].Add(1)
-	w.countFailure(q, r.reason)
+	w.countFailure(q, r)
 	w.out = base.AppendAnswer(w.out[:0], w.table.local, &q.View, w.table.result(r, q.Application()))
 	if w.node.Traces() != nil {
 		w.trace(q, r, nil)

@@ -43,8 +43,12 @@ func (w *worker) hold(q *request, to *neighbour) {
 	to.keepTicking()
 }
 
+// keepTicking starts the timer if requests are held and it is not running.
 func (n *neighbour) keepTicking() {
-	if n.held.count.Load() > 0 && !n.held.ticking.Load() && n.held.ticking.CompareAndSwap(false, true) {
+	if n.held.count.Load() == 0 || n.held.ticking.Load() {
+		return
+	}
+	if n.held.ticking.CompareAndSwap(false, true) {
 		n.held.timer.Reset(releaseInterval)
 	}
 }
@@ -82,7 +86,8 @@ func (q *request) Released(_ time.Time, decision sdk.Decision) {
 	q.heldFor = nil
 	to.held.count.Add(-1)
 	to.held.bytes.Add(-int64(len(q.Message)))
-	switch w := &to.held.worker; {
+	w := &to.held.worker
+	switch {
 	case decision.Cause == sdk.CauseNoCandidate:
 		if !w.resend(q, to, metrics.Failover) {
 			w.refuse(q, peerLost)

@@ -13,7 +13,7 @@ import (
 // (RFC 6733 sections 6.1.5 to 6.1.7), or returns why there is none. tried is the
 // link that the request went to first, or nil.
 func (w *worker) findHops(q *request, tried *neighbour) *refusal {
-	w.hops, w.candidates = w.hops[:0], w.candidates[:0]
+	w.truncateHops(0)
 	why := w.findAnyHops(q, tried)
 	if why == nil && q.pinned() && w.hops[0].full(&w.table.Limits) {
 		return queueFull
@@ -46,7 +46,7 @@ func (w *worker) findAnyHops(q *request, tried *neighbour) *refusal {
 func (w *worker) findDirectHop(q *request, host []byte, tried *neighbour) (connected bool, why *refusal) {
 	why = noPeer
 	for _, to := range w.linksTo(host) {
-		if to.triedAs(tried) {
+		if to.excludedBy(tried) {
 			continue
 		}
 		connected = true
@@ -61,20 +61,26 @@ func (w *worker) findDirectHop(q *request, host []byte, tried *neighbour) (conne
 }
 
 func (w *worker) findRoutedHops(q *request, tried *neighbour) *refusal {
-	host, realm := q.DestinationHost(), q.DestinationRealm()
+	host := q.DestinationHost()
+	realm := q.DestinationRealm()
 	route, known := w.table.route(realm, q.Application())
 	// No other server can stand in for a peer of ours, but an agent may reach it.
-	agentsOnly := len(host) > 0 && (w.namesPeer(q, host, route) || tried != nil && doic.SameName(host, tried.Name))
-	switch {
-	case route != nil:
-	case agentsOnly, len(host) > 0 && len(realm) == 0:
-		return noHost
-	case len(realm) == 0:
-		return noDestination
-	case known:
-		return noRoute
-	default:
-		return unknownRealm
+	agentsOnly := false
+	if len(host) > 0 {
+		namesTried := tried != nil && doic.SameName(host, tried.Name)
+		agentsOnly = namesTried || w.namesPeer(q, host, route)
+	}
+	if route == nil {
+		switch {
+		case agentsOnly, len(host) > 0 && len(realm) == 0:
+			return noHost
+		case len(realm) == 0:
+			return noDestination
+		case known:
+			return noRoute
+		default:
+			return unknownRealm
+		}
 	}
 
 	why := noPeer
@@ -84,7 +90,7 @@ func (w *worker) findRoutedHops(q *request, tried *neighbour) *refusal {
 	hops := *route.hops.Load()
 	for i := range hops {
 		h := &hops[i]
-		if h.triedAs(tried) || agentsOnly && !h.agent {
+		if h.excludedBy(tried) || (agentsOnly && !h.agent) {
 			continue
 		}
 		candidate := h.candidate
@@ -100,9 +106,11 @@ func (w *worker) findRoutedHops(q *request, tried *neighbour) *refusal {
 	return nil
 }
 
-// namesPeer reports whether a host that is not connected is one of our peers. A name
-// that only matches the clients' pattern for the whole realm is taken for a client's if
-// a server of the route asks for it, and for that of a pool of servers otherwise.
+// namesPeer reports whether a host that is not connected is one of our peers.
+//
+// A pattern for a whole realm, such as *.example.net, matches the name of a pool of servers
+// as well as those of clients. Such a name counts as a peer's only if a route lists it, or if
+// the request comes from one of the route's servers, and so is meant for a client.
 func (w *worker) namesPeer(q *request, host []byte, route *route) bool {
 	rule := w.table.Declared(host)
 	switch {
@@ -114,10 +122,13 @@ func (w *worker) namesPeer(q *request, host []byte, route *route) bool {
 	return w.table.Routed(host) || route.has(q.from.Name)
 }
 
-// triedAs reports whether a request that went to tried must keep off this link. If that
+// excludedBy reports whether a request that went to tried must keep off this link. If that
 // link failed, the peer's other links may serve. If it is open, the peer itself refused.
-func (n *neighbour) triedAs(tried *neighbour) bool {
-	return tried != nil && (n == tried || n.Name == tried.Name && tried.State() == peer.Open)
+func (n *neighbour) excludedBy(tried *neighbour) bool {
+	if tried == nil {
+		return false
+	}
+	return n == tried || (n.Name == tried.Name && tried.State() == peer.Open)
 }
 
 // offer adds a link to the candidates, or returns why it cannot be one. A peer with
@@ -134,15 +145,28 @@ func (w *worker) offer(q *request, to *neighbour, candidate sdk.Candidate) *refu
 		sibling = slices.IndexFunc(w.hops, func(other *neighbour) bool { return other.Name == to.Name })
 	}
 	if sibling < 0 {
-		w.hops, w.candidates = append(w.hops, to), append(w.candidates, candidate)
+		w.hops = append(w.hops, to)
+		w.candidates = append(w.candidates, candidate)
 	} else if to.lessBusy(w.hops[sibling]) {
-		w.hops[sibling], w.candidates[sibling] = to, candidate
+		w.hops[sibling] = to
+		w.candidates[sibling] = candidate
 	}
 	return nil
+}
+
+// moveHop overwrites the hop at one index with that at another.
+func (w *worker) moveHop(from, to int) {
+	w.hops[to] = w.hops[from]
+	w.candidates[to] = w.candidates[from]
+}
+
+func (w *worker) truncateHops(length int) {
+	w.hops = w.hops[:length]
+	w.candidates = w.candidates[:length]
 }
 
 // lessBusy decides a tie at random, so that quiet links share the traffic too.
 func (n *neighbour) lessBusy(other *neighbour) bool {
 	difference := n.pending.count.Load() - other.pending.count.Load()
-	return difference < 0 || difference == 0 && rand.N(2) == 0
+	return difference < 0 || (difference == 0 && rand.N(2) == 0)
 }

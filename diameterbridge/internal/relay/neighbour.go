@@ -15,7 +15,8 @@ import (
 	"github.com/ocsd-project/ocsd/sdk"
 )
 
-// A neighbour is the relay's side of one link. It is a peer.Session.
+// A neighbour is the relay's side of one link. It is a peer.Session. The readers of all links
+// use it at once, so each field is constant, atomic or has its own lock, except the last group.
 type neighbour struct {
 	*peer.Conn
 	relay    *Relay
@@ -23,9 +24,9 @@ type neighbour struct {
 	rule     atomic.Pointer[config.Peer] // its entry in the configuration
 	// routeRecord is the AVP that its requests go on with.
 	routeRecord []byte
-	pending     pendingTable // sent to it
-	held        heldRequests // waiting to be sent to it
-	awaited     atomic.Int64 // sent by it
+	pending     pendingTable // the requests that it has yet to answer
+	held        heldRequests // the requests that wait to be sent to it
+	awaited     atomic.Int64 // how many of its own requests we have yet to answer
 	answeredAt  atomic.Int64 // its latest answer, as the time since epoch
 	// rampEnd is when it has its whole share again, after it was enabled.
 	rampEnd atomic.Pointer[time.Time]
@@ -80,7 +81,8 @@ func (n *neighbour) Receive(m *wire.View, now time.Time) {
 		w.request(n, m)
 		return
 	}
-	if at := int64(now.Sub(epoch)); at != n.answeredAt.Load() { // A batch has one time.
+	// All messages of one read have the same time, so most answers need no store.
+	if at := int64(now.Sub(epoch)); at != n.answeredAt.Load() {
 		n.answeredAt.Store(at)
 	}
 	w.answer(n, m)
@@ -100,7 +102,7 @@ func (n *neighbour) Changed(now time.Time) {
 	}
 	n.relay.update(n, state == peer.Open)
 	if state == peer.Suspect || state == peer.Closed {
-		n.each(now, n.pending.suspend(), (*worker).failOver)
+		n.handleUnanswered(now, n.pending.suspend(), (*worker).failOver)
 		n.recallHeld()
 	}
 	if state == peer.Closed {
@@ -109,12 +111,12 @@ func (n *neighbour) Changed(now time.Time) {
 }
 
 func (n *neighbour) Tick(now time.Time) (idle bool) {
-	n.each(now, n.pending.expire(now), (*worker).timeOut)
+	n.handleUnanswered(now, n.pending.expire(now), (*worker).timeOut)
 	return n.pending.count.Load() == 0 && n.held.count.Load() == 0 && n.awaited.Load() == 0
 }
 
-// each handles requests that the peer will not answer, from outside its reader.
-func (n *neighbour) each(now time.Time, requests []*request, handle func(*worker, *request, *neighbour)) {
+// handleUnanswered handles requests that the peer will not answer, from outside its reader.
+func (n *neighbour) handleUnanswered(now time.Time, requests []*request, handle func(*worker, *request, *neighbour)) {
 	if len(requests) == 0 {
 		return
 	}

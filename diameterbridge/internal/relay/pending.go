@@ -17,6 +17,7 @@ const minSlots = 16
 // An id's low bits are its slot, and ids whose slot is taken are skipped. So
 // there are no collisions, and an id comes round again only after 2^31 others.
 type pendingTable struct {
+	// count and bytes change only under mu, but are read without it.
 	count, bytes atomic.Int64
 
 	mu        sync.Mutex
@@ -43,8 +44,10 @@ func (t *pendingTable) add(q *request) (id uint32, ok bool) {
 	t.bytes.Add(int64(len(q.Message)))
 	for {
 		t.lastID = (t.lastID + 1) &^ base.LinkIDs
-		if slot := t.slot(t.lastID); *slot == nil && t.lastID != 0 { // Some stacks answer 0 with another id.
-			*slot, q.id = q, t.lastID
+		slot := t.slot(t.lastID)
+		if *slot == nil && t.lastID != 0 { // Some stacks answer 0 with another id.
+			*slot = q
+			q.id = t.lastID
 			return q.id, true
 		}
 	}

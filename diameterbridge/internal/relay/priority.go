@@ -14,13 +14,17 @@ func (w *worker) priority(q *request) doic.Priority {
 	}
 	trusted := q.from.trustsPriority(&q.View)
 	rule := w.table.priorityRule(q.Message, trusted, usual)
-	drmp, hasDRMP := q.DRMP()
-	switch {
-	case trusted && (rule == nil || rule.AVP == nil) && w.emergencies.Recognize(&q.View, w.table.EmergencyAPNs, w.now):
-		return doic.PriorityEmergency
-	case trusted && hasDRMP && (rule == nil || !rule.IgnoreDRMP):
-		return doic.Priority(drmp)
-	case rule != nil:
+	if trusted {
+		ruleTestsAVP := rule != nil && rule.AVP != nil
+		if !ruleTestsAVP && w.emergencies.Recognize(&q.View, w.table.EmergencyAPNs, w.now) {
+			return doic.PriorityEmergency
+		}
+		ruleIgnoresDRMP := rule != nil && rule.IgnoreDRMP
+		if drmp, hasDRMP := q.DRMP(); hasDRMP && !ruleIgnoresDRMP {
+			return doic.Priority(drmp)
+		}
+	}
+	if rule != nil {
 		return rule.Priority
 	}
 	return usual
@@ -31,7 +35,8 @@ func (w *worker) priority(q *request) doic.Priority {
 func (t *routeTable) priorityRule(m wire.Message, trusted bool, usual doic.Priority) *config.PriorityRule {
 	for i := range t.Priorities {
 		rule := &t.Priorities[i]
-		if (trusted || rule.AVP == nil || rule.Priority >= usual) && rule.Matches(m) {
+		raisesByAVP := rule.AVP != nil && rule.Priority < usual // A lower number is more urgent.
+		if (trusted || !raisesByAVP) && rule.Matches(m) {
 			return rule
 		}
 	}
@@ -41,8 +46,10 @@ func (t *routeTable) priorityRule(m wire.Message, trusted bool, usual doic.Prior
 // trustsPriority reports whether to believe the priority of a message from the peer.
 func (n *neighbour) trustsPriority(m *wire.View) bool {
 	trust := n.rule.Load().TrustPriority
-	return trust == config.TrustAll ||
-		trust == config.TrustOwn && doic.SameName(m.OriginHost(), n.Name) && m.RouteRecords() == nil
+	if trust == config.TrustOwn {
+		return m.RouteRecords() == nil && doic.SameName(m.OriginHost(), n.Name)
+	}
+	return trust == config.TrustAll
 }
 
 // appendRelayed appends a message without the AVPs that end at the bridge: those of

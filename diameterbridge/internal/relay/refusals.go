@@ -14,6 +14,9 @@ type refusal struct {
 	base.Result
 }
 
+// sheds reports whether the refusal is one of overload control, rather than a failure.
+func (r *refusal) sheds() bool { return r.reason == metrics.Throttled || r.reason == metrics.Limited }
+
 func newRefusal(reason metrics.Refusal, code uint32, text string) *refusal {
 	return &refusal{reason, base.Failure(code, text)}
 }
@@ -36,7 +39,8 @@ var (
 
 // result is what a refusal says in an application, which may have codes of its own.
 func (t *routeTable) result(r *refusal, application uint32) base.Result {
-	result, cause := r.Result, r.reason.String()
+	result := r.Result
+	cause := r.reason.String()
 	if r.reason == metrics.Throttled && r.Code == wire.ResultTooBusy {
 		cause = config.PeerReport
 	}

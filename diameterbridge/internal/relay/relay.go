@@ -1,5 +1,14 @@
 // Package relay carries requests and their answers between links, as raw bytes
-// (RFC 6733 section 6). forward.go follows a request from its arrival to its answer.
+// (RFC 6733 section 6).
+//
+// Each link is a neighbour, and the goroutine that reads it does all the work for the
+// messages that it reads. For a request it finds the possible next hops (hops.go), lets
+// overload control choose one or refuse, and stores the request in that hop's table of
+// pending requests. The reader of that hop takes it out when the answer comes, and sends the
+// answer back. forward.go has these steps in order.
+//
+// A request that overload control wants to wait is held for its hop (hold.go). Timeouts and
+// failed links are handled on other goroutines, each with a worker of its own.
 package relay
 
 import (
@@ -28,7 +37,8 @@ type Relay struct {
 	shedding      *shedlog.Log
 	rampsEnd      atomic.Pointer[time.Time] // the latest of any link; nil soon after
 
-	// mu also orders the changes to the route table and to its routes' hops.
+	// mu guards the fields below, and orders the changes to the route table and to its
+	// routes' hops. Those are read without it.
 	mu         sync.RWMutex
 	neighbours map[*neighbour]struct{}
 	open       config.Index[[]*neighbour] // by name; each list is replaced, never changed
@@ -49,14 +59,15 @@ func (r *Relay) Reload(c *config.Config) {
 	defer r.mu.Unlock()
 	r.sessions.SetLimit(c.Limits.Sessions)
 	t := newRouteTable(c)
-	if old := r.table.Load(); old != nil {
+	old := r.table.Load()
+	if old != nil {
 		t.keepHealth(old)
 	}
 	for n := range r.neighbours {
 		n.overload.Update(r.trust(c, n))
 		t.place(n, slices.Contains(r.open.Get(config.Pattern(n.Name)), n))
 	}
-	if old := r.table.Load(); old != nil {
+	if old != nil {
 		r.noteEnabled(old.Config, c)
 	}
 	r.table.Store(t)

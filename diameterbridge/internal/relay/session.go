@@ -29,7 +29,8 @@ type sessionState struct {
 
 func (w *worker) findSession(q *request) {
 	s := &q.session
-	if s.stage = session.StageOf(&q.View); s.stage == session.None {
+	s.stage = session.StageOf(&q.View)
+	if s.stage == session.None {
 		return
 	}
 	s.key = session.KeyOf(q.Application(), q.SessionID())
@@ -52,10 +53,14 @@ func (s *sessionState) behindAgent() bool { return s.ongoing && s.server != nil 
 // server may take any agent.
 func (q *request) pinned() bool {
 	s := &q.session
-	return s.ongoing && (!s.behindAgent() || !doic.SameName(q.DestinationHost(), s.server.Host))
+	if s.behindAgent() {
+		return !doic.SameName(q.DestinationHost(), s.server.Host)
+	}
+	return s.ongoing
 }
 
-// endsSession takes our name in a termination as a sign that it follows a refused update.
+// endsSession reports whether the request terminates a session that is known to exist. One
+// that named the bridge as its Destination-Host follows a refused update, so its session does.
 func (q *request) endsSession() bool {
 	return q.session.stage == session.Last && (q.session.server != nil || q.namedUs)
 }
@@ -66,19 +71,30 @@ func (w *worker) findSessionHop(q *request, tried *neighbour) *refusal {
 	s := &q.session
 	why := w.findRoutedHops(q, tried)
 	best := w.likeliestHop(q)
-	// A request that named its host may have opened the session outside any route.
 	found := best >= 0 && s.knows(w.hops[best])
-	if !found && s.server != nil && len(q.DestinationHost()) == 0 && (q.route == nil || !q.route.has(s.server.Hop)) {
+	if !found && q.sessionIsOffRoute() {
 		routed := len(w.hops)
-		if connected, problem := w.findDirectHop(q, []byte(s.server.Hop), tried); connected && problem == nil && len(w.hops) > routed {
+		connected, problem := w.findDirectHop(q, []byte(s.server.Hop), tried)
+		if connected && problem == nil && len(w.hops) > routed {
 			best = routed
 		}
 	}
 	if best < 0 {
 		return cmp.Or(why, noPeer)
 	}
-	w.hops, w.candidates = append(w.hops[:0], w.hops[best]), append(w.candidates[:0], w.candidates[best])
+	w.moveHop(best, 0)
+	w.truncateHops(1)
 	return nil
+}
+
+// sessionIsOffRoute reports whether the request's route does not lead to its session's hop.
+// That happens when the request that opened the session named its host, and this one does not.
+func (q *request) sessionIsOffRoute() bool {
+	server := q.session.server
+	if server == nil || len(q.DestinationHost()) > 0 {
+		return false
+	}
+	return q.route == nil || !q.route.has(server.Hop)
 }
 
 // A likelihood orders the hops that might have a session: by rank, and then by the hash.
@@ -87,6 +103,11 @@ type likelihood struct {
 	score float64
 }
 
+func (l likelihood) above(other likelihood) bool {
+	return cmp.Or(cmp.Compare(l.rank, other.rank), cmp.Compare(l.score, other.score)) > 0
+}
+
+// The ranks, from the least likely to the most.
 const (
 	rankAsked = iota
 	rankSickAgent
@@ -102,12 +123,14 @@ func (w *worker) likeliestHop(q *request) int {
 			return i
 		}
 	}
-	best, highest := -1, likelihood{}
+	best := -1
+	var highest likelihood
 	for i, to := range w.hops {
 		l := likelihood{rank: q.rank(to, &w.candidates[i])}
 		l.score = float64(max(w.candidates[i].Weight, 1)) * q.session.key.Affinity(to.Name)
-		if l.rank != rankAsked && cmp.Or(cmp.Compare(l.rank, highest.rank), cmp.Compare(l.score, highest.score)) > 0 {
-			best, highest = i, l
+		if l.rank != rankAsked && l.above(highest) {
+			best = i
+			highest = l
 		}
 	}
 	return best
@@ -169,10 +192,11 @@ func (w *worker) followSession(q *request, from *neighbour, answer *wire.View) (
 	if unknown && q.mayBeElsewhere(from, answer) && w.askNext(q, from) {
 		return true
 	}
-	switch _, failed := health.FailureOf(answer); {
+	_, failed := health.FailureOf(answer)
+	switch {
 	case !failed && s.stage != session.Last:
 		w.bind(q, from.sessionServer(answer.OriginHost()))
-	case !failed, unknown, s.opens():
+	case !failed, unknown, s.opens(): // The session has ended, is gone, or never began.
 		w.bind(q, nil)
 	}
 	return false
@@ -180,18 +204,22 @@ func (w *worker) followSession(q *request, from *neighbour, answer *wire.View) (
 
 // mayBeElsewhere reports whether a 5002 could be from another server than the session's.
 func (q *request) mayBeElsewhere(from *neighbour, answer *wire.View) bool {
-	s, origin := &q.session, answer.OriginHost()
-	switch {
-	case s.stage == session.First, q.route == nil, len(origin) > 0 && doic.SameName(origin, q.DestinationHost()):
+	s := &q.session
+	origin := answer.OriginHost()
+	fromNamedHost := len(origin) > 0 && doic.SameName(origin, q.DestinationHost())
+	if s.stage == session.First || q.route == nil || fromNamedHost {
 		return false
-	case s.ongoing && s.server != nil:
-		return s.server.Hop != from.Name && (s.server.Host == "" || !doic.SameName(origin, s.server.Host))
 	}
-	return true
+	if !s.ongoing || s.server == nil {
+		return true
+	}
+	fromItsServer := s.server.Host != "" && doic.SameName(origin, s.server.Host)
+	return !fromItsServer && !s.knows(from)
 }
 
 // askNext sends a request that met 5002 to a hop that has not had it. It reports false if
-// the 5002 stands. It must not while the session may be alive, for the client would end it.
+// the 5002 should go to the client. A client ends a session on 5002, so while the session may
+// be alive the client gets a refusal instead.
 func (w *worker) askNext(q *request, wrong *neighbour) bool {
 	s := &q.session
 	if s.opens() { // It only seemed to be the first.
@@ -210,8 +238,7 @@ func (w *worker) askNext(q *request, wrong *neighbour) bool {
 	case !w.now.Before(q.deadline):
 		w.refuse(q, timedOut)
 	default:
-		wrong.Metrics.Retried[metrics.UnknownSession].Add(1)
-		q.course.first, q.course.retry = wrong, metrics.UnknownSession
+		q.countRetry(wrong, metrics.UnknownSession)
 		about := w.describe(q)
 		w.decide(q, &about)
 	}
@@ -229,14 +256,18 @@ func (q *request) dropOwnName() {
 	}
 	wire.Message(q.stored).Seal()
 	q.Scan(q.stored)
-	q.kept, q.namedUs = true, true
+	q.kept = true
+	q.namedUs = true
 }
 
 // appendSessionHost names the session's server to an agent that may not know it: because
 // the client has put our name in its place, or because the session came by another agent.
 func (q *request) appendSessionHost(dst []byte, to *neighbour) []byte {
 	s := &q.session
-	if !s.behindAgent() || len(q.DestinationHost()) > 0 || !to.agent() || !q.namedUs && to.Name == s.server.Hop {
+	if !s.behindAgent() || len(q.DestinationHost()) > 0 || !to.agent() {
+		return dst
+	}
+	if s.knows(to) && !q.namedUs {
 		return dst
 	}
 	return wire.AppendData(dst, wire.AVPDestinationHost, wire.FlagMandatory, s.server.Host)

@@ -24,13 +24,15 @@ func (n *neighbour) asHop(q *request) health.Hop {
 // whose trial is due becomes the first choice, though not of an emergency.
 func (w *worker) avoidSick(q *request) {
 	h := q.route.health
-	if !h.AnySick() || !slices.ContainsFunc(w.hops, func(to *neighbour) bool { return !h.IsSick(to.asHop(q)) }) {
+	isSick := func(to *neighbour) bool { return h.IsSick(to.asHop(q)) }
+	if !h.AnySick() || all(w.hops, isSick) {
 		return
 	}
-	kept, trial := 0, -1
+	kept := 0
+	trial := -1
 	urgent := w.priority(q) == doic.PriorityEmergency
 	for i, to := range w.hops {
-		if urgent && h.IsSick(to.asHop(q)) {
+		if urgent && isSick(to) {
 			continue
 		}
 		verdict := h.Admit(w.now, to.asHop(q), to.lastAnswer())
@@ -40,13 +42,13 @@ func (w *worker) avoidSick(q *request) {
 		if verdict == health.Trial && !w.candidates[i].Standby { // A standby is tried when it is needed.
 			trial = kept
 		}
-		w.hops[kept], w.candidates[kept] = to, w.candidates[i]
+		w.moveHop(i, kept)
 		kept++
 	}
-	if kept == 0 { // The last fit one has just been taken out. Nothing was moved.
+	if kept == 0 { // Another goroutine has just taken out the last fit hop. The list is unchanged.
 		return
 	}
-	w.hops, w.candidates = w.hops[:kept], w.candidates[:kept]
+	w.truncateHops(kept)
 	if trial >= 0 {
 		for i := range w.candidates {
 			w.candidates[i].Standby = i != trial
@@ -54,12 +56,14 @@ func (w *worker) avoidSick(q *request) {
 	}
 }
 
-// judged reports whether a request's end says something about its hop. It does only if
-// another hop could have served it.
-func (q *request) judged() bool { return q.route != nil && (!q.pinned() || q.session.behindAgent()) }
+// testsHop reports whether a request's outcome says something about its hop's health. It does
+// only if another hop could have served it.
+func (q *request) testsHop() bool {
+	return q.route != nil && (!q.pinned() || q.session.behindAgent())
+}
 
 func (w *worker) judgeAnswer(q *request, from *neighbour, answer *wire.View) {
-	if !q.judged() {
+	if !q.testsHop() {
 		return
 	}
 	if failure, failed := health.FailureOf(answer); failed {
@@ -78,7 +82,7 @@ func (w *worker) judgeTimeout(q *request, to *neighbour) {
 }
 
 func (w *worker) judgeFailure(q *request, failed *neighbour, failure health.Failure) {
-	if !q.judged() {
+	if !q.testsHop() {
 		return
 	}
 	w.others = w.others[:0]

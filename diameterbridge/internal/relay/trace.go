@@ -17,8 +17,8 @@ import (
 // maxTracedName is the length of the longest valid name.
 const maxTracedName = 255
 
-// A course is what has become of a request, as far as only a trace asks.
-type course struct {
+// A history records what happened to a request. Only traces read it.
+type history struct {
 	arrived  time.Time
 	to       *neighbour // the latest that it was sent to
 	diverted bool
@@ -31,8 +31,8 @@ type course struct {
 // a refusal, or it came from origin.
 func (w *worker) trace(q *request, refused *refusal, origin []byte) {
 	var next string
-	if q.course.to != nil {
-		next = q.course.to.Name
+	if q.history.to != nil {
+		next = q.history.to.Name
 	}
 	client := q.OriginHost()
 	for _, t := range w.node.Traces() {
@@ -40,7 +40,7 @@ func (w *worker) trace(q *request, refused *refusal, origin []byte) {
 			continue
 		}
 		line := &ocsv1.TraceLine{
-			Time: timestamppb.New(q.course.arrived), Latency: durationpb.New(max(0, w.now.Sub(q.course.arrived))),
+			Time: timestamppb.New(q.history.arrived), Latency: durationpb.New(max(0, w.now.Sub(q.history.arrived))),
 			Client: cmp.Or(printable(client), q.from.Name), Server: cmp.Or(printable(origin), next),
 			ApplicationId: q.Application(), CommandCode: q.Command(), ResultCode: base.ResultCode(w.out),
 		}
@@ -57,8 +57,6 @@ func (w *worker) shedFor(refused *refusal) string {
 	return w.throttled.Key.Name
 }
 
-func (r *refusal) sheds() bool { return r.reason == metrics.Throttled || r.reason == metrics.Limited }
-
 var retryReasons = map[metrics.Retry]string{
 	metrics.Busy:           "%s answered 3004",
 	metrics.Failover:       "the link to %s failed",
@@ -66,23 +64,27 @@ var retryReasons = map[metrics.Retry]string{
 }
 
 func (w *worker) explain(q *request, refused *refusal) (decision, reason string) {
-	switch c := &q.course; {
+	switch {
 	case refused != nil && refused.sheds():
 		return "shed", string(w.throttled.AppendMessage(nil)) // The client may have been told less.
 	case refused != nil:
 		return "failed", string(refused.Text)
-	case c.first != nil:
-		return "retried", fmt.Sprintf(retryReasons[c.retry], c.first.Name)
-	case c.diverted:
-		decision, reason = "diverted", "its first choice was overloaded"
-	case q.pinned() && len(q.DestinationHost()) == 0:
-		decision, reason = "sent", "to its session's server"
-	case q.route == nil:
-		decision, reason = "sent", "to its Destination-Host"
-	default:
-		decision, reason = "sent", "by the route for "+string(q.route.Realm)
+	case q.history.first != nil:
+		return "retried", fmt.Sprintf(retryReasons[q.history.retry], q.history.first.Name)
 	}
-	if waited := q.sent.Sub(q.course.arrived).Round(time.Millisecond); waited > 0 {
+	decision = "sent"
+	switch {
+	case q.history.diverted:
+		decision = "diverted"
+		reason = "its first choice was overloaded"
+	case q.pinned() && len(q.DestinationHost()) == 0:
+		reason = "to its session's server"
+	case q.route == nil:
+		reason = "to its Destination-Host"
+	default:
+		reason = "by the route for " + string(q.route.Realm)
+	}
+	if waited := q.sent.Sub(q.history.arrived).Round(time.Millisecond); waited > 0 {
 		reason += fmt.Sprintf(", after %s in the bridge's queue", waited)
 	}
 	return decision, reason

@@ -13,23 +13,32 @@ import (
 // Larger buffers are not kept for the next message.
 const keptBufferSize = 16 << 10
 
-// A worker is one goroutine's means to relay without allocating.
+// A worker holds the buffers with which one goroutine relays without allocating. It is not
+// safe for concurrent use. A caller calls begin before each message, and flush before it waits.
 type worker struct {
 	*Relay
+	// A message is handled with one route table and at one time, which begin sets.
 	table *routeTable
 	now   time.Time
 
-	batch      link.Batch
-	out, text  []byte
-	malformed  refusal
-	throttled  sdk.Decision // the latest refusal of overload control
-	avps       [][]byte
+	batch     link.Batch
+	out       []byte       // the message being built
+	text      []byte       // the Error-Message of a refusal
+	malformed refusal      // what check last returned for a bad request
+	throttled sdk.Decision // the latest refusal of overload control
+	avps      [][]byte     // an answer's overload AVPs
+	others    []string     // a route's hops other than one that has failed
+
+	// hops are the links that the present request may take. candidates[i] describes hops[i]
+	// to overload control, so the two always have the same length and order.
 	hops       []*neighbour
-	candidates []sdk.Candidate // one for each of hops
-	others     []string
+	candidates []sdk.Candidate
 }
 
-func (w *worker) begin(now time.Time) { w.table, w.now = w.Relay.table.Load(), now }
+func (w *worker) begin(now time.Time) {
+	w.table = w.Relay.table.Load()
+	w.now = now
+}
 
 // flush sends all that is queued, and lets go of what may be large.
 func (w *worker) flush() {
@@ -37,13 +46,16 @@ func (w *worker) flush() {
 	clear(w.avps[:cap(w.avps)])
 	clear(w.hops[:cap(w.hops)])
 	if cap(w.out) > keptBufferSize {
-		w.out, w.avps = nil, nil
+		w.out = nil
+		w.avps = nil
 	}
 }
 
-// A request is one that the bridge owes an answer for.
+// A request is one that the bridge owes an answer for. It has one owner at a time: the worker
+// that handles it, a link's pendingTable, or the SDK's queue while it is held. The worker that
+// replies to it puts it back in the pool.
 type request struct {
-	// View is of the reader's buffer at first, and of stored once it is kept.
+	// View points into the reader's buffer at first, and into stored once kept is set.
 	wire.View
 	stored []byte
 	kept   bool
@@ -56,7 +68,7 @@ type request struct {
 	resent         bool
 	namedUs        bool // Its Destination-Host was our own name, and is gone.
 	session        sessionState
-	course         course
+	history        history
 
 	overload sdk.Transaction
 }
@@ -65,11 +77,14 @@ var requests = sync.Pool{New: func() any { return new(request) }}
 
 func (w *worker) newRequest(from *neighbour, m *wire.View) *request {
 	q := requests.Get().(*request)
-	q.View, q.from = *m, from
-	q.route, q.resent, q.kept = nil, false, false
+	q.View = *m
+	q.kept = false
+	q.from = from
+	q.route = nil
+	q.resent = false
 	q.namedUs = false
 	q.session = sessionState{asked: q.session.asked[:0]}
-	q.course.arrived = w.now
+	q.history.arrived = w.now
 	return q
 }
 
@@ -83,8 +98,9 @@ func (q *request) keep() {
 }
 
 func (q *request) release() {
-	q.Message, q.from = nil, nil
-	q.course = course{}
+	q.Message = nil
+	q.from = nil
+	q.history = history{}
 	if cap(q.stored) <= keptBufferSize {
 		requests.Put(q)
 	}
