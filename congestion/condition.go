@@ -149,7 +149,8 @@ func (c *Classifier) matchICMP(h *headers) answer {
 	if has != yes {
 		return has
 	}
-	kind, code := uint8(word>>8), uint8(word)
+	kind := uint8(word >> 8)
+	code := uint8(word)
 	var wanted, found bool
 	for _, t := range c.ICMPTypes {
 		if excludes := t.Negated && len(t.Codes) == 0; !excludes {

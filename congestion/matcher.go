@@ -156,7 +156,8 @@ func (m *Matcher) find(h *headers) (*countedRule, error) {
 // count notes a mark of CE even without a rule, which may be nil: the flow's
 // later packets may have one.
 func (m *Matcher) count(h *headers, rule *countedRule) (congested bool) {
-	key, marked := h.fiveTuple(), ECN(h.ECN) == CE
+	key := h.fiveTuple()
+	marked := ECN(h.ECN) == CE
 	f, known := m.flows.Get(key)
 	if !known {
 		if rule == nil && !marked {

@@ -140,7 +140,8 @@ func (t *Transaction) readReport(now time.Time, avp []byte, answer *Answer, o *o
 		return false
 	}
 
-	about, reporter := &o.host, ""
+	about := &o.host
+	reporter := ""
 	if report.Type == doic.Realm {
 		about = &o.realm
 		if o.direct && !t.throughAgent() {

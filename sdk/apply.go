@@ -67,7 +67,8 @@ func (n *Node) applyReport(report *ocsv1.Report, sent *timestamppb.Timestamp, no
 	key := api.Key(report.GetKey())
 	sequence := report.GetSequence()
 	s := n.ensureReports(key)
-	held, floor := s.issued.Load(), n.highest
+	held := s.issued.Load()
+	floor := n.highest
 	if held != nil {
 		floor = held.Report.Sequence
 	} else if n.selective {

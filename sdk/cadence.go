@@ -39,7 +39,8 @@ func (n *Node) measureFlows(began, now time.Time) (flows []*ocsv1.Flow) {
 	for f := range n.flows.All() {
 		c := &f.cadence
 		quiet := batching && !prompt[f.key]
-		from, held := began, !c.heldSince.IsZero()
+		from := began
+		held := !c.heldSince.IsZero()
 		if held {
 			from = c.heldSince
 		}

@@ -61,7 +61,8 @@ func (t *Transaction) decide(now time.Time, request *Request, candidates []Candi
 // findOtherWay diverts, holds or refuses a request that its first path did not take,
 // because of a report or else by the limiter's verdict.
 func (t *Transaction) findOtherWay(r *routing, first int, report *keyReports, verdict limiter.Verdict) Decision {
-	atFirst, firstFlow := t.place, t.hostFlow
+	atFirst := t.place
+	firstFlow := t.hostFlow
 	var full fullPath
 	if report == nil {
 		full.note(first, verdict, &atFirst, firstFlow)
@@ -124,7 +125,8 @@ type pathAbatements struct{ host, peer abatement }
 func (p *pathAbatements) loss() float64 { return max(p.host.loss, p.peer.loss) }
 
 func (t *Transaction) findPathAbatements(r *routing, candidate int, path *pathAbatements) {
-	n, to := t.node, r.candidates[candidate].Peer
+	n := t.node
+	to := r.candidates[candidate].Peer
 	host := &subject{doic.Host, t.app, to.name}
 	if r.realmRouted() || r.candidates[candidate].Server && n.findReports(host) != nil {
 		// The client cannot know which host it will be, so it has abated nothing for it.

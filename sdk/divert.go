@@ -22,7 +22,8 @@ func (r *routing) pick(random func() float64) int {
 	for i := range r.candidates {
 		total += r.weight(i, standby)
 	}
-	point, last := random()*total, 0
+	point := random() * total
+	last := 0
 	for i := range r.candidates {
 		if weight := r.weight(i, standby); weight > 0 {
 			point -= weight
@@ -36,7 +37,8 @@ func (r *routing) pick(random func() float64) int {
 }
 
 func (r *routing) pickByAffinity(standby bool) int {
-	best, highest := 0, 0.0
+	best := 0
+	highest := 0.0
 	for i := range r.candidates {
 		if score := r.weight(i, standby) * r.candidates[i].Affinity; score > highest {
 			best = i

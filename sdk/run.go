@@ -41,7 +41,8 @@ func (n *Node) Run(ctx context.Context, c Connection) error {
 	var expiry sync.WaitGroup
 	defer expiry.Wait()
 	expiry.Go(func() { n.expireOverrides(ctx) })
-	delay, failures := minRetry, 0
+	delay := minRetry
+	failures := 0
 	// Starting anywhere spreads a fleet over the replicas.
 	for i := rand.IntN(len(c.Endpoints)); ; i = (i + 1) % len(c.Endpoints) {
 		one := c
@@ -138,7 +139,8 @@ func (n *Node) send(ctx context.Context, stream syncStream, message *ocsv1.SyncR
 	defer ticker.Stop()
 	var measured time.Time
 	var confirmed int64 // the last revision that ocsd was told of
-	updates, gap := n.updates, (<-chan time.Time)(nil)
+	updates := n.updates
+	var gap <-chan time.Time
 	for message == nil || stream.Send(n.sendable(message)) == nil {
 		if message != nil {
 			confirmed = message.GetAppliedRevision()

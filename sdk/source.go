@@ -64,7 +64,8 @@ func (t *Transaction) findSources(now time.Time, result uint32, o *origin) {
 // hostSource returns whose host report clients get after this answer. speaks says whether
 // the answer had DOIC AVPs of the server's.
 func (t *Transaction) hostSource(now time.Time, host *keyReports, result uint32, speaks bool, o *origin) uint32 {
-	clock, source := t.node.clock(now), host.source.Load()
+	clock := t.node.clock(now)
+	source := host.source.Load()
 	if o.ours[doic.Host] || host.stamped(clock) {
 		return sourceOcsd
 	}

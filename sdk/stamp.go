@@ -17,14 +17,16 @@ func (t *Transaction) AppendAnswerAVPs(dst []byte, now time.Time, answer *Answer
 	if t.features == 0 {
 		return dst
 	}
-	n, r := t.node, &t.reply
+	n := t.node
+	r := &t.reply
 	if answer == nil {
 		r = &reply{
 			host:  n.findReports(&subject{doic.Host, t.app, n.identity}),
 			realm: n.findReports(&subject{doic.Realm, t.app, n.realm}),
 		}
 	}
-	host, realm := r.host.toSend(now), r.realm.toSend(now)
+	host := r.host.toSend(now)
+	realm := r.realm.toSend(now)
 
 	var replaces []byte
 	features := doic.Features{Vector: doic.FeatureLoss}
@@ -84,7 +86,8 @@ func (t *Transaction) algorithm(forwarded, selected doic.Feature, a, b *issued) 
 	if forwarded != 0 {
 		return forwarded
 	}
-	active, rate := false, t.features&doic.FeatureRate != 0
+	active := false
+	rate := t.features&doic.FeatureRate != 0
 	for _, r := range [...]*issued{a, b} {
 		if r != nil && !r.ended() {
 			active = true

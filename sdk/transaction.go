@@ -125,16 +125,20 @@ func (t *Transaction) Resume(sentAt time.Time, request *Request, to *Peer) {
 	t.findEndAbatements(&r, &destination, &own)
 	t.findPathAbatements(&r, 0, &path)
 	t.keepFlows(&r, &destination, &own, &path)
-	t.decided, t.to, t.sentAt = true, to, t.node.clock(sentAt)
+	t.decided = true
+	t.to = to
+	t.sentAt = t.node.clock(sentAt)
 }
 
 // AppendRequestAVPs appends the overload AVPs of the request as it is sent on.
 // A DOIC client's algorithms are announced, since it is the one that will act on
 // the server's reports; otherwise the node's own are (RFC 7683 section 5.1.3).
 func (t *Transaction) AppendRequestAVPs(dst []byte, request *Request) []byte {
-	vector, replaces := t.features, request.Features
+	vector := t.features
+	replaces := request.Features
 	if t.features == 0 {
-		vector, replaces = doic.FeatureLoss|doic.FeatureRate, nil
+		vector = doic.FeatureLoss | doic.FeatureRate
+		replaces = nil
 	}
 	if t.lossOnly {
 		vector = doic.FeatureLoss

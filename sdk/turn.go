@@ -62,7 +62,8 @@ type (
 
 // loses reports whether a percentage takes the request.
 func (t *Transaction) loses(r *routing, limit *lossLimit, share float64) bool {
-	if t.contend(r, turns.Lasting); !t.turn.Contested {
+	t.contend(r, turns.Lasting)
+	if !t.turn.Contested {
 		return limit.Abate(share, t.priority, t.node.random())
 	}
 	return !limit.cutoff.Decide(t.turn, func(credit float64) bool {
@@ -72,7 +73,8 @@ func (t *Transaction) loses(r *routing, limit *lossLimit, share float64) bool {
 
 // fits reports whether the request fits a rate, and counts it if so.
 func (t *Transaction) fits(r *routing, limit *rateLimit, rate, tolerance float64) bool {
-	if t.contend(r, turns.Lasting); !t.turn.Contested {
+	t.contend(r, turns.Lasting)
+	if !t.turn.Contested {
 		return limit.Admit(r.clock, rate, tolerance)
 	}
 	return limit.cutoff.Decide(t.turn, func(credit float64) bool {

@@ -17,7 +17,8 @@ func (t *Transaction) Wait(ctx context.Context, request *Request, candidates []C
 	if !decision.Held {
 		return decision
 	}
-	to, released := t.heldFor, make(blockedCall, 1)
+	to := t.heldFor
+	released := make(blockedCall, 1)
 	to.blocked.Add(1)
 	defer to.blocked.Add(-1)
 	t.Hold(now, 0, released)

@@ -103,7 +103,8 @@ func (s *incidentService) GetIncident(ctx context.Context, request *ocsv1.GetInc
 // knows nothing of incidents and would leave them open for ever, so one that has long had
 // no news is shown as ended.
 func (s *Server) incidents() []*ocsv1.Incident {
-	list, now := s.store.Incidents(), s.config.Clock()
+	list := s.store.Incidents()
+	now := s.config.Clock()
 	for i, incident := range list {
 		if !incident.GetEnded() && api.Abandoned(incident, now) {
 			list[i] = proto.CloneOf(incident)

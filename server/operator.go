@@ -43,7 +43,8 @@ func (s *operatorService) write(ctx context.Context, request writeRequest, chang
 		return nil, 0, err
 	}
 	defer s.writes.release()
-	began, retried := time.Now(), false
+	began := time.Now()
+	retried := false
 	change.Author = auth.Caller(ctx)
 	change.Reason = request.GetReason()
 	revision, err = s.store.Update(ctx, func(tx *store.Tx) (err error) {
@@ -57,7 +58,8 @@ func (s *operatorService) write(ctx context.Context, request writeRequest, chang
 			return nil
 		}
 		now := s.clock.Now()
-		if report, err = apply(tx, now); err == nil {
+		report, err = apply(tx, now)
+		if err == nil {
 			change.Time = timestamppb.New(now)
 			receipt.Report = undivided(report)
 			tx.Record(change, receipt)
@@ -107,7 +109,10 @@ func (s *operatorService) GetStatus(ctx context.Context, _ *ocsv1.GetStatusReque
 // status describes the cluster as this replica last saw it.
 func (s *Server) status() *ocsv1.GetStatusResponse {
 	status := &ocsv1.GetStatusResponse{Replica: s.config.Name, Replicas: s.store.Replicas()}
-	s.store.View(func(state *store.State) { status.Revision, status.Reports = state.Revision, uint32(len(state.Reports)) })
+	s.store.View(func(state *store.State) {
+		status.Revision = state.Revision
+		status.Reports = uint32(len(state.Reports))
+	})
 	connected, _ := s.fleet.Applied(s.config.Clock(), status.Revision)
 	status.Nodes = uint32(connected)
 	return status

@@ -73,7 +73,8 @@ func (s *Server) listen(ctx context.Context, stream ocsv1.NodeService_SyncServer
 	for {
 		s.accept(name, message)
 		node.Publish(message)
-		switch message, err = stream.Recv(); {
+		message, err = stream.Recv()
+		switch {
 		case errors.Is(err, io.EOF): // It has no more to say, and goes on listening.
 			<-ctx.Done()
 			return nil

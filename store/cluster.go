@@ -48,7 +48,8 @@ func hostPort(url string) string {
 func parseEndpoint(endpoint string, hasTLS bool) (string, error) {
 	scheme, address, found := strings.Cut(strings.ToLower(strings.TrimSpace(endpoint)), "://")
 	if !found {
-		scheme, address = "http", scheme
+		address = scheme
+		scheme = "http"
 		if hasTLS {
 			scheme = "https"
 		}

@@ -113,7 +113,8 @@ func (e *embedded) OnWrite(entry *zapcore.CheckedEntry, fields []zapcore.Field) 
 
 // makeRoom does for a full etcd what etcdctl would, which cannot reach this one.
 func (e *embedded) makeRoom() error {
-	server, ctx := e.etcd.Server, context.Background()
+	server := e.etcd.Server
+	ctx := context.Background()
 	for _, alarm := range server.Alarms() {
 		if alarm.Alarm != etcdserverpb.AlarmType_NOSPACE {
 			continue

@@ -131,7 +131,8 @@ func (m *mirror) invalidate() {
 func (m *mirror) await(ctx context.Context, revision int64) error {
 	for {
 		m.mu.RLock()
-		reached, changed := m.valid && m.head.revision >= revision, m.changed
+		reached := m.valid && m.head.revision >= revision
+		changed := m.changed
 		m.mu.RUnlock()
 		if reached {
 			return nil

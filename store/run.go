@@ -155,7 +155,8 @@ func (s *Store) compact(ctx context.Context, revision int64) error {
 	if err != nil {
 		return err
 	}
-	if _, err = session.etcd.Compact(ctx, revision); errors.Is(err, rpctypes.ErrCompacted) || errors.Is(err, rpctypes.ErrFutureRev) {
+	_, err = session.etcd.Compact(ctx, revision)
+	if errors.Is(err, rpctypes.ErrCompacted) || errors.Is(err, rpctypes.ErrFutureRev) {
 		return nil // Somebody else compacts too, or etcd was restored.
 	}
 	if errors.Is(err, rpctypes.ErrPermissionDenied) {

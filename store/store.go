@@ -161,7 +161,8 @@ func (s *Store) connected(ctx context.Context) (*session, error) {
 			return nil, err
 		}
 		s.mu.Lock()
-		session, problem := s.session, s.problem
+		session := s.session
+		problem := s.problem
 		s.mu.Unlock()
 		if session != nil {
 			return session, nil

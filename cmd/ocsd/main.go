@@ -47,7 +47,8 @@ Each flag has a twin in the environment: OCSD_DATA_DIR for --data-dir.`,
 }
 
 func (o *options) register(flags *pflag.FlagSet) {
-	c, s := &o.config, &o.config.Store
+	c := &o.config
+	s := &o.config.Store
 	flags.SortFlags = false
 	flags.StringVar(&c.Listen, "listen", server.DefaultListen, "`address` for gRPC")
 	flags.StringVar(&c.HTTP, "http", server.DefaultHTTP, "`address` for metrics, probes and the status page")
@@ -97,7 +98,8 @@ func (o *options) run(cmd *cobra.Command, _ []string) (err error) {
 }
 
 func (o *options) completeStore(log *slog.Logger) (err error) {
-	s, hasTLS := &o.config.Store, o.etcdTLS != tlsfiles.Files{}
+	s := &o.config.Store
+	hasTLS := o.etcdTLS != tlsfiles.Files{}
 	switch clustered := len(s.Endpoints) > 0; {
 	case clustered && s.DataDir != "":
 		return errors.New("give --data-dir or --etcd-endpoints, not both")

@@ -39,7 +39,8 @@ Goodput is the successful answers that arrive within the deadline.`,
 		RunE: f.run,
 	}
 	f.register(cmd, "sim.mme.example.net")
-	flags, c := cmd.Flags(), &f.config
+	flags := cmd.Flags()
+	c := &f.config
 	flags.Var(&c.Rate, "rate", "requests a second, such as 500 or 500,10s:5000,30s:500")
 	flags.BoolVar(&c.Poisson, "poisson", false, "space the requests at random instead of evenly")
 	flags.IntVar(&c.InFlight, "in-flight", 0, "instead of a rate, keep so many requests pending for each client")

@@ -1,4 +1,6 @@
 // Command ocssim is a Diameter traffic generator, a population of phones and a model server.
+//
+// This package only reads the flags and prints the samples. Package live does the work.
 package main
 
 import (
@@ -79,7 +81,8 @@ func (f *commonFlags) node(cmd *cobra.Command) (node live.Node, err error) {
 	if node.Listen, err = parseAddresses("--listen", f.listen); err != nil {
 		return node, err
 	}
-	if node.Log, err = f.log.Logger(cmd.ErrOrStderr()); err == nil && f.tls != (tlsfiles.Files{}) {
+	node.Log, err = f.log.Logger(cmd.ErrOrStderr())
+	if err == nil && f.tls != (tlsfiles.Files{}) {
 		node.TLS, err = tlsfiles.Load(f.tls, node.Log)
 	}
 	return node, err

@@ -43,7 +43,8 @@ a missed deadline it waits for its retry timer, and begins the procedure again.`
 		RunE: f.run,
 	}
 	f.register(cmd, "sim.mme.example.net")
-	flags, p := cmd.Flags(), &f.population
+	flags := cmd.Flags()
+	p := &f.population
 	flags.IntVar(&p.Phones, "phones", 1000, "how many there are, with consecutive IMSIs")
 	flags.StringVar(&f.procedures, "procedure", "attach", "attach, ims, both, wifi, or requests such as air+ulr+ccr-i")
 	flags.DurationVar(&p.Retry, "retry", 2*time.Second, "how long a phone waits after a failure; with 0 it gives up")

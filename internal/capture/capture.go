@@ -1,5 +1,9 @@
 // Package capture reads pcap and pcapng files, plain or gzipped, in bounded
 // memory, and gives their IP packets or their Diameter messages.
+//
+// [Packets] strips the link layer from each frame. [Messages] builds on it: it joins IP
+// fragments (defragment.go), puts TCP segments in order (tcp.go) or joins SCTP chunks (sctp.go),
+// and cuts the resulting bytes into messages (framing.go).
 package capture
 
 import (
@@ -62,7 +66,8 @@ func Packets(r io.Reader, visit func(frame Frame, ip []byte)) (Summary, error) {
 		}
 		summary.Frames++
 		if ip, known := unwrap(link, data); !known {
-			unknown, unknownType = unknown+1, link
+			unknown++
+			unknownType = link
 		} else if ip != nil {
 			visit(Frame{summary.Frames, info.Timestamp}, ip)
 		}

@@ -55,7 +55,9 @@ func (f defragmenter) complete(now time.Time, ip *packet.IP) bool {
 		return false
 	}
 	f.datagrams.Remove(ip.Datagram())
-	ip.Payload, ip.Offset, ip.MoreFragments = whole, 0, false
+	ip.Payload = whole
+	ip.Offset = 0
+	ip.MoreFragments = false
 	return true
 }
 

@@ -58,7 +58,8 @@ func (f *framer) scan(final bool, emit func([]byte)) (slips int) {
 			break
 		}
 		emit(b[:m.Length()])
-		b, f.inStep = b[m.Length():], true
+		b = b[m.Length():]
+		f.inStep = true
 	}
 	if len(b) < len(f.buffer) { // let the consumed bytes go
 		f.buffer = bytes.Clone(b)
@@ -81,7 +82,8 @@ func plausible(m wire.Message) bool {
 		return false
 	}
 	const avpHeaderSize = 8
-	complete, offset := length <= len(m), wire.HeaderSize
+	complete := length <= len(m)
+	offset := wire.HeaderSize
 	for n := 0; offset < length; n++ {
 		if offset+avpHeaderSize > len(m) || !complete && n == earlyAVPs {
 			return !complete

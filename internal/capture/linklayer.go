@@ -39,7 +39,8 @@ func byEthernetType(frame []byte, typeOffset, headerSize int) []byte {
 		case layers.EthernetTypeIPv4, layers.EthernetTypeIPv6:
 			return frame
 		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, ethernetTypeQinQ:
-			typeOffset, headerSize = 2, 4
+			typeOffset = 2
+			headerSize = 4
 		default:
 			return nil
 		}

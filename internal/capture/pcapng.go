@@ -138,7 +138,8 @@ func (r *pcapngReader) startSection(body []byte) error {
 		return errors.New("a section has no byte order")
 	}
 	// Some programs write 1.2 for the format of 1.0.
-	major, minor := r.order.Uint16(body[4:]), r.order.Uint16(body[6:])
+	major := r.order.Uint16(body[4:])
+	minor := r.order.Uint16(body[6:])
 	if major != 1 || minor != 0 && minor != 2 {
 		return fmt.Errorf("pcapng version %d.%d is unknown", major, minor)
 	}
@@ -152,7 +153,8 @@ func (r *pcapngReader) addInterface(body []byte) error {
 	}
 	added := pcapngInterface{link: layers.LinkType(r.order.Uint16(body)), snapLength: r.order.Uint32(body[4:]), ticksPerSecond: 1e6}
 	for options := body[8:]; len(options) >= 4; {
-		code, size := r.order.Uint16(options), int(r.order.Uint16(options[2:]))
+		code := r.order.Uint16(options)
+		size := int(r.order.Uint16(options[2:]))
 		value := options[4:]
 		switch {
 		case size > len(value):

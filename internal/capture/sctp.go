@@ -96,7 +96,8 @@ func (a *sctpAssembler) addChunk(frame Frame, path Path, id chunkID, c chunk) {
 	data := c.data
 	if c.flags&dataBegin == 0 || c.flags&dataEnd == 0 {
 		a.hold(id, c)
-		if data = a.join(id); data == nil {
+		data = a.join(id)
+		if data == nil {
 			return
 		}
 	}

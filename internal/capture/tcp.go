@@ -58,7 +58,8 @@ func (a *tcpAssembler) add(frame Frame, path Path, tcp []byte, missing int) {
 	if len(tcp) < tcpHeaderSize {
 		return
 	}
-	header, flags := int(tcp[12]>>4)*4, tcp[13]
+	header := int(tcp[12]>>4) * 4
+	flags := tcp[13]
 	if header < tcpHeaderSize || header > len(tcp) {
 		return
 	}
@@ -123,7 +124,8 @@ func (s *stream) add(seg segment) {
 
 // use takes the part of a segment that was not seen before.
 func (s *stream) use(seg segment) {
-	seen, length := -s.ahead(seg.sequence), len(seg.data)+seg.missing
+	seen := -s.ahead(seg.sequence)
+	length := len(seg.data) + seg.missing
 	if seen >= length {
 		return
 	}
@@ -141,7 +143,8 @@ func (s *stream) useEarly() {
 	for len(s.early) > 0 && s.ahead(s.early[0].sequence) <= 0 {
 		seg := s.early[0]
 		s.early[0] = segment{}
-		s.early, s.earlyBytes = s.early[1:], s.earlyBytes-len(seg.data)
+		s.early = s.early[1:]
+		s.earlyBytes -= len(seg.data)
 		s.use(seg)
 	}
 }
@@ -161,7 +164,8 @@ func (s *stream) skipGap() {
 }
 
 func (s *stream) gap() {
-	if s.framer.end(s.emit); s.isDiameter {
+	s.framer.end(s.emit)
+	if s.isDiameter {
 		s.out.gaps++
 	}
 }

@@ -37,6 +37,7 @@ func (q *queue) pop() func() {
 		return nil
 	}
 	job := q.jobs[0]
-	q.jobs[0], q.jobs = nil, q.jobs[1:]
+	q.jobs[0] = nil
+	q.jobs = q.jobs[1:]
 	return job
 }

@@ -47,7 +47,8 @@ func (s *sender) Write(b []byte) (int, error) {
 	if !ok || !m.IsRequest() || isBase(b) {
 		return 0, errors.New("a sender takes only whole requests of an application")
 	}
-	request, c := s.adapter.requestOf(m, nil), new(call)
+	request := s.adapter.requestOf(m, nil)
+	c := new(call)
 	c.Begin(s.adapter.Node, request)
 	links := s.linksTo(m.DestinationHost())
 	if len(links) == 0 {

@@ -63,7 +63,8 @@ func (l *link) stamp(b []byte) []byte {
 	if c == nil {
 		return b
 	}
-	now, answer := time.Now(), answerOf(m)
+	now := time.Now()
+	answer := answerOf(m)
 	c.Answered(now, answer)
 	c.Finish()
 	stamped := wire.Message(c.AppendAnswerAVPs(m.AppendStripped(nil), now, answer))

@@ -21,7 +21,8 @@ type daemon struct {
 func startDaemon(ctx context.Context, http, path string, args ...string) (*daemon, error) {
 	d := &daemon{local.Command(context.Background(), path, append(args, "--log-level", "error")...), make(chan struct{})}
 	var output strings.Builder
-	d.cmd.Stdout, d.cmd.Stderr = &output, &output
+	d.cmd.Stdout = &output
+	d.cmd.Stderr = &output
 	if err := d.cmd.Start(); err != nil {
 		return nil, err
 	}

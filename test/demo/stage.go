@@ -68,13 +68,15 @@ func (s *stage) claim(addresses ...*string) error {
 		if err != nil {
 			return err
 		}
-		*address, s.cleanups = free, append(s.cleanups, release)
+		*address = free
+		s.cleanups = append(s.cleanups, release)
 	}
 	return nil
 }
 
 func (s *stage) startOCSD(ctx context.Context, grpc, http string) error {
-	s.grpc, s.http = grpc, http
+	s.grpc = grpc
+	s.http = http
 	if err := s.claim(&s.grpc, &s.http); err != nil {
 		return err
 	}
@@ -83,7 +85,8 @@ func (s *stage) startOCSD(ctx context.Context, grpc, http string) error {
 		return err
 	}
 	s.cleanups = append(s.cleanups, ocsd.stop)
-	if s.conn, err = sdk.Dial(sdk.Connection{Endpoints: []string{s.grpc}}); err == nil {
+	s.conn, err = sdk.Dial(sdk.Connection{Endpoints: []string{s.grpc}})
+	if err == nil {
 		s.cleanups = append(s.cleanups, func() { s.conn.Close() })
 	}
 	return err

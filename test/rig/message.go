@@ -20,7 +20,8 @@ func (p *Peer) Request(avps ...[]byte) Message {
 
 // RequestOf is Request for any application and command.
 func (p *Peer) RequestOf(application, command uint32, avps ...[]byte) Message {
-	id, extra := p.hopByHop.Add(1), slices.Concat(avps...)
+	id := p.hopByHop.Add(1)
+	extra := slices.Concat(avps...)
 	m := wire.AppendHeader(nil, wire.FlagRequest|wire.FlagProxiable, command, application, id, rand.Uint32())
 	m = p.AppendOrigin(append(m, Text(wire.AVPSessionID, fmt.Sprintf("%s;1;%d", p.Host, id))...))
 	if wire.Find(extra, wire.AVPDestinationRealm) == nil {

@@ -107,7 +107,8 @@ func (m Message) Reports() (reports []Report) {
 		r.Type, _ = member(avp, AVPReportType).Uint32()
 		r.Sequence, _ = member(avp, AVPSequence).Uint64()
 		r.Validity, _ = member(avp, AVPValidity).Uint32()
-		if r.Amount, r.IsRate = member(avp, AVPMaximumRate).Uint32(); !r.IsRate {
+		r.Amount, r.IsRate = member(avp, AVPMaximumRate).Uint32()
+		if !r.IsRate {
 			r.Amount, _ = member(avp, AVPReduction).Uint32()
 		}
 		reports = append(reports, r)

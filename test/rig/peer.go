@@ -125,7 +125,8 @@ func (p *Peer) Strays() []Message { return p.take(&p.strays) }
 func (p *Peer) take(list *[]Message) (taken []Message) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	taken, *list = *list, nil
+	taken = *list
+	*list = nil
 	return taken
 }
 
@@ -180,7 +181,8 @@ func (p *Peer) ExchangeAll(requests ...Message) []Message {
 	}
 	p.mu.Unlock()
 	p.Send(data)
-	answers, timeout := make([]Message, len(requests)), time.After(Patience)
+	answers := make([]Message, len(requests))
+	timeout := time.After(Patience)
 	for i := range answers {
 		select {
 		case answers[i] = <-answered[i]:

@@ -66,10 +66,13 @@ func (p *Process) Launch() {
 	if p.Running() {
 		p.t.Fatalf("%s is already running", p.name)
 	}
-	cmd, exited := local.Command(context.Background(), p.path, p.Args...), make(chan struct{})
-	cmd.Stdout, cmd.Stderr = p.output, p.output
+	cmd := local.Command(context.Background(), p.path, p.Args...)
+	exited := make(chan struct{})
+	cmd.Stdout = p.output
+	cmd.Stderr = p.output
 	Check(p.t, cmd.Start())
-	p.cmd, p.exited = cmd, exited
+	p.cmd = cmd
+	p.exited = exited
 	go func() {
 		_ = cmd.Wait() // ProcessState has the outcome
 		close(exited)
@@ -170,7 +173,8 @@ func Run(t testing.TB, path string, args ...string) Outcome {
 	defer cancel()
 	var stdout, stderr strings.Builder
 	cmd := local.Command(ctx, path, args...)
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	cmd.Stdout = &stdout
+	cmd.Stderr = &stderr
 	if err := cmd.Run(); cmd.ProcessState == nil || ctx.Err() != nil {
 		t.Fatalf("%s: %v\n%s%s", cmd, err, &stdout, &stderr)
 	}

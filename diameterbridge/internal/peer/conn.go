@@ -99,7 +99,8 @@ func (c *Conn) readCapabilities(ctx context.Context, request bool) (*wire.View, 
 
 // open makes c a link of the peer. The caller holds the table's mutex.
 func (c *Conn) open(e *entry) {
-	t, now := c.table, time.Now()
+	t := c.table
+	now := time.Now()
 	current := t.config.Load()
 	identity := e.name
 	if rule := current.Peer(e.name); rule != nil {
@@ -214,7 +215,8 @@ func (c *Conn) tick(now time.Time, idle bool) {
 
 // close cleans up after the reader has stopped with err.
 func (c *Conn) close(err error) {
-	t, now := c.table, time.Now()
+	t := c.table
+	now := time.Now()
 	c.mu.Lock()
 	reason := c.reason(err)
 	disconnect := c.disconnect

@@ -1,6 +1,12 @@
 // Package peer keeps the bridge's links: it lets peers in, dials them, watches
 // them and takes leave of them (RFC 6733 section 5). What else arrives on a
 // link goes to a Session.
+//
+// The [Table] has an entry for each peer, whose state machine (machine.go) decides which
+// connection is kept when both sides dial. Connections come from listeners (accept.go), or from
+// a goroutine for each peer that is dialled (dial.go). After the capabilities exchange a
+// connection is a [Conn], which reads its socket on one goroutine, answers DWR and DPR itself,
+// and hands all other messages to its Session.
 package peer
 
 import (

@@ -1,4 +1,9 @@
 // Package session tells which requests belong to a session, and which server has it.
+//
+// [StageOf] reads from a request's command whether it opens, continues or ends a session. A
+// session is known by its [Key], a hash of its application and Session-Id. The [Table] maps keys
+// to servers in one 64-bit entry each, so that millions of sessions fit. Where the table has no
+// entry, [Key.Affinity] gives the server that any bridge would have chosen first.
 package session
 
 import "github.com/ocsd-project/ocsd/internal/diameter/wire"

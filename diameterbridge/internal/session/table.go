@@ -113,7 +113,8 @@ func (t *Table) Set(key Key, server *Server, now time.Time) {
 
 // choices returns the two buckets in which a tag may be.
 func (s *shard) choices(tag uint64) [2]*[bucketSize]entry {
-	hash, n := mix(tag), uint64(len(s.buckets))
+	hash := mix(tag)
+	n := uint64(len(s.buckets))
 	return [...]*[bucketSize]entry{&s.buckets[(hash>>32)*n>>32], &s.buckets[uint64(uint32(hash))*n>>32]}
 }
 

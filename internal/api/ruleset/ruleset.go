@@ -1,5 +1,8 @@
 // Package ruleset is a set of congestion filter rules as users write it: the
 // YAML form, its conversion to and from the stored one, and what ocsd accepts.
+//
+// ocsctl reads a file into a [Set], and [Set.Proto] gives the message that it sends. ocsd runs
+// [Check] on that message before it stores it. [FromProto] leads back to the file's form.
 package ruleset
 
 import (

@@ -93,7 +93,8 @@ func (p ports) MarshalYAML() (any, error) {
 
 func parseRange[T any](s string, parse func(string) (T, error)) (start, end T, err error) {
 	first, last, isRange := strings.Cut(s, "-")
-	if start, err = parse(strings.TrimSpace(first)); err != nil || !isRange {
+	start, err = parse(strings.TrimSpace(first))
+	if err != nil || !isRange {
 		return start, start, err
 	}
 	end, err = parse(strings.TrimSpace(last))

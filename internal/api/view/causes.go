@@ -35,7 +35,8 @@ func (t Top) sortedTargets(kind doic.ReportType) []Target {
 // Faults tells which requests fail, and why. A failure counts for its host and for its
 // realm, so a realm is named only if the hosts leave some of a cause untold.
 func (t Top) Faults() []string {
-	faults, untold := []string{}, map[string]float64{}
+	faults := []string{}
+	untold := map[string]float64{}
 	for _, f := range t.Failures {
 		untold[f.Cause] = f.Requests
 	}
@@ -63,7 +64,8 @@ func (t Top) Faults() []string {
 
 // Easing tells of the reports that are over, and still shed.
 func (t Top) Easing() []string {
-	easing, inForce := []string{}, t.InForce()
+	easing := []string{}
+	inForce := t.InForce()
 	for _, r := range t.All() {
 		i := slices.IndexFunc(t.Targets, func(target Target) bool { return target.Key == r.Key })
 		if i >= 0 && r.Ending() && inForce[r.Key] == "" && t.Time.Sub(r.endedAt()) <= doic.Linger+time.Second &&

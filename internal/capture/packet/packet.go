@@ -56,7 +56,8 @@ func Parse(b []byte) (IP, error) {
 }
 
 func parse4(b []byte) (IP, error) {
-	header, total := int(b[0]&0xf)*4, int(binary.BigEndian.Uint16(b[2:]))
+	header := int(b[0]&0xf) * 4
+	total := int(binary.BigEndian.Uint16(b[2:]))
 	if total == 0 { // segmentation offload leaves the length to the card
 		total = len(b)
 	}
@@ -79,7 +80,8 @@ func parse4(b []byte) (IP, error) {
 }
 
 func parse6(b []byte) (IP, error) {
-	class, total := b[0]<<4|b[1]>>4, 40+int(binary.BigEndian.Uint16(b[4:]))
+	class := b[0]<<4 | b[1]>>4
+	total := 40 + int(binary.BigEndian.Uint16(b[4:]))
 	if total == 40 && (b[6] == TCP || b[6] == hopByHop) { // offload, or a jumbogram
 		total = len(b)
 	}
@@ -93,7 +95,8 @@ func parse6(b []byte) (IP, error) {
 		Missing:     max(0, total-len(b)),
 	}
 	for p.Offset == 0 && isExtension(p.Protocol) {
-		h, size := p.Payload, 8
+		h := p.Payload
+		size := 8
 		if len(h) >= size && p.Protocol != fragment {
 			size += int(h[1]) * 8
 		}
@@ -105,7 +108,8 @@ func parse6(b []byte) (IP, error) {
 			p.MoreFragments = h[3]&1 != 0
 			p.ID = binary.BigEndian.Uint32(h[4:])
 		}
-		p.Protocol, p.Payload = h[0], h[size:]
+		p.Protocol = h[0]
+		p.Payload = h[size:]
 	}
 	return p, nil
 }

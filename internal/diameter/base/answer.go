@@ -103,6 +103,6 @@ func appendBadAVP(dst, malformed []byte) []byte {
 	if header[4]&wire.FlagVendor != 0 {
 		size = 12
 	}
-	header[5], header[6], header[7] = 0, 0, size
+	copy(header[5:], []byte{0, 0, size}) // The length is that of the header alone.
 	return wire.AppendData(dst, wire.AVPFailedAVP, mandatory, header[:size])
 }

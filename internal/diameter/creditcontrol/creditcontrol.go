@@ -63,7 +63,9 @@ func Counts(request wire.Message, add func(rule []byte, flows, packets uint64)) 
 				add(id, c.flows, c.packets)
 				byRules = byRules.plus(c)
 			}
-			if onlyRule, rules = id, rules+1; rules > 1 {
+			onlyRule = id
+			rules++
+			if rules > 1 {
 				onlyRule = nil
 			}
 		}

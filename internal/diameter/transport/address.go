@@ -1,5 +1,8 @@
 // Package transport opens the connections that carry Diameter: TCP, TLS over
 // TCP, and SCTP (RFC 6733 section 2.1).
+//
+// An [Address] names the scheme, and [Listen] and [Dial] return the usual types of package net
+// for each. SCTP uses the kernel's one-to-one sockets, which callers read as a byte stream.
 package transport
 
 import (
@@ -49,7 +52,8 @@ func Parse(text string) (Address, error) {
 	if err != nil {
 		return Address{}, fmt.Errorf("address %q: the port must be a number up to 65535", text)
 	}
-	a.Host, a.Port = strings.ToLower(host), uint16(number)
+	a.Host = strings.ToLower(host)
+	a.Port = uint16(number)
 	return a, nil
 }
 
@@ -59,7 +63,8 @@ func notInHost(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune
 func AddressOf(scheme Scheme, end net.Addr) Address {
 	a := Address{Scheme: scheme}
 	if tcp, ok := end.(*net.TCPAddr); ok { // So are those of SCTP.
-		a.Host, a.Port = tcp.AddrPort().Addr().Unmap().String(), uint16(tcp.Port)
+		a.Host = tcp.AddrPort().Addr().Unmap().String()
+		a.Port = uint16(tcp.Port)
 	}
 	return a
 }

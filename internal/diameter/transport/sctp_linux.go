@@ -59,7 +59,8 @@ func (c sctpConn) writeMessage(m []byte) (int, error) {
 	if !errors.Is(err, unix.EMSGSIZE) || len(m) < 2 {
 		return n, err
 	}
-	if n, err = c.writeMessage(m[:len(m)/2]); err == nil {
+	n, err = c.writeMessage(m[:len(m)/2])
+	if err == nil {
 		var more int
 		more, err = c.writeMessage(m[n:])
 		n += more
@@ -214,12 +215,15 @@ func associationIPs(conn net.Conn) (ips []netip.Addr) {
 	if socketOption(association.Conn, unix.IPPROTO_SCTP, sctpGetLocalAddrs, list) != nil {
 		return nil
 	}
-	count, list := binary.NativeEndian.Uint32(list[4:]), list[8:]
+	count := binary.NativeEndian.Uint32(list[4:])
+	list = list[8:]
 	for range count {
 		if binary.NativeEndian.Uint16(list) == unix.AF_INET {
-			ips, list = append(ips, netip.AddrFrom4([4]byte(list[4:]))), list[unix.SizeofSockaddrInet4:]
+			ips = append(ips, netip.AddrFrom4([4]byte(list[4:])))
+			list = list[unix.SizeofSockaddrInet4:]
 		} else {
-			ips, list = append(ips, netip.AddrFrom16([16]byte(list[8:])).Unmap()), list[unix.SizeofSockaddrInet6:]
+			ips = append(ips, netip.AddrFrom16([16]byte(list[8:])).Unmap())
+			list = list[unix.SizeofSockaddrInet6:]
 		}
 	}
 	return ips

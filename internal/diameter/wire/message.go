@@ -71,4 +71,8 @@ func AppendHeader(dst []byte, flags byte, command, application, hopByHop, endToE
 
 func uint24(b []byte) int { return int(b[2]) | int(b[1])<<8 | int(b[0])<<16 }
 
-func putUint24(b []byte, n int) { b[2], b[1], b[0] = byte(n), byte(n>>8), byte(n>>16) }
+func putUint24(b []byte, n int) {
+	b[2] = byte(n)
+	b[1] = byte(n >> 8)
+	b[0] = byte(n >> 16)
+}

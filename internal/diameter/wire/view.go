@@ -51,7 +51,9 @@ func (v *View) Scan(m Message) {
 	v.end = HeaderSize
 	for start := v.end; start+avpHeaderSize <= size; {
 		header := binary.BigEndian.Uint64(m[start:])
-		code, flags, length := uint32(header>>32), byte(header>>24), uint32(header)&MaxLength
+		code := uint32(header >> 32)
+		flags := byte(header >> 24)
+		length := uint32(header) & MaxLength
 		data := span{start + avpHeaderSize, start + length}
 		if flags&FlagVendor != 0 {
 			data.start = start + vendorAVPHeaderSize

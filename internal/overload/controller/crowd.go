@@ -117,7 +117,8 @@ func (in *divisionInput) announcedRate(level float64) float64 {
 // is what the heaviest client could have.
 func (in *divisionInput) members() (members []member, level float64) {
 	members = make([]member, len(in.clients))
-	wants, rest := make([]float64, len(members)), in.rate()
+	wants := make([]float64, len(members))
+	rest := in.rate()
 	for i, n := range in.needs() {
 		members[i] = member{client: in.clients[i], urgent: n.urgent, want: n.want}
 		wants[i] = n.want

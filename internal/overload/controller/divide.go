@@ -164,7 +164,8 @@ func (d *divider) divideFew(in *divisionInput) *ocsv1.Division {
 	clients := in.clients
 	count := float64(len(clients))
 	needs, fill := d.needs(in)
-	wants, rest := make([]float64, len(needs)), rate
+	wants := make([]float64, len(needs))
+	rest := rate
 	for i, n := range needs {
 		wants[i] = n.want
 		rest -= n.urgent

@@ -96,7 +96,8 @@ func (s *schedule) due(elapsed time.Duration) (keys []doic.Key, learned []api.Le
 		}
 	}
 	slices.SortFunc(keys, func(x, y doic.Key) int {
-		a, b := s.reports[x], s.reports[y]
+		a := s.reports[x]
+		b := s.reports[y]
 		return cmp.Or(cmp.Compare(a.due, b.due), cmp.Compare(a.sequence, b.sequence))
 	})
 	return keys, learned

@@ -82,7 +82,8 @@ type turnHeap[T any] []*Request[T]
 func (t turnHeap[T]) Len() int { return len(t) }
 
 func (t turnHeap[T]) Less(i, j int) bool {
-	a, b := t[i], t[j]
+	a := t[i]
+	b := t[j]
 	switch {
 	case a.Rank != b.Rank:
 		return a.Rank < b.Rank

@@ -68,7 +68,8 @@ func (r *recent) slot(key uint64) *atomic.Uint64 { return &r[key%uint64(len(r))]
 
 // arrive counts a request, and returns its subscriber's standing.
 func (r *recent) arrive(now time.Duration, key uint64) Standing {
-	slot, tick := r.slot(key), tickOf(now)
+	slot := r.slot(key)
+	tick := tickOf(now)
 	held := entry(slot.Load())
 	if !held.holds(key) {
 		return Waiting
@@ -88,7 +89,8 @@ func (r *recent) arrive(now time.Duration, key uint64) Standing {
 
 // begin starts a subscriber's turn.
 func (r *recent) begin(now time.Duration, key uint64) {
-	slot, tick := r.slot(key), tickOf(now)
+	slot := r.slot(key)
+	tick := tickOf(now)
 	var backlog uint32
 	if held := entry(slot.Load()); held.holds(key) {
 		backlog = held.backlog(tick)

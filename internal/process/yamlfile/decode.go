@@ -123,7 +123,8 @@ func (d *decoder) entries(n *yaml.Node, path string, within []*yaml.Node) ([]ent
 		seen    = map[string]int{}
 	)
 	for pair := range slices.Chunk(n.Content, 2) {
-		key, value := pair[0], pair[1]
+		key := pair[0]
+		value := pair[1]
 		name := strings.ToLower(key.Value)
 		switch {
 		case key.Kind != yaml.ScalarNode:

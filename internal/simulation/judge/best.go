@@ -38,7 +38,8 @@ func findReference(c model.Config) reference {
 	for window := float64(c.Workers); window < 2*offered(c)*deadline.Seconds(); window = math.Ceil(window * windowStep) {
 		got := underWindow(c, int(window))
 		if got.goodput() > worthwhile*best.goodput {
-			best.window, best.goodput = int(window), got.goodput()
+			best.window = int(window)
+			best.goodput = got.goodput()
 		}
 		if best.goodput > full || got.goodput() < best.goodput/2 {
 			break
@@ -99,7 +100,8 @@ func underWindow(c model.Config, window int) tally {
 
 // unloaded sends requests one at a time.
 func unloaded(c model.Config) (inTime float64, p99 time.Duration) {
-	c.Instant, c.Errors = 0, 0
+	c.Instant = 0
+	c.Errors = 0
 	random := rand.New(rand.NewPCG(1, 1))
 	server := model.NewServer[struct{}](c, random)
 	var got tally

@@ -119,11 +119,14 @@ func (d dice) drawQueue(c *model.Config) {
 	case 3:
 		c.Slowdown = slowdown
 	case 4:
-		c.QueueLimit, c.WhenFull = length, model.Dropped
+		c.QueueLimit = length
+		c.WhenFull = model.Dropped
 	case 5:
-		c.QueueLimit, c.WhenFull = length, model.Busy
+		c.QueueLimit = length
+		c.WhenFull = model.Busy
 	case 6:
-		c.QueueLimit, c.WhenFull = length, model.Failed
+		c.QueueLimit = length
+		c.WhenFull = model.Failed
 	}
 	if c.QueueLimit > 0 && d.chance(0.5) {
 		c.RefusalCost = d.between(0.01, 0.2)

@@ -140,7 +140,8 @@ func (r *run) runUntil(end time.Duration) {
 		at := r.nextTick
 		for _, p := range r.pools {
 			if due := min(p.nextArrival, p.nextDeparture); due < at {
-				next, at = p, due
+				next = p
+				at = due
 			}
 		}
 		r.now = max(r.now, min(at, end))
@@ -179,7 +180,8 @@ func (r *run) arrive(p *pool) {
 	path := r.random.IntN(len(r.bridges) * p.Commands)
 	request.Command = p.firstCommand + path%p.Commands
 	request.bridge = r.bridges[path/p.Commands]
-	request.pool, request.arrived = p, r.now
+	request.pool = p
+	request.arrived = r.now
 	request.bridge.Offer(r.now, request)
 }
 

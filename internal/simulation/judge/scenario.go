@@ -44,9 +44,12 @@ func step(name string, load float64) Scenario {
 // change alters the server in the middle of a storm.
 func change(name string, after phase) Scenario {
 	const load = 3
-	after.from, after.to = load, load
-	settling, settled := after, after
-	settling.length, settled.length = afterChange, measured
+	after.from = load
+	after.to = load
+	settling := after
+	settled := after
+	settling.length = afterChange
+	settled.length = measured
 	return Scenario{name, []phase{warmUp, steady(5*time.Second, load), settling, settled}}
 }
 

@@ -206,12 +206,14 @@ func (c *Client) offer(ctx context.Context, each func(ClientSample)) time.Durati
 // sendDue hands the requests due before upTo to their senders, and reports
 // whether that was all of them.
 func (c *Client) sendDue(upTo time.Duration) bool {
-	now, lag := time.Now(), time.Duration(0)
+	now := time.Now()
+	var lag time.Duration
 	if c.next < float64(upTo) {
 		lag = now.Sub(c.start) - time.Duration(c.next)
 	}
 	for n := 0; n < maxBurst && c.next < float64(upTo); n++ {
-		if c.turn = (c.turn + 1) % len(c.senders); c.config.Poisson {
+		c.turn = (c.turn + 1) % len(c.senders)
+		if c.config.Poisson {
 			c.turn = c.random.IntN(len(c.senders))
 		}
 		c.senders[c.turn].due++

@@ -34,9 +34,11 @@ func (h *histogram) merge(other *histogram) {
 
 // quantile returns the latency that the share q did not exceed, or 0.
 func (h *histogram) quantile(q float64) time.Duration {
-	rank, seen := uint64(math.Ceil(q*float64(h.count))), uint64(0)
+	rank := uint64(math.Ceil(q * float64(h.count)))
+	var seen uint64
 	for i, n := range &h.buckets {
-		if seen += n; seen >= rank {
+		seen += n
+		if seen >= rank {
 			shift := max(0, i>>precision-1)
 			middle := (i-shift<<precision)<<shift + 1<<shift/2
 			return min(time.Duration(middle), h.highest)

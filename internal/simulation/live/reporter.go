@@ -45,8 +45,11 @@ func (r *reporter) review(now time.Duration, capacity float64, waiting int) time
 	if elapsed < reviewInterval.Seconds() {
 		return r.reviewed + reviewInterval
 	}
-	reacting, legacy := r.reacting/elapsed, r.legacy/elapsed
-	r.reviewed, r.reacting, r.legacy = now, 0, 0
+	reacting := r.reacting / elapsed
+	legacy := r.legacy / elapsed
+	r.reviewed = now
+	r.reacting = 0
+	r.legacy = 0
 	r.load = uint16(doic.Idle * max(0, 1-(reacting+legacy)/capacity))
 
 	// Leave room to work the queue off within a second.
@@ -65,7 +68,8 @@ func (r *reporter) issue(now time.Duration, reduction uint32) {
 	switch {
 	case reduction != r.report.Reduction || reduction > 0 && age >= reportValidity/2:
 		r.report = doic.Report{Sequence: doic.NextSequence(r.report.Sequence, time.Now()), Reduction: reduction}
-		if r.issued = now; reduction > 0 {
+		r.issued = now
+		if reduction > 0 {
 			r.report.Validity = reportValidity
 		}
 	case reduction == 0 && age > reportValidity:

@@ -50,7 +50,8 @@ func (s Schedule) after(from, requests float64) float64 {
 			return math.Inf(1)
 		}
 		requests -= rate * (float64(until) - from) / float64(time.Second)
-		from, requests = float64(until), max(requests, 0)
+		from = float64(until)
+		requests = max(requests, 0)
 	}
 }
 
@@ -73,7 +74,8 @@ func (s *Schedule) Set(text string) error {
 
 func parseStep(text string) (step Step, err error) {
 	if from, rate, timed := strings.Cut(text, ":"); timed {
-		if step.From, err = time.ParseDuration(from); err != nil || step.From < 0 {
+		step.From, err = time.ParseDuration(from)
+		if err != nil || step.From < 0 {
 			return step, fmt.Errorf("%q is not a time such as 10s", from)
 		}
 		text = rate

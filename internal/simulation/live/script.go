@@ -102,7 +102,8 @@ func (s *script) parseRequests() error {
 }
 
 func (s *script) parseSubscribers() (err error) {
-	if s.firstIMSI, err = strconv.ParseUint(s.IMSI, 10, 64); err != nil || len(s.IMSI) != imsiDigits {
+	s.firstIMSI, err = strconv.ParseUint(s.IMSI, 10, 64)
+	if err != nil || len(s.IMSI) != imsiDigits {
 		return fmt.Errorf("IMSI %q is not %d digits", s.IMSI, imsiDigits)
 	}
 	if s.Subscribers < 1 || s.firstIMSI+uint64(s.Subscribers) > 1e15 {

@@ -70,7 +70,8 @@ func (s *sender) lacksLinks() bool {
 func (s *sender) step(now time.Time, inFlight int, lag time.Duration) int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.inFlight, s.counts.lag = inFlight, max(s.counts.lag, lag)
+	s.inFlight = inFlight
+	s.counts.lag = max(s.counts.lag, lag)
 	s.expire(now)
 	s.send(now, s.due)
 	s.due = 0
@@ -109,7 +110,8 @@ func (s *sender) offer(now time.Time, c call) bool {
 		s.counts.Unsent++
 		return false
 	}
-	if r.link = s.reactor.choose(&r, routes); r.link == nil {
+	r.link = s.reactor.choose(&r, routes)
+	if r.link == nil {
 		s.counts.Withheld++
 		return false
 	}
@@ -132,7 +134,8 @@ func (s *sender) nextCall() call {
 		return s.newest
 	}
 	c := s.resuming[0]
-	if s.resuming = s.resuming[1:]; s.script.Application == doic.S6a {
+	s.resuming = s.resuming[1:]
+	if s.script.Application == doic.S6a {
 		s.newest.session++ // S6a has a session for each request
 		c.session = s.newest.session
 	}

@@ -47,8 +47,10 @@ func (a *Agenda[T]) Take(now time.Duration) (at time.Duration, value T, ok bool)
 
 // takeFirst removes the earliest value, of which there must be one.
 func (a *Agenda[T]) takeFirst() (time.Duration, T) {
-	first, last := a.heap[0], len(a.heap)-1
-	a.heap[0], a.heap[last] = a.heap[last], entry[T]{}
+	first := a.heap[0]
+	last := len(a.heap) - 1
+	a.heap[0] = a.heap[last]
+	a.heap[last] = entry[T]{}
 	a.heap = a.heap[:last]
 	for parent, child := 0, 1; child < last; parent, child = child, 2*child+1 {
 		if child+1 < last && a.before(child+1, child) {
@@ -63,7 +65,8 @@ func (a *Agenda[T]) takeFirst() (time.Duration, T) {
 }
 
 func (a *Agenda[T]) before(i, j int) bool {
-	x, y := &a.heap[i], &a.heap[j]
+	x := &a.heap[i]
+	y := &a.heap[j]
 	return x.at < y.at || x.at == y.at && x.order < y.order
 }
 

@@ -1,5 +1,8 @@
 // Package model is the queueing behaviour of a server, without I/O or a
 // clock, so that the simulation and ocssim put the same server under load.
+//
+// The caller tells a [Server] of each arrival with its time, and asks it which answers are due.
+// An [Agenda] keeps future events in the order of their times.
 package model
 
 import "time"

@@ -105,8 +105,10 @@ func (s *Server[T]) Waiting() int { return s.workers.waiting() }
 // average ones they were worth. With a heavy tail the two differ by chance, and so
 // does what the server could have done in that time.
 func (s *Server[T]) Effort() (started int, size float64) {
-	started, size = s.started, s.size
-	s.started, s.size = 0, 0
+	started = s.started
+	size = s.size
+	s.started = 0
+	s.size = 0
 	return started, size
 }
 

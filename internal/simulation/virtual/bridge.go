@@ -41,7 +41,8 @@ func (n *Network) AddBridge(protection sdk.Protection) *Bridge {
 	if n.Skew > 0 {
 		b.skew = n.upTo(n.Skew)
 	}
-	b.identity, b.node = []byte(b.Name), n.newNode(b.Name, protection)
+	b.identity = []byte(b.Name)
+	b.node = n.newNode(b.Name, protection)
 	peers := map[string]*sdk.Peer{}
 	for _, s := range n.servers {
 		nextHop := cmp.Or(s.Agent, s.Name)
@@ -84,7 +85,9 @@ func (b *Bridge) poll() {
 func loadValue(utilisation float64) uint16 { return uint16(doic.Idle * max(0, 1-utilisation)) }
 
 func (b *Bridge) relay(k *call, request *sdk.Request) {
-	n, first, candidates := b.network, 0, b.candidates
+	n := b.network
+	first := 0
+	candidates := b.candidates
 	if host := k.host; host != nil {
 		first = slices.Index(n.servers, host)
 		candidates = candidates[first : first+1]

@@ -91,7 +91,9 @@ func (c *Client) SetRate(rate float64) {
 	if rate == 0 {
 		return
 	}
-	n, schedule, due := c.network, c.schedule, c.network.now
+	n := c.network
+	schedule := c.schedule
+	due := c.network.now
 	var next func()
 	wait := func() {
 		due += time.Duration(n.random.ExpFloat64() / rate * float64(time.Second))
@@ -134,12 +136,15 @@ func (c *Client) offer(request *sdk.Request, host *Server, phone phones.Request)
 	}
 	l := &c.connections[n.random.IntN(len(c.connections))]
 	request.OriginHost = c.identity
-	request.OriginRealm, request.DestinationRealm = realm, realm
+	request.OriginRealm = realm
+	request.DestinationRealm = realm
 	if host != nil {
 		request.DestinationHost = host.identity
 	}
 	k := n.newCall()
-	k.client, k.bridge, k.sent = c, l.bridge, n.now
+	k.client = c
+	k.bridge = l.bridge
+	k.sent = n.now
 	k.command = request.Command
 	k.host = host
 	k.phone = phone
@@ -148,7 +153,8 @@ func (c *Client) offer(request *sdk.Request, host *Server, phone phones.Request)
 		n.endCall(k)
 		return false
 	}
-	request.From, request.Features = l.atBridge, c.features
+	request.From = l.atBridge
+	request.Features = c.features
 	l.bridge.relay(k, request)
 	return true
 }

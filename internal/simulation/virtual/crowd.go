@@ -39,7 +39,8 @@ func Misplaced(demands, goodputs []float64) (percent float64) {
 func fairShares(rate float64, demands []float64) []float64 {
 	shares := make([]float64, len(demands))
 	for low, high := 0.0, rate; high-low > 1e-6; {
-		level, sum := (low+high)/2, 0.0
+		level := (low + high) / 2
+		sum := 0.0
 		for i, demand := range demands {
 			shares[i] = min(demand, level)
 			sum += shares[i]

@@ -78,7 +78,8 @@ func (s *Server) ReportLoad(capacity float64) {
 	s.network.every(interval, func() {
 		used += (s.recent/interval.Seconds()/capacity - used) / 3
 		load := doic.Load{Value: loadValue(used), SourceID: s.identity}
-		s.reports, s.recent = [][]byte{load.Append(nil)}, 0
+		s.reports = [][]byte{load.Append(nil)}
+		s.recent = 0
 	})
 }
 

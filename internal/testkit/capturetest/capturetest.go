@@ -81,7 +81,8 @@ func (f *Flow) Fragment(protocol uint8, id uint16, offset int, more bool, payloa
 }
 
 func (f *Flow) ip(protocol uint8, id, fragment uint16, payload []byte) []byte {
-	class, size := f.DSCP<<2|f.ECN, uint16(len(payload))
+	class := f.DSCP<<2 | f.ECN
+	size := uint16(len(payload))
 	header := append(append16([]byte{0x60 | class>>4, class << 4, 0, 0}, size), protocol, 64)
 	if f.From.Addr().Is4() {
 		header = append(append16([]byte{0x45, class}, 20+size, id, fragment), 64, protocol, 0, 0)

@@ -80,7 +80,8 @@ func (d drawer) rule(id string) congestion.Rule {
 	}
 	if d.exotic {
 		r.Semantics = maybe(d, congestion.Semantics(d.number(4)))
-		r.FlowCount, r.PacketCount = maybe(d, uint64(d.word())), maybe(d, uint64(d.word())<<32)
+		r.FlowCount = maybe(d, uint64(d.word()))
+		r.PacketCount = maybe(d, uint64(d.word())<<32)
 	}
 	return r
 }
@@ -147,7 +148,8 @@ func (d drawer) spec(withPorts bool) congestion.Spec {
 	if withPorts {
 		s.Ports = some(d, d.port)
 		s.PortRanges = some(d, func() congestion.PortRange {
-			a, b := d.port(), d.port()
+			a := d.port()
+			b := d.port()
 			return congestion.PortRange{Start: min(a, b), End: max(a, b) + 1, Unknown: d.unknown()}
 		})
 	}

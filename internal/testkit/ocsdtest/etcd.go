@@ -27,10 +27,13 @@ func StartEtcd(t testing.TB, options ...func(*embed.Config)) *Etcd {
 	t.Helper()
 	config := embed.NewConfig()
 	config.Dir = t.TempDir()
-	config.ListenClientUrls, config.ListenPeerUrls = []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}, nil
+	config.ListenClientUrls = []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}
+	config.ListenPeerUrls = nil
 	config.AdvertiseClientUrls = config.ListenClientUrls
-	config.TickMs, config.ElectionMs = 50, 250
-	config.UnsafeNoFsync, config.EnableGRPCGateway = true, false
+	config.TickMs = 50
+	config.ElectionMs = 250
+	config.UnsafeNoFsync = true
+	config.EnableGRPCGateway = false
 	config.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.NewNop())
 	for _, option := range options {
 		option(config)
@@ -52,5 +55,8 @@ func StartEtcd(t testing.TB, options ...func(*embed.Config)) *Etcd {
 
 // WithEtcd is the option of Start for the etcd at an address.
 func WithEtcd(address string) func(*server.Config) {
-	return func(c *server.Config) { c.Store.DataDir, c.Store.Endpoints = "", []string{address} }
+	return func(c *server.Config) {
+		c.Store.DataDir = ""
+		c.Store.Endpoints = []string{address}
+	}
 }

@@ -61,8 +61,10 @@ func (o *OCSD) Restart() {
 	if err != nil {
 		o.t.Fatal(err)
 	}
-	o.Address, o.HTTP = s.Addr().String(), s.HTTPAddr().String()
-	o.Config.Listen, o.Config.HTTP = o.Address, o.HTTP
+	o.Address = s.Addr().String()
+	o.HTTP = s.HTTPAddr().String()
+	o.Config.Listen = o.Address
+	o.Config.HTTP = o.HTTP
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error, 1)
 	go func() { ended <- s.Run(ctx) }()

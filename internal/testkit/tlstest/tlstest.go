@@ -39,7 +39,8 @@ func NewCA(t testing.TB) *CA {
 	der := ca.sign(ca.cert, ca.key)
 	cert, err := x509.ParseCertificate(der)
 	must(t, err)
-	ca.cert, ca.File = cert, writePEM(t, "ca.pem", "CERTIFICATE", der)
+	ca.cert = cert
+	ca.File = writePEM(t, "ca.pem", "CERTIFICATE", der)
 	return ca
 }
 
@@ -80,7 +81,8 @@ func Load(t testing.TB, files tlsfiles.Files) *tlsfiles.Source {
 
 func (ca *CA) sign(template *x509.Certificate, key *ecdsa.PrivateKey) []byte {
 	if template.NotAfter.IsZero() {
-		template.NotBefore, template.NotAfter = time.Now().Add(-time.Hour), time.Now().Add(24*time.Hour)
+		template.NotBefore = time.Now().Add(-time.Hour)
+		template.NotAfter = time.Now().Add(24 * time.Hour)
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, ca.cert, key.Public(), ca.key)
 	must(ca.t, err)

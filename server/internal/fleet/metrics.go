@@ -36,7 +36,8 @@ func (s *Service) Describe(chan<- *prometheus.Desc) {}
 
 // Collect implements prometheus.Collector.
 func (s *Service) Collect(metrics chan<- prometheus.Metric) {
-	now, out := s.Now(), scrape(metrics)
+	now := s.Now()
+	out := scrape(metrics)
 	out.nodes(s.Fleet.Nodes(now))
 	out.traffic(s.Fleet.totals(now))
 	out.reports(now, s.Reports())
@@ -83,7 +84,8 @@ func (s scrape) traffic(total counts, failures map[ocsv1.Failure]float64) {
 
 func (s scrape) reports(now time.Time, list *ocsv1.ListReportsResponse) {
 	type class struct{ kind, source string }
-	count, strongest := map[class]int{}, map[class]uint32{}
+	count := map[class]int{}
+	strongest := map[class]uint32{}
 	for _, r := range view.ReportsOf(list).All() {
 		if c := (class{r.Type, r.Source}); r.Enforced() {
 			count[c]++

@@ -66,7 +66,8 @@ func linksWhere(links []*ocsv1.Link, rejected bool, limit int) []*ocsv1.Link {
 func (n *node) connected(now time.Time) bool { return !n.left && now.Sub(n.seen) <= silence }
 
 func (n *node) knows(key doic.Key) bool {
-	own, ofLink := n.name, (*ocsv1.Link).GetPeer
+	own := n.name
+	ofLink := (*ocsv1.Link).GetPeer
 	if key.Type == doic.Realm {
 		own = n.hello.GetRealm()
 		ofLink = (*ocsv1.Link).GetRealm

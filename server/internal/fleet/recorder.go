@@ -106,7 +106,8 @@ func (r *recorder) add(start time.Time, s *second, sum *summary, reports *knownR
 	}
 	clients := s.clientsOf(r.open)
 	for _, key := range slices.SortedFunc(maps.Keys(r.open), compareKeys) {
-		in, t := r.open[key], sum.targetSecond(key)
+		in := r.open[key]
+		t := sum.targetSecond(key)
 		t.clients = clients[key]
 		t.capacity = reports.capacity(key)
 		if t.capacity == 0 && t.limited >= badShare*t.demand() && t.limited > 0 {

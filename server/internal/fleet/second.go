@@ -82,7 +82,8 @@ func (s *second) addFlow(node string, f *ocsv1.Flow, share float64, isNode func(
 }
 
 func (s *second) addOutcome(node string, o *ocsv1.Outcome, share float64, isNode func(string) bool) {
-	kind, n := outcomeOf(o), float64(o.GetCount())
+	kind := outcomeOf(o)
+	n := float64(o.GetCount())
 	if id, sum, ok := s.count(node, o, kind.counts(n), share, isNode); ok {
 		sum.outcomes = sum.outcomes.plus(kind, share*n)
 		s.flows[id] = sum

@@ -20,7 +20,8 @@ const maxRows = 2000
 func (f *Fleet) Traffic(now time.Time, reports *ocsv1.ListReportsResponse) *ocsv1.GetTrafficResponse {
 	f.mu.Lock()
 	f.advance(now)
-	sum, end := f.timeline.latest, f.timeline.next
+	sum := f.timeline.latest
+	end := f.timeline.next
 	loads := map[string]*wrapperspb.UInt32Value{}
 	for name, n := range f.nodes {
 		loads[name] = n.load
@@ -118,7 +119,8 @@ func (f *Fleet) Samples(now time.Time, key *doic.Key) []*ocsv1.Sample {
 	var list []*ocsv1.Sample
 	for at := max(t.start, t.next-samples); at < t.next; at++ {
 		s := t.history[at]
-		c, capacity := s.total, s.capacity
+		c := s.total
+		capacity := s.capacity
 		if key != nil {
 			c = s.targets[*key]
 			capacity = s.capacities[*key]

@@ -65,7 +65,8 @@ func (f *fetcher) refresh() {
 }
 
 func (f *fetcher) update(key doic.Key) {
-	records, held := f.shared.of(key), f.held[key]
+	records := f.shared.of(key)
+	held := f.held[key]
 	issued := slices.ContainsFunc(records, record.issued)
 	if held.issued && !issued {
 		f.core.Apply(time.Now(), &ocsv1.SyncResponse{RemovedReports: []*ocsv1.Key{api.ProtoKey(key)}})

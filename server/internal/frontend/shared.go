@@ -127,7 +127,8 @@ func (s *sharedReports) of(key doic.Key) []record {
 func (s *sharedReports) await(ctx context.Context, revision int64) error {
 	for {
 		s.mu.RLock()
-		reached, changed := s.records != nil && s.revision >= revision, s.changed
+		reached := s.records != nil && s.revision >= revision
+		changed := s.changed
 		s.mu.RUnlock()
 		if reached {
 			return nil

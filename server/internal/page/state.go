@@ -74,7 +74,8 @@ func gather(ctx context.Context, operator ocsv1.OperatorServiceServer, f *fleet.
 	defer cancel()
 	cluster, err := operator.GetStatus(ctx, &ocsv1.GetStatusRequest{})
 
-	now, reports := f.Now(), f.Reports()
+	now := f.Now()
+	reports := f.Reports()
 	top := view.TopOf(f.Fleet.Traffic(now, reports), reports)
 	statuses := f.Fleet.Nodes(now)
 	nodes := view.List(statuses, view.NodeOf)

@@ -18,7 +18,8 @@ type verdict struct {
 
 func verdictOf(top view.Top, nodes []view.Node, peers []view.Peer) verdict {
 	t := top.Total
-	demand, abated := t.Offered+t.Withheld, t.Shed+t.Withheld
+	demand := t.Offered + t.Withheld
+	abated := t.Shed + t.Withheld
 	failing := t.Failed >= view.Noticeable && len(top.Failures) > 0
 	switch {
 	case failing && t.Served < view.Noticeable:

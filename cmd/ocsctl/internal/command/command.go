@@ -1,4 +1,8 @@
 // Package command holds the commands of ocsctl.
+//
+// Each command is a method of app, in the file of its name. It calls ocsd over gRPC, turns the
+// response into the types of package view, and prints those as a table or as JSON (output.go).
+// An error decides the exit status (exit.go).
 package command
 
 import (
@@ -73,7 +77,8 @@ Each flag has a twin in the environment, such as OCSCTL_ENDPOINTS.
   ocsctl report end host hss1.example.net --app s6a`
 	root.Version = version.String()
 	manpage.AddFlag(root)
-	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SilenceErrors = true
+	root.SilenceUsage = true
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		return daemon.FlagsFromEnv(root.Name(), cmd.Flags())
 	}

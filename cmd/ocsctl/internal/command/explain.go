@@ -125,7 +125,8 @@ func measuredClient(fleet explain.Fleet, r explain.Request) *view.Client {
 }
 
 func describeRequest(r explain.Request) string {
-	destination, support := "realm "+r.Realm, "with DOIC"
+	destination := "realm " + r.Realm
+	support := "with DOIC"
 	if r.Host != "" {
 		destination = "host " + r.Host
 	}

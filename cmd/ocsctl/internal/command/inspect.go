@@ -48,7 +48,8 @@ func printInspection(p *printer, r *inspect.Result) {
 		return []string{c.Application, fmt.Sprint(c.Code), strconv.Itoa(c.Requests), strconv.Itoa(c.Answers)}
 	})
 	section(p, "nodes", "NODE VIA DOIC FEATURES REQUESTS ANSWERS REPORTS", r.Nodes, func(n *inspect.Node) []string {
-		node, via := n.Host, n.Via
+		node := n.Host
+		via := n.Via
 		if n.SenderUnknown {
 			node = "link from " + n.Via + ", for " + n.Host
 			via = "unknown"
@@ -85,7 +86,9 @@ func section[T any](p *printer, what, header string, rows []T, cells func(T) []s
 }
 
 func speaksDOIC(n *inspect.Node) string {
-	switch announcing, all := n.DOICRequests+n.DOICAnswers, n.Requests+n.Answers; {
+	announcing := n.DOICRequests + n.DOICAnswers
+	all := n.Requests + n.Answers
+	switch {
 	case all == 0:
 		return ""
 	case announcing == 0:

@@ -82,7 +82,8 @@ func (a *app) protectionResetCommand() *cobra.Command {
 		Example: "  ocsctl protection reset\n  ocsctl protection reset --host hss1.example.net",
 		Args:    arguments(),
 	}
-	host, reason := a.hostFlag(cmd), reasonFlag(cmd)
+	host := a.hostFlag(cmd)
+	reason := reasonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		id := api.OverrideID{Kind: protectionKind, Name: string(*host)}
 		err := a.endOverride(cmd.Context(), id, *reason, "reset")

@@ -177,7 +177,8 @@ func (a *app) reportListCommand() *cobra.Command {
 }
 
 func reportRow(r view.Report) []string {
-	amount, ends := r.Amount(), remaining(r.EndTime)
+	amount := r.Amount()
+	ends := remaining(r.EndTime)
 	if r.Ending() {
 		amount = ""
 		ends = ""

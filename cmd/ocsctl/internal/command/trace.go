@@ -83,7 +83,8 @@ func (t *tracer) run(ctx context.Context, request *ocsv1.TraceRequest) error {
 	stream, err := ocsv1.NewTraceServiceClient(&t.ocsd).Trace(ctx, request)
 	for err == nil {
 		var response *ocsv1.TraceResponse
-		if response, err = stream.Recv(); err == nil {
+		response, err = stream.Recv()
+		if err == nil {
 			silence.Stop() // A pager may take its time.
 			err = t.show(response, request.GetDuration().AsDuration())
 			silence.Reset(patience)

@@ -1,5 +1,9 @@
 // Package inspect tells what a capture shows of overload control: who speaks
 // DOIC, which reports were sent, and where the RFCs were broken.
+//
+// [Read] takes the messages once, in order. It pairs each answer with its request, and remembers
+// the newest report that each client holds, so that it can check the next one against it. Its
+// tables are bounded, and forget their oldest entries first.
 package inspect
 
 import (

@@ -31,7 +31,8 @@ func parse(captured capture.Message) *message {
 		if m.malformed {
 			break
 		}
-		switch body = rest; {
+		body = rest
+		switch {
 		case avp.Is(wire.AVPOriginHost) && m.host == "":
 			m.host = name(avp.Data())
 		case avp.Is(wire.AVPOriginRealm) && m.realm == "":

@@ -45,7 +45,8 @@ func (in *inspector) noteSpeaker(m *message) {
 	if m.isLinkLocal() {
 		return
 	}
-	all, announcing := &n.Answers, &n.DOICAnswers
+	all := &n.Answers
+	announcing := &n.DOICAnswers
 	if m.Data.IsRequest() {
 		all = &n.Requests
 		announcing = &n.DOICRequests
