@@ -49,18 +49,22 @@ type Conn struct {
 	Group   *link.Group // of all the table's links
 	Metrics *metrics.Peer
 
+	// These, like the fields above, are set by the time the link opens, and then never change.
 	table     *Table
 	entry     *entry
 	socket    net.Conn
 	address   transport.Address
 	dialledBy *config.Peer // nil if the peer dialled us
-	reader    *link.Reader
-	received  int // messages in the latest batch
 	session   Session
-	state     atomic.Uint32
 	done      chan struct{}
 
+	// These belong to the goroutine that reads the link. Others only ask the reader what it holds.
+	reader   *link.Reader
+	received int // messages in the latest batch
+
+	// mu guards the fields below. state changes only under it, but is read without it.
 	mu         sync.Mutex
+	state      atomic.Uint32
 	watchdog   watchdog.Watchdog
 	disconnect *disconnect
 	challenged time.Time // since when it owes a sign of life, or zero

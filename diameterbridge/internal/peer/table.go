@@ -59,6 +59,7 @@ type Table struct {
 	running sync.WaitGroup
 	stopped chan struct{}
 
+	// mu guards the fields below, and those of every entry.
 	mu      sync.Mutex
 	entries map[string]*entry // by canonical name
 	links   []*Conn           // of all entries; replaced, never changed

@@ -2,8 +2,8 @@
 // DOIC, which reports were sent, and where the RFCs were broken.
 //
 // [Read] takes the messages once, in order. It pairs each answer with its request, and remembers
-// the newest report that each client holds, so that it can check the next one against it. Its
-// tables are bounded, and forget their oldest entries first.
+// the newest report that each client holds, so that it can check the next one against it. It
+// remembers a bounded number of both, and forgets the least recently used first.
 package inspect
 
 import (
