@@ -92,3 +92,18 @@ func TestThePlotsFollowAStorm(t *testing.T) {
 		}
 	}
 }
+
+func TestTheClockHasTwoDigitsAtNight(t *testing.T) {
+	page := startBrowser(t).open(rig.StartOCSD(t).HTTP)
+	page.do("Emulation.setTimezoneOverride", `{"timezoneId": "Asia/Kolkata"}`)
+	page.await("#verdict", "^No node is connected$")
+	for call, want := range map[string]string{
+		`clock("2030-01-31T21:29:07Z")`:      "02:59:07",
+		`zonedClock("2030-01-31T21:29:07Z")`: "02:59:07 GMT+5:30",
+		`zonedClock("2030-01-31T18:30:00Z")`: "00:00:00 GMT+5:30",
+	} {
+		if got := page.eval(`(await import("/page/format.js")).` + call); got != want {
+			t.Errorf("%s is %q, want %q", call, got, want)
+		}
+	}
+}

@@ -11,10 +11,13 @@ export function duration(seconds) {
 
 export const percent = (n) => (n === undefined ? none : `${Math.round(n)}%`);
 
-export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
+// Left to itself, a browser drops the hour's leading zero when it also names the zone.
+const timeOfDay = { hour: "2-digit", minute: "2-digit", second: "2-digit" };
+
+export const clock = (time) => new Date(time).toLocaleTimeString("en-GB", timeOfDay);
 
 // zonedClock names the browser's time zone, which all times on the page are in.
-export const zonedClock = (time) => new Date(time).toLocaleTimeString("en-GB", { timeZoneName: "short" });
+export const zonedClock = (time) => new Date(time).toLocaleTimeString("en-GB", { ...timeOfDay, timeZoneName: "short" });
 
 // recent gives a time with its date, unless that is the date of now.
 export function recent(time, now) {
