@@ -49,7 +49,8 @@ func Install(t testing.TB) *Server {
 	system := net.DefaultResolver
 	t.Cleanup(func() { net.DefaultResolver = system })
 	net.DefaultResolver = &net.Resolver{PreferGo: true, Dial: func(context.Context, string, string) (net.Conn, error) {
-		return net.Dial("udp", s.conn.LocalAddr().String())
+		// net.Dial would read DefaultResolver, and a look-up may outlive the test that restores it.
+		return net.DialUDP("udp", nil, s.conn.LocalAddr().(*net.UDPAddr))
 	}}
 	return s
 }

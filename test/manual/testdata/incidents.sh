@@ -22,9 +22,10 @@ eventually '"overrides": \[\]' ocsctl override list -o json
 # An outage of the server.
 eventually 'served [1-9]' ocsctl top
 stop $server
-eventually 'no connected server can take them' ocsctl top
+eventually 'hss1.example.net .* connecting' ocsctl peer list
+eventually 'served 0/s .*failed [1-9]' ocsctl top
 run 'ocsctl top'
-printed 'failed [1-9]'
+printed 'no connected server can take them'
 run '--state down'
 printed 'hss1.example.net .* connecting'
 eventually outage ocsctl incident list
