@@ -33,22 +33,15 @@ type File struct {
 	environment *environment // nil where "${" means nothing
 }
 
-// Load decodes the file at path.
-func Load[T any](path string, into *T) (*File, error) { return load(&File{name: path}, into) }
-
-// LoadWithEnvironment is Load for a file whose keys and values may hold ${NAME} and
+// LoadWithEnvironment decodes the file at path, whose keys and values may hold ${NAME} and
 // ${NAME:-default}. "$${" stands for "${". lookup is usually os.LookupEnv.
 func LoadWithEnvironment[T any](path string, lookup func(string) (string, bool), into *T) (*File, error) {
-	return load(&File{name: path, environment: &environment{lookup: lookup}}, into)
-}
-
-func load[T any](f *File, into *T) (*File, error) {
-	r, err := os.Open(f.name)
+	r, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer r.Close()
-	return read(f, r, into)
+	return read(&File{name: path, environment: &environment{lookup: lookup}}, r, into)
 }
 
 // Read decodes r, which errors call name.

@@ -121,9 +121,6 @@ func (c *ClientConfig) identity(i int) string {
 	return fmt.Sprintf("%s-%d%s", label, i+1, c.Identity[len(label):])
 }
 
-// URL returns the address of its first listener.
-func (c *Client) URL() string { return c.senders[0].connector.addresses()[0].String() }
-
 // Run waits for the links, sends until Duration is over or ctx ends, waits for
 // the last answers, and returns the totals. It passes each second's counts to
 // each, if that is not nil.
