@@ -11,6 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
+
 	"github.com/ocsd-project/ocsd/test/rig"
 )
 
@@ -117,8 +120,9 @@ func TestCPU(t *testing.T) {
 		}
 	}
 	for _, s := range all {
-		figure("CPU a transaction: "+s.name, "%.2f µs (%.2f to %.2f), at %.0f,000 a second",
-			median(s.costs), slices.Min(s.costs), slices.Max(s.costs), median(s.rates)/1000)
+		rate := message.NewPrinter(language.English).Sprint(1000 * int(math.Round(median(s.rates)/1000)))
+		figure("CPU a transaction: "+s.name, "%.2f µs (%.2f to %.2f), at %s a second",
+			median(s.costs), slices.Min(s.costs), slices.Max(s.costs), rate)
 	}
 	compare(t, "S6a, of the byte copy's CPU", "%.2f", ratios(today.s6a, copied), ratios(released.s6a, copied), 2.2)
 	compare(t, "Gx, of the byte copy's CPU", "%.2f", ratios(today.gx, copied), ratios(released.gx, copied), 2.2)
