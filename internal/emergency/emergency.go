@@ -1,6 +1,10 @@
 // Package emergency recognises the requests of emergency and priority calls by
 // 3GPP's own AVPs, since many clients send no DRMP. They are to be throttled last
 // (TS 29.273 annexes B and C).
+//
+// Each application has its own marker, such as an emergency APN on Gx or a Service-URN on
+// Rx. Later requests of the same call may lack it. So a [Recognizer] remembers the
+// Session-Id of a marked request, or its subscriber on interfaces that have no sessions.
 package emergency
 
 import (
@@ -57,11 +61,18 @@ func (r *Recognizer) inSession(m *wire.View, marked bool, now time.Time) bool {
 		return false
 	}
 	keep := sessionMemory
-	if m.Command() == wire.CmdSessionTermination || m.Command() == wire.CmdCreditControl && m.RequestType() == wire.CCTermination {
+	if endsSession(m) {
 		keep = procedureMemory
 	}
 	r.sessions.put(m.SessionID(), now.Add(keep))
 	return true
+}
+
+func endsSession(m *wire.View) bool {
+	if m.Command() == wire.CmdCreditControl {
+		return m.RequestType() == wire.CCTermination
+	}
+	return m.Command() == wire.CmdSessionTermination
 }
 
 // inProcedure serves the interfaces on which each request is a session of its own.
@@ -120,12 +131,17 @@ func isEmergencyService(urn []byte) bool {
 	return doic.SameName(service, "sos")
 }
 
-// isEmergencyAPN ignores an operator identifier (TS 23.003 section 9.1.2).
-func isEmergencyAPN(apn []byte, further []string) bool {
-	network := apn
-	if end := len(apn) - len(".mnc001.mcc001.gprs"); end > 0 && doic.SameName(apn[end:end+len(".mnc")], ".mnc") {
-		network = apn[:end]
+// networkIdentifier cuts an operator identifier off an APN (TS 23.003 section 9.1.2).
+func networkIdentifier(apn []byte) []byte {
+	end := len(apn) - len(".mnc001.mcc001.gprs")
+	if end > 0 && doic.SameName(apn[end:end+len(".mnc")], ".mnc") {
+		return apn[:end]
 	}
+	return apn
+}
+
+func isEmergencyAPN(apn []byte, further []string) bool {
+	network := networkIdentifier(apn)
 	return doic.SameName(network, "sos") || slices.ContainsFunc(further, func(name string) bool {
 		return doic.SameName(network, name) || doic.SameName(apn, name)
 	})

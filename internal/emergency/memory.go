@@ -19,10 +19,12 @@ var seed = maphash.MakeSeed()
 // room until it is used, and is read without a lock. A full bucket forgets the
 // key that would expire first.
 type memory struct {
+	// table is stored before latest first rises, so it is there whenever the set is not empty.
 	table atomic.Pointer[[buckets]bucket]
 	// latest is the Unix time at which all keys will have expired.
 	latest atomic.Int64
 
+	// writing is held by whoever changes table, its words or latest.
 	writing sync.Mutex
 }
 
@@ -30,7 +32,7 @@ type memory struct {
 // time at which the key expires.
 type bucket [bucketSize]atomic.Uint64
 
-const expiryBits = 1<<32 - 1
+const expiryMask = 1<<32 - 1
 
 func (m *memory) empty(now time.Time) bool { return now.Unix() >= m.latest.Load() }
 
@@ -40,7 +42,7 @@ func (m *memory) has(key []byte, now time.Time) bool {
 	}
 	hash := maphash.Bytes(seed, key)
 	word := m.table.Load()[hash%buckets].find(hash)
-	return word != nil && now.Unix() < int64(word.Load()&expiryBits)
+	return word != nil && now.Unix() < int64(word.Load()&expiryMask)
 }
 
 func (m *memory) put(key []byte, expiry time.Time) {
@@ -58,13 +60,13 @@ func (m *memory) put(key []byte, expiry time.Time) {
 	if word == nil {
 		word = b.firstToExpire()
 	}
-	word.Store(hash&^expiryBits | uint64(expiry.Unix())&expiryBits)
+	word.Store(hash&^expiryMask | uint64(expiry.Unix())&expiryMask)
 	m.latest.Store(max(m.latest.Load(), expiry.Unix()))
 }
 
 func (b *bucket) find(hash uint64) *atomic.Uint64 {
 	for i := range b {
-		if b[i].Load()&^expiryBits == hash&^expiryBits {
+		if b[i].Load()&^expiryMask == hash&^expiryMask {
 			return &b[i]
 		}
 	}
@@ -74,7 +76,7 @@ func (b *bucket) find(hash uint64) *atomic.Uint64 {
 func (b *bucket) firstToExpire() *atomic.Uint64 {
 	first := &b[0]
 	for i := range b {
-		if b[i].Load()&expiryBits < first.Load()&expiryBits {
+		if b[i].Load()&expiryMask < first.Load()&expiryMask {
 			first = &b[i]
 		}
 	}

@@ -22,32 +22,37 @@ const (
 	// referenceAnswers and the two lengths keep the luck in a reference near half a percent.
 	referenceAnswers                    = 10_000
 	shortestReference, longestReference = 2 * time.Second, time.Minute
-	refusalWait                         = 100 * ms
+	// refusalWait keeps a full server's refusals from following each other in no time.
+	refusalWait = 100 * ms
 	// windowStep is the ratio between the windows that are tried.
 	windowStep = 1.3
 	// worthwhile is the gain for which a larger window is preferred.
 	worthwhile = 1.002
 )
 
-// findReference tries every window from the number of workers to the deadline's worth
-// of requests. Each always has a request waiting, as in the heaviest storm.
+// findReference tries every window from the number of workers to twice the deadline's
+// worth of requests. Each always has a request waiting, as in the heaviest storm.
 func findReference(c model.Config) reference {
 	var best reference
 	best.inTime, best.unloadedP99 = unloaded(c)
+	// Past this goodput, no larger window could gain enough to be preferred.
 	full := offered(c) * (1 - c.Instant) * (1 - c.Errors) * best.inTime / worthwhile
-	for window := float64(c.Workers); window < 2*offered(c)*deadline.Seconds(); window = math.Ceil(window * windowStep) {
+	largest := 2 * offered(c) * deadline.Seconds()
+	for window := float64(c.Workers); window < largest; window = math.Ceil(window * windowStep) {
 		got := underWindow(c, int(window))
 		if got.goodput() > worthwhile*best.goodput {
 			best.window = int(window)
 			best.goodput = got.goodput()
 		}
-		if best.goodput > full || got.goodput() < best.goodput/2 {
+		collapsed := got.goodput() < best.goodput/2
+		if best.goodput > full || collapsed {
 			break
 		}
 	}
 	return best
 }
 
+// underWindow measures a server that always has the same number of requests in flight.
 func underWindow(c model.Config, window int) tally {
 	length := time.Duration(referenceAnswers / c.Capacity * float64(time.Second))
 	length = min(max(length, shortestReference), longestReference)
@@ -57,21 +62,22 @@ func underWindow(c model.Config, window int) tally {
 	// Whatever a third party holds has begun to come back by the start.
 	start := deadline + c.ThirdPartyDelay
 	server := model.NewServer[time.Duration](c, rand.New(rand.NewPCG(1, 1)))
-	var dropped model.Agenda[struct{}]
+	var laterSends model.Agenda[struct{}]
 	send := func(now time.Duration) {
 		if !server.Arrive(now, now) {
-			dropped.Add(now+deadline, struct{}{})
+			laterSends.Add(now+deadline, struct{}{})
 		}
 	}
 	// The first requests are spread out, or they would go round as one clump.
 	for i := range window {
-		dropped.Add(time.Duration(i)*deadline/2/time.Duration(window), struct{}{})
+		laterSends.Add(time.Duration(i)*deadline/2/time.Duration(window), struct{}{})
 	}
 	got := tally{length: length}
-	for measuring := false; ; {
+	measuring := false
+	for {
 		now, busy := server.Next()
-		if at, ok := dropped.Next(); ok && (!busy || at < now) {
-			dropped.Take(at)
+		if at, ok := laterSends.Next(); ok && (!busy || at < now) {
+			laterSends.Take(at)
 			send(at)
 			continue
 		}
@@ -81,14 +87,14 @@ func underWindow(c model.Config, window int) tally {
 		}
 		if !measuring && now >= start {
 			measuring = true
-			server.Effort()
+			server.Effort() // Discard that of the warm-up.
 		}
 		sent, outcome, ok := server.Depart(now)
+		queueFull := c.QueueLimit > 0 && server.Waiting() >= c.QueueLimit
 		switch {
-		case !ok:
-		case outcome < model.Instant && server.Waiting() >= c.QueueLimit && c.QueueLimit > 0:
-			// Without a wait, refusals would follow each other in no time.
-			dropped.Add(now+refusalWait, struct{}{})
+		case !ok: // The request has only moved on from the workers to the fixed delay.
+		case queueFull && !outcome.Succeeded():
+			laterSends.Add(now+refusalWait, struct{}{})
 		default:
 			if measuring && outcome == model.Served {
 				got.serve(now - sent)

@@ -42,75 +42,76 @@ func (c Case) String() string {
 
 // Draw returns count cases, which depend on nothing but the seed.
 func Draw(seed uint64, count int) []Case {
-	d := dice{rand.New(rand.NewPCG(seed, 0))}
+	g := generator{rand.New(rand.NewPCG(seed, 0))}
 	cases := make([]Case, count)
 	for i := range cases {
-		cases[i] = d.drawCase()
+		cases[i] = g.drawCase()
 	}
 	return cases
 }
 
-type dice struct{ *rand.Rand }
+type generator struct{ *rand.Rand }
 
-func (d dice) chance(p float64) bool { return d.Float64() < p }
+func (g generator) chance(p float64) bool { return g.Float64() < p }
 
 // between draws evenly on a logarithmic scale.
-func (d dice) between(low, high float64) float64 { return low * math.Pow(high/low, d.Float64()) }
+func (g generator) between(low, high float64) float64 { return low * math.Pow(high/low, g.Float64()) }
 
-func (d dice) duration(low, high time.Duration) time.Duration {
-	return time.Duration(d.between(float64(low), float64(high))).Round(ms / 10)
+func (g generator) duration(low, high time.Duration) time.Duration {
+	return time.Duration(g.between(float64(low), float64(high))).Round(ms / 10)
 }
 
-func (d dice) drawCase() Case {
-	c := Case{Seed: d.Uint64(), Bridges: []int{1, 3, 10}[d.IntN(3)]}
-	if d.chance(0.25) {
+func (g generator) drawCase() Case {
+	c := Case{Seed: g.Uint64(), Bridges: []int{1, 3, 10}[g.IntN(3)]}
+	if g.chance(0.25) {
 		c.Skew = time.Second
 	}
-	c.Pools = []Pool{{Config: d.drawServer(), Commands: 1}}
-	switch d.IntN(5) {
-	case 0:
-		c.Pools[0].Commands = 2 + d.IntN(2)
-	case 1:
-		c.Pools = append(c.Pools, Pool{Config: d.drawServer(), Commands: 1, Calm: d.chance(0.5)})
+	c.Pools = []Pool{{Config: g.drawServer(), Commands: 1}}
+	switch g.IntN(5) {
+	case 0: // Several commands share the workers.
+		c.Pools[0].Commands = 2 + g.IntN(2)
+	case 1: // A second command has workers of its own.
+		c.Pools = append(c.Pools, Pool{Config: g.drawServer(), Commands: 1, Calm: g.chance(0.5)})
 	}
 	return c
 }
 
-func (d dice) drawServer() model.Config {
-	c := model.Config{Capacity: math.Round(d.between(minCapacity, maxCapacity))}
-	c.Workers = int(math.Round(d.between(1, min(maxWorkers, c.Capacity*maxService.Seconds()))))
-	c.Spread = []float64{0, 0.5, 1}[d.IntN(3)]
-	c.Latency = time.Duration(float64(c.Workers) / c.Capacity * float64(time.Second))
-	if d.chance(0.6) {
-		c.Latency += d.duration(ms/2, 100*ms)
+func (g generator) drawServer() model.Config {
+	c := model.Config{Capacity: math.Round(g.between(minCapacity, maxCapacity))}
+	mostWorkers := min(maxWorkers, c.Capacity*maxService.Seconds())
+	c.Workers = int(math.Round(g.between(1, mostWorkers)))
+	c.Spread = []float64{0, 0.5, 1}[g.IntN(3)]
+	c.Latency = serviceTime(c)
+	if g.chance(0.6) {
+		c.Latency += g.duration(ms/2, 100*ms)
 	}
-	d.drawQueue(&c)
-	if d.chance(0.25) {
-		c.Instant = d.between(0.01, 0.5)
+	g.drawQueue(&c)
+	if g.chance(0.25) {
+		c.Instant = g.between(0.01, 0.5)
 	}
-	if d.chance(0.2) {
-		c.ThirdParty = d.between(0.01, 0.3)
-		c.ThirdPartyDelay = d.duration(20*ms, 3*time.Second)
+	if g.chance(0.2) {
+		c.ThirdParty = g.between(0.01, 0.3)
+		c.ThirdPartyDelay = g.duration(20*ms, 3*time.Second)
 	}
-	if d.chance(0.15) {
-		c.Batch = d.duration(2*ms, 50*ms)
+	if g.chance(0.15) {
+		c.Batch = g.duration(2*ms, 50*ms)
 	}
-	if d.chance(0.2) {
-		c.Errors = d.between(0.002, 0.2)
+	if g.chance(0.2) {
+		c.Errors = g.between(0.002, 0.2)
 	}
-	if d.chance(0.15) {
-		c.Pause = d.duration(10*ms, 200*ms)
-		c.PauseInterval = d.duration(2*time.Second, 10*time.Second)
+	if g.chance(0.15) {
+		c.Pause = g.duration(10*ms, 200*ms)
+		c.PauseInterval = g.duration(2*time.Second, 10*time.Second)
 	}
 	return c
 }
 
 // drawQueue chooses what the server does with more requests than it has workers.
-func (d dice) drawQueue(c *model.Config) {
+func (g generator) drawQueue(c *model.Config) {
 	// length is that of a queue of 50 ms to 2 s of work, and of no fewer than the workers.
-	length := max(c.Workers, int(c.Capacity*d.between(0.05, 2)))
-	slowdown := max(4*c.Workers, int(c.Capacity*d.between(0.2, 2)))
-	switch d.IntN(7) {
+	length := max(c.Workers, int(c.Capacity*g.between(0.05, 2)))
+	slowdown := max(4*c.Workers, int(c.Capacity*g.between(0.2, 2)))
+	switch g.IntN(7) {
 	case 0: // One queue without a limit.
 	case 1:
 		c.Sharded = true
@@ -128,8 +129,8 @@ func (d dice) drawQueue(c *model.Config) {
 		c.QueueLimit = length
 		c.WhenFull = model.Failed
 	}
-	if c.QueueLimit > 0 && d.chance(0.5) {
-		c.RefusalCost = d.between(0.01, 0.2)
+	if c.QueueLimit > 0 && g.chance(0.5) {
+		c.RefusalCost = g.between(0.01, 0.2)
 	}
 }
 

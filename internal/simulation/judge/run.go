@@ -1,6 +1,10 @@
 // Package judge measures a limiter in virtual time, on servers drawn at random,
 // against the best fixed window for each. A result depends only on its seed.
 //
+// [Draw] makes the servers, and a [Scenario] says how their load and speed change. [Judge]
+// plays one with a limiter in each bridge (run.go), and divides the goodput of its last
+// phase by that of the best fixed window, which best.go finds by trying them.
+//
 // Clients send at random and know nothing of DOIC, and there is no ocsd, so the
 // limiter has no help. Package virtual tests it together with the reports.
 package judge
@@ -53,7 +57,7 @@ func (r *Request) Send() {
 	if p.server.Waiting() >= maxPending || !p.server.Arrive(r.Sent, r) {
 		p.run.timeouts.Add(r.Sent+requestTimeout, r)
 	}
-	p.run.schedule(p)
+	p.run.scheduleDeparture(p)
 }
 
 // Refuse ends the request.
@@ -93,7 +97,8 @@ func play(c Case, s Scenario, contender Contender) []tally {
 	r.now = time.Hour + time.Duration(r.random.Int64N(int64(time.Minute)))
 	r.nextTick = r.now
 	for range c.Bridges {
-		r.bridges = append(r.bridges, contender(time.Duration(r.random.Float64()*float64(c.Skew))))
+		skew := time.Duration(r.random.Float64() * float64(c.Skew))
+		r.bridges = append(r.bridges, contender(skew))
 	}
 	commands := 0
 	for i, p := range c.Pools {
@@ -117,7 +122,7 @@ func (r *run) playPhase(phase phase) {
 		changed := phase.server(p.Config)
 		p.server.SetCapacity(changed.Capacity)
 		p.server.SetDelay(max(0, changed.Latency-serviceTime(changed)))
-		p.server.Effort()
+		p.server.Effort() // Discard that of the phase before.
 		p.tally = tally{length: phase.length}
 	}
 	start := r.now
@@ -128,7 +133,7 @@ func (r *run) playPhase(phase phase) {
 			if p.Calm {
 				p.rate = calmLoad * offered(phase.server(p.Config))
 			}
-			r.awaitArrival(p)
+			r.scheduleArrival(p)
 		}
 		r.runUntil(start + elapsed + time.Second)
 	}
@@ -160,7 +165,7 @@ func (r *run) runUntil(end time.Duration) {
 
 func (r *run) tick() {
 	r.nextTick += limiter.Tick
-	for _, request, ok := r.timeouts.Take(r.now); ok; _, request, ok = r.timeouts.Take(r.now) {
+	for _, request := range r.timeouts.Due(r.now) {
 		request.bridge.Done(r.now, request, false)
 		r.recycle(request)
 	}
@@ -169,14 +174,15 @@ func (r *run) tick() {
 	}
 }
 
-func (r *run) awaitArrival(p *pool) {
+func (r *run) scheduleArrival(p *pool) {
 	p.nextArrival = r.now + time.Duration(r.random.ExpFloat64()/p.rate*float64(time.Second))
 }
 
 func (r *run) arrive(p *pool) {
-	r.awaitArrival(p)
+	r.scheduleArrival(p)
 	p.tally.offered++
 	request := r.newRequest()
+	// One draw picks both the bridge and the command.
 	path := r.random.IntN(len(r.bridges) * p.Commands)
 	request.Command = p.firstCommand + path%p.Commands
 	request.bridge = r.bridges[path/p.Commands]
@@ -190,13 +196,14 @@ func (r *run) depart(p *pool) {
 		if outcome == model.Served {
 			p.tally.serve(r.now - request.arrived)
 		}
-		request.bridge.Done(r.now, request, outcome >= model.Instant && r.now-request.Sent < requestTimeout)
+		success := outcome.Succeeded() && r.now-request.Sent < requestTimeout
+		request.bridge.Done(r.now, request, success)
 		r.recycle(request)
 	}
-	r.schedule(p)
+	r.scheduleDeparture(p)
 }
 
-func (r *run) schedule(p *pool) {
+func (r *run) scheduleDeparture(p *pool) {
 	at, ok := p.server.Next()
 	if !ok {
 		at = never

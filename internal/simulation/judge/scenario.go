@@ -47,8 +47,8 @@ func change(name string, after phase) Scenario {
 	after.from = load
 	after.to = load
 	settling := after
-	settled := after
 	settling.length = afterChange
+	settled := after
 	settled.length = measured
 	return Scenario{name, []phase{warmUp, steady(5*time.Second, load), settling, settled}}
 }
@@ -56,7 +56,7 @@ func change(name string, after phase) Scenario {
 // Quiet is the scenario in which nothing should be refused, from a cold start on.
 var Quiet = Scenario{"0.7x", []phase{steady(30*time.Second, 0.7)}}
 
-// Storms returns the scenarios of overload. The longest one lasts for long.
+// Storms returns the scenarios of overload. long is the length of the long storm.
 func Storms(long time.Duration) []Scenario {
 	return []Scenario{
 		step("Step to 1.2x", 1.2),

@@ -25,10 +25,10 @@ func Judge(c Case, s Scenario, contender Contender) Score {
 	for i, got := range play(c, s, contender) {
 		config := last.server(c.Pools[i].Config)
 		best := referenceFor(config)
-		// No window gets more from a server than it is offered.
-		wanted := float64(got.offered) * (1 - config.Instant) * (1 - config.Errors) * best.inTime
 		goodput := 100 * got.goodput() / best.goodput
 		if c.Pools[i].Calm {
+			// No window gets more from a server than it is offered.
+			wanted := float64(got.offered) * (1 - config.Instant) * (1 - config.Errors) * best.inTime
 			goodput = 100 * float64(got.good) / wanted
 		}
 		if i == 0 || goodput < score.Goodput {
@@ -42,7 +42,8 @@ func Judge(c Case, s Scenario, contender Contender) Score {
 	return score
 }
 
-var references sync.Map // by model.Config
+// references caches findReference, by model.Config, for all goroutines.
+var references sync.Map
 
 func referenceFor(c model.Config) reference {
 	if known, ok := references.Load(c); ok {

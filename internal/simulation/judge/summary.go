@@ -77,17 +77,17 @@ func (s Scores) MostRefused() float64 { return s.refusals()[len(s)-1] }
 // a limiter, in rising order. To save time it leaves out a case that has 90% and a pool
 // with a queue without bound, which in overload soon answers nothing in time.
 func (s Scores) AgainstOff(cases []Case, scenario Scenario) []float64 {
-	var rivalled []Case
+	var compared []Case
 	var own Scores
 	for i, c := range cases {
 		unbounded := func(p Pool) bool { return p.QueueLimit == 0 && !p.Calm }
 		if s[i].Goodput < 90 || !slices.ContainsFunc(c.Pools, unbounded) {
-			rivalled = append(rivalled, c)
+			compared = append(compared, c)
 			own = append(own, s[i])
 		}
 	}
 	var margins []float64
-	for i, off := range ScoreAll(rivalled, scenario, Off) {
+	for i, off := range ScoreAll(compared, scenario, Off) {
 		margins = append(margins, own[i].Goodput-off.Goodput)
 	}
 	slices.Sort(margins)

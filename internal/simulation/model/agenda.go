@@ -1,6 +1,9 @@
 package model
 
-import "time"
+import (
+	"iter"
+	"time"
+)
 
 // Agenda holds values until their times come. Those due at the same time
 // leave in the order they came. The zero value is empty. It is a heap of its
@@ -23,8 +26,19 @@ func (a *Agenda[T]) Len() int { return len(a.heap) }
 func (a *Agenda[T]) Add(at time.Duration, value T) {
 	a.added++
 	a.heap = append(a.heap, entry[T]{at, a.added, value})
-	for i := len(a.heap) - 1; i > 0 && a.before(i, (i-1)/2); i = (i - 1) / 2 {
-		a.swap(i, (i-1)/2)
+	a.siftUp(len(a.heap) - 1)
+}
+
+// Due removes and yields the values that are due by now, with their times. That includes
+// any that are added meanwhile.
+func (a *Agenda[T]) Due(now time.Duration) iter.Seq2[time.Duration, T] {
+	return func(yield func(time.Duration, T) bool) {
+		for {
+			at, value, ok := a.Take(now)
+			if !ok || !yield(at, value) {
+				return
+			}
+		}
 	}
 }
 
@@ -52,16 +66,33 @@ func (a *Agenda[T]) takeFirst() (time.Duration, T) {
 	a.heap[0] = a.heap[last]
 	a.heap[last] = entry[T]{}
 	a.heap = a.heap[:last]
-	for parent, child := 0, 1; child < last; parent, child = child, 2*child+1 {
-		if child+1 < last && a.before(child+1, child) {
+	a.siftDown(0)
+	return first.at, first.value
+}
+
+func (a *Agenda[T]) siftUp(child int) {
+	for child > 0 {
+		parent := (child - 1) / 2
+		if !a.before(child, parent) {
+			return
+		}
+		a.swap(child, parent)
+		child = parent
+	}
+}
+
+func (a *Agenda[T]) siftDown(parent int) {
+	for {
+		child := 2*parent + 1
+		if child+1 < len(a.heap) && a.before(child+1, child) {
 			child++
 		}
-		if !a.before(child, parent) {
-			break
+		if child >= len(a.heap) || !a.before(child, parent) {
+			return
 		}
 		a.swap(parent, child)
+		parent = child
 	}
-	return first.at, first.value
 }
 
 func (a *Agenda[T]) before(i, j int) bool {

@@ -1,8 +1,10 @@
 // Package model is the queueing behaviour of a server, without I/O or a
 // clock, so that the simulation and ocssim put the same server under load.
 //
-// The caller tells a [Server] of each arrival with its time, and asks it which answers are due.
-// An [Agenda] keeps future events in the order of their times.
+// A request passes two stages. The workers (workers.go) hold it while it waits and is
+// served, in one queue, a queue each, or by time-sharing. An [Agenda] then holds it for
+// the fixed delay. The caller drives time: it calls Arrive for each request, and Depart
+// at the time that Next gives.
 package model
 
 import "time"
@@ -61,3 +63,6 @@ const (
 	Instant                // It gets the application's own verdict, which took no work.
 	Served
 )
+
+// Succeeded reports whether the application dealt with the request, with or without work.
+func (o Outcome) Succeeded() bool { return o == Instant || o == Served }

@@ -16,8 +16,8 @@ type Server[T any] struct {
 
 	workers workers[T]
 	leaving Agenda[answer[T]] // by the end of the fixed delay
-	// stolen is the work that refusals have cost, which the next request makes up for.
-	stolen float64
+	// refusalWork is what refusals have cost. It is added to the next request's service.
+	refusalWork float64
 
 	started int
 	size    float64 // of the started requests, in mean service times
@@ -61,7 +61,8 @@ func (s *Server[T]) SetErrors(share float64) { s.config.Errors = share }
 // Arrive takes a request. It reports false if the request is dropped.
 func (s *Server[T]) Arrive(now time.Duration, request T) bool {
 	s.work(now)
-	switch c := &s.config; {
+	c := &s.config
+	switch {
 	case s.happens(c.Errors):
 		s.leave(now, request, Failed)
 	case s.happens(c.Instant):
@@ -69,7 +70,7 @@ func (s *Server[T]) Arrive(now time.Duration, request T) bool {
 	case c.QueueLimit == 0 || s.workers.waiting() < c.QueueLimit:
 		s.workers.add(s.workingTime(now), request)
 	default:
-		s.stolen += c.RefusalCost
+		s.refusalWork += c.RefusalCost
 		if c.WhenFull == Dropped {
 			return false
 		}
@@ -105,8 +106,7 @@ func (s *Server[T]) Waiting() int { return s.workers.waiting() }
 // average ones they were worth. With a heavy tail the two differ by chance, and so
 // does what the server could have done in that time.
 func (s *Server[T]) Effort() (started int, size float64) {
-	started = s.started
-	size = s.size
+	started, size = s.started, s.size
 	s.started = 0
 	s.size = 0
 	return started, size
@@ -140,6 +140,7 @@ func (s *Server[T]) happens(share float64) bool { return share > 0 && s.random.F
 func (s *Server[T]) serviceTime() time.Duration {
 	size := 1.0
 	if sigma := s.config.Spread; sigma > 0 {
+		// The second term keeps the mean at 1.
 		size = math.Exp(sigma*s.random.NormFloat64() - sigma*sigma/2)
 	}
 	s.started++
@@ -147,8 +148,8 @@ func (s *Server[T]) serviceTime() time.Duration {
 	if s.config.Slowdown > 0 {
 		size *= 1 + float64(s.workers.waiting())/float64(s.config.Slowdown)
 	}
-	size += s.stolen
-	s.stolen = 0
+	size += s.refusalWork
+	s.refusalWork = 0
 	return time.Duration(s.service * size)
 }
 
@@ -167,5 +168,7 @@ func (s *Server[T]) wallTime(at time.Duration) time.Duration {
 	if s.config.Pause == 0 {
 		return at
 	}
-	return at + at/(s.config.PauseInterval-s.config.Pause)*s.config.Pause
+	running := s.config.PauseInterval - s.config.Pause
+	pauses := at / running
+	return at + pauses*s.config.Pause
 }

@@ -96,7 +96,8 @@ func (t *timeSharing[T]) add(now time.Duration, request T) {
 
 func (t *timeSharing[T]) next() (time.Duration, bool) {
 	end, ok := t.working.Next()
-	return t.now + time.Duration(float64(max(0, end-t.progress))*t.stretch()), ok
+	remaining := max(0, end-t.progress)
+	return t.now + time.Duration(float64(remaining)*t.stretch()), ok
 }
 
 func (t *timeSharing[T]) finish() (request T) {

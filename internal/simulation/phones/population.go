@@ -1,6 +1,11 @@
 // Package phones is the behaviour of phones that want to get back on a network,
 // without I/O or a clock, so that ocssim plays the same phones on real links and
 // in virtual time.
+//
+// Each phone has a current step and one timer, which is either its time to send or the
+// deadline of its request. The caller takes requests from [Population.Due] and reports
+// their ends to [Population.Answered]. A success moves a phone to its next step. A
+// refusal or a deadline sends it back to the start of its procedure, after a wait.
 package phones
 
 import (
@@ -72,7 +77,8 @@ type Population struct {
 	timers  model.Agenda[timer]
 	passed  []int // by step
 
-	back, gaveUp  int
+	back, gaveUp int
+	// second has the counts since the last Sample, and total those before it.
 	second, total Counts
 	milestones    Milestones
 }
@@ -83,6 +89,8 @@ type phone struct {
 	timer   uint32
 	waiting bool // for an answer, and not for its time to send
 }
+
+func (ph *phone) cancelTimer() { ph.timer++ }
 
 type timer struct {
 	phone  int32
@@ -96,7 +104,10 @@ func New(config Config, random *rand.Rand) (*Population, error) {
 	}
 	p := &Population{config: config, phones: make([]phone, config.Phones)}
 	for _, procedure := range config.Procedures {
-		p.restart = append(p.restart, slices.Repeat([]int{len(p.restart)}, len(procedure))...)
+		first := len(p.restart)
+		for range procedure {
+			p.restart = append(p.restart, first)
+		}
 	}
 	p.passed = make([]int, len(p.restart))
 	for i := range p.phones {
@@ -107,10 +118,11 @@ func New(config Config, random *rand.Rand) (*Population, error) {
 
 // Due returns a request to send by now, if there is one.
 func (p *Population) Due(now time.Duration) (Request, bool) {
-	for at, t, ok := p.timers.Take(now); ok; at, t, ok = p.timers.Take(now) {
+	for at, t := range p.timers.Due(now) {
 		i := int(t.phone)
-		switch ph := &p.phones[i]; {
-		case t.number != ph.timer:
+		ph := &p.phones[i]
+		switch {
+		case t.number != ph.timer: // It was cancelled.
 		case ph.waiting:
 			p.second.Late++
 			p.fail(i, at)
@@ -146,7 +158,7 @@ func (p *Population) Answered(now time.Duration, r Request, success bool) {
 		p.setTimer(r.Phone, now)
 		return
 	}
-	ph.timer++
+	ph.cancelTimer()
 	p.back++
 	p.second.New++
 	p.milestones.note(now, p.back, len(p.phones))
@@ -157,7 +169,7 @@ func (p *Population) fail(i int, now time.Duration) {
 	ph.waiting = false
 	ph.step = int32(p.restart[ph.step])
 	if p.config.Retry == 0 {
-		ph.timer++
+		ph.cancelTimer()
 		p.gaveUp++
 		return
 	}
@@ -165,7 +177,7 @@ func (p *Population) fail(i int, now time.Duration) {
 }
 
 func (p *Population) setTimer(i int, at time.Duration) {
-	p.phones[i].timer++
+	p.phones[i].cancelTimer()
 	p.timers.Add(at, timer{int32(i), p.phones[i].timer})
 }
 

@@ -28,8 +28,8 @@ type Bridge struct {
 	identity   []byte
 	node       *sdk.Node
 	candidates []sdk.Candidate // one for each server
-	pending    []ticket        // the oldest first
-	ticking    bool            // held requests will be looked at
+	pending    []callRef       // the oldest first
+	ticking    bool            // a call of tick is on the agenda
 	handled    float64         // since the last poll
 	dead       bool
 	answer     sdk.Answer
@@ -66,30 +66,38 @@ func (b *Bridge) poll() {
 	if b.dead {
 		return
 	}
-	for ; len(b.pending) > 0; b.pending = b.pending[1:] {
-		if t := b.pending[0]; t.open() {
-			if n.now-t.sent < requestTimeout {
-				break
-			}
-			t.atBridge.Abandon(b.time(), true)
-			n.endCall(t.call)
-		}
-	}
+	b.expirePending()
 	if b.Capacity > 0 {
-		b.node.SetLoad(loadValue(b.handled / api.MeasurementInterval.Seconds() / b.Capacity))
+		rate := b.handled / api.MeasurementInterval.Seconds()
+		b.node.SetLoad(loadValue(rate / b.Capacity))
 	}
 	b.handled = 0
 	n.OCSD.receive(b, b.node.Poll(b.time()))
 }
 
+// expirePending gives up the requests that have had no answer in requestTimeout.
+func (b *Bridge) expirePending() {
+	n := b.network
+	for len(b.pending) > 0 {
+		oldest := b.pending[0]
+		if oldest.open() {
+			if n.now-oldest.sent < requestTimeout {
+				return
+			}
+			oldest.atBridge.Abandon(b.time(), true)
+			n.endCall(oldest.call)
+		}
+		b.pending = b.pending[1:]
+	}
+}
+
 func loadValue(utilisation float64) uint16 { return uint16(doic.Idle * max(0, 1-utilisation)) }
 
 func (b *Bridge) relay(k *call, request *sdk.Request) {
-	n := b.network
 	first := 0
 	candidates := b.candidates
-	if host := k.host; host != nil {
-		first = slices.Index(n.servers, host)
+	if k.host != nil {
+		first = slices.Index(b.network.servers, k.host)
 		candidates = candidates[first : first+1]
 	}
 	b.handled++
@@ -117,7 +125,7 @@ func (k *call) Released(_ time.Time, decision sdk.Decision) {
 	case decision.Refused():
 		b.reply(k, b.identity, decision.ResultCode, nil)
 	default:
-		t := ticket{k, k.serial}
+		t := callRef{k, k.serial}
 		b.pending = append(b.pending, t)
 		b.network.servers[k.firstServer+decision.Candidate].arrive(t)
 	}
@@ -139,7 +147,9 @@ func (b *Bridge) tick() {
 
 func (b *Bridge) release() (holding bool) {
 	for _, c := range b.candidates {
-		holding = c.Peer.Release(b.time()) || holding
+		if c.Peer.Release(b.time()) {
+			holding = true
+		}
 	}
 	return holding
 }

@@ -45,7 +45,7 @@ type Client struct {
 	node        *sdk.Node // nil unless it obeys reports
 	connections []connection
 	phones      *Phones // nil unless it makes their requests
-	schedule    int     // changes with the rate, which voids the request that was due
+	generation  int     // counts the changes of rate, each of which cancels the request that was due
 }
 
 // A connection joins a client to a bridge, and holds each end's view of the other.
@@ -87,28 +87,28 @@ func (n *Network) AddClient(kind Kind, rate float64, bridges ...*Bridge) *Client
 
 // SetRate sets the requests a second that the client would like to send.
 func (c *Client) SetRate(rate float64) {
-	c.schedule++
+	c.generation++
 	if rate == 0 {
 		return
 	}
 	n := c.network
-	schedule := c.schedule
-	due := c.network.now
-	var next func()
-	wait := func() {
+	generation := c.generation
+	due := n.now
+	var sendNext func()
+	scheduleNext := func() {
 		due += time.Duration(n.random.ExpFloat64() / rate * float64(time.Second))
-		n.agenda.Add(due, next)
+		n.agenda.Add(due, sendNext)
 	}
-	next = func() {
-		if c.schedule == schedule {
+	sendNext = func() {
+		if c.generation == generation {
 			c.send()
-			wait()
+			scheduleNext()
 		}
 	}
-	wait()
+	scheduleNext()
 }
 
-// A call is one request on its way.
+// A call is one request on its way. Calls are reused, so whoever keeps one keeps a callRef.
 type call struct {
 	client             *Client
 	bridge             *Bridge
@@ -172,7 +172,7 @@ func (c *Client) receive(k *call, answer *sdk.Answer) {
 	switch answer.ResultCode {
 	case wire.ResultSuccess:
 		c.Tally.answered(n.now - k.sent)
-	case resultUserUnknown:
+	case resultUserUnknown: // It is neither goodput nor a refusal.
 	default:
 		c.Tally.Refused++
 	}
@@ -199,10 +199,10 @@ func (n *Network) endCall(k *call) {
 	n.spare = append(n.spare, k)
 }
 
-// A ticket refers to a call, which may since have ended and been used again.
-type ticket struct {
+// A callRef refers to a call, which may since have ended and been used again.
+type callRef struct {
 	*call
 	serial uint64
 }
 
-func (t ticket) open() bool { return t.serial == t.call.serial }
+func (t callRef) open() bool { return t.serial == t.call.serial }

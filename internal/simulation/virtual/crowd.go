@@ -38,9 +38,11 @@ func Misplaced(demands, goodputs []float64) (percent float64) {
 // the controller that it checks.
 func fairShares(rate float64, demands []float64) []float64 {
 	shares := make([]float64, len(demands))
-	for low, high := 0.0, rate; high-low > 1e-6; {
+	const precision = 1e-6
+	low, high := 0.0, rate
+	for high-low > precision {
 		level := (low + high) / 2
-		sum := 0.0
+		var sum float64
 		for i, demand := range demands {
 			shares[i] = min(demand, level)
 			sum += shares[i]

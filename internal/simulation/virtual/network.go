@@ -1,6 +1,11 @@
 // Package virtual runs clients, bridges, ocsd's leader and model servers in
 // virtual time. The overload logic is the product's own; only the wires and the
 // store are left out. A run depends on nothing but its seed.
+//
+// A [Network] is a discrete-event simulation on one goroutine. Every timer and arrival is
+// a function on its agenda, and [Network.Run] calls them in the order of their times. A
+// request goes from a [Client] through a [Bridge] to a [Server] and back by plain calls,
+// so it spends time only in a limiter's queue and in the server's model.
 package virtual
 
 import (
@@ -59,8 +64,8 @@ func (n *Network) Run(d time.Duration) Tally {
 		s.Arrived = 0
 	}
 	end := n.now + d
-	for at, event, ok := n.agenda.Take(end); ok; at, event, ok = n.agenda.Take(end) {
-		n.now = max(n.now, at)
+	for at, event := range n.agenda.Due(end) {
+		n.now = max(n.now, at) // After a stall, events are late.
 		event()
 	}
 	n.now = max(n.now, end)

@@ -136,8 +136,8 @@ func (o *OCSD) learn(b *Bridge, report *ocsv1.LearnedReport, sent *timestamppb.T
 	mapStore{o}.update(func(stored leader.State, tx leader.Tx) { leader.StoreLearned(stored, tx, learned, &room, now) })
 }
 
-// step does both of the leader's duties. Renewing this seldom is on time for any
-// validity above 2.5 s, and the simulation's shortest is 10 s.
+// step does both of the leader's duties. It runs often enough to renew any validity
+// above 2.5 s, and the simulation's shortest is 10 s.
 func (o *OCSD) step() {
 	if !o.running {
 		return

@@ -21,9 +21,9 @@ type Phones struct {
 	steps      []phones.Step
 	start      time.Duration
 	firstIMSI  uint64
-	imsi       []byte // scratch
-	wakeAt     time.Duration
-	wake       func()
+	imsi       []byte        // scratch
+	wakeAt     time.Duration // of the earliest call of wake on the agenda, or never
+	wake       func()        // send, bound once so that scheduling allocates nothing
 }
 
 // AddPhones adds phones that begin now, behind a client with a link to every bridge.
@@ -38,7 +38,7 @@ func (n *Network) AddPhones(kind Kind, config phones.Config) (*Phones, error) {
 	p.firstIMSI = testNetwork + n.random.Uint64N(subscribers)
 	p.Client.phones = p
 	p.wake = p.send
-	p.sleep()
+	p.scheduleWake()
 	return p, nil
 }
 
@@ -49,7 +49,8 @@ func (p *Phones) Run(longest time.Duration, each func(phones.Sample) bool) phone
 	n := p.Client.network
 	for began := n.now; !p.population.Done() && n.now-began < longest; {
 		n.Run(time.Second)
-		if sample := p.population.Sample(p.elapsed()); each != nil && !each(sample) {
+		sample := p.population.Sample(p.elapsed())
+		if each != nil && !each(sample) {
 			break
 		}
 	}
@@ -62,7 +63,11 @@ func (p *Phones) send() {
 	if p.Client.network.now < p.wakeAt {
 		return
 	}
-	for r, due := p.population.Due(p.elapsed()); due; r, due = p.population.Due(p.elapsed()) {
+	for {
+		r, due := p.population.Due(p.elapsed())
+		if !due {
+			break
+		}
 		step := p.steps[r.Step]
 		p.imsi = strconv.AppendUint(p.imsi[:0], p.firstIMSI+uint64(r.Phone), 10)
 		request := sdk.Request{Application: step.Application, Command: step.Command, Priority: step.Priority(), Subscriber: p.imsi}
@@ -74,15 +79,15 @@ func (p *Phones) send() {
 		}
 	}
 	p.wakeAt = never
-	p.sleep()
+	p.scheduleWake()
 }
 
 func (p *Phones) answered(r phones.Request, success bool) {
 	p.population.Answered(p.elapsed(), r, success)
-	p.sleep()
+	p.scheduleWake()
 }
 
-func (p *Phones) sleep() {
+func (p *Phones) scheduleWake() {
 	if next, ok := p.population.Next(); ok && p.start+next < p.wakeAt {
 		p.wakeAt = p.start + next
 		p.Client.network.agenda.Add(p.wakeAt, p.wake)

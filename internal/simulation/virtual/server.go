@@ -42,10 +42,10 @@ type Server struct {
 
 // A pool is one model's workers within a server.
 type pool struct {
-	*model.Server[ticket]
+	*model.Server[callRef]
 	server *Server
-	wakeAt time.Duration
-	wake   func()
+	wakeAt time.Duration // of the earliest call of wake on the agenda, or never
+	wake   func()        // depart, bound once so that scheduling allocates nothing
 }
 
 const never = math.MaxInt64
@@ -63,7 +63,7 @@ func (n *Network) AddServer(config model.Config) *Server {
 func (s *Server) AddPool(command uint32, config model.Config) { s.pools[command] = s.newPool(config) }
 
 func (s *Server) newPool(config model.Config) *pool {
-	p := &pool{Server: model.NewServer[ticket](config, s.network.random), server: s, wakeAt: never}
+	p := &pool{Server: model.NewServer[callRef](config, s.network.random), server: s, wakeAt: never}
 	p.wake = p.depart
 	return p
 }
@@ -73,10 +73,14 @@ func (s *Server) Key() doic.Key { return doic.Key{Type: doic.Host, Application: 
 
 // ReportLoad has the server's answers say how much of a capacity it uses (RFC 8583).
 func (s *Server) ReportLoad(capacity float64) {
-	const interval = 250 * time.Millisecond
+	const (
+		interval  = 250 * time.Millisecond
+		smoothing = 3 // intervals
+	)
 	var used float64
 	s.network.every(interval, func() {
-		used += (s.recent/interval.Seconds()/capacity - used) / 3
+		latest := s.recent / interval.Seconds() / capacity
+		used += (latest - used) / smoothing
 		load := doic.Load{Value: loadValue(used), SourceID: s.identity}
 		s.reports = [][]byte{load.Append(nil)}
 		s.recent = 0
@@ -95,15 +99,15 @@ func (s *Server) ReportRealm(reduction uint32) {
 	s.reports = [][]byte{doic.Features{Vector: doic.FeatureLoss}.Append(nil, nil), report.Append(nil)}
 }
 
-func (s *Server) arrive(t ticket) {
+func (s *Server) arrive(t callRef) {
 	s.Arrived++
 	s.recent++
 	p := cmp.Or(s.pools[t.command], s.pool)
 	p.Arrive(s.network.now, t)
-	p.sleep()
+	p.scheduleWake()
 }
 
-func (p *pool) sleep() {
+func (p *pool) scheduleWake() {
 	if at, ok := p.Next(); ok && at < p.wakeAt {
 		p.wakeAt = at
 		p.server.network.agenda.Add(at, p.wake)
@@ -115,14 +119,18 @@ func (p *pool) depart() {
 	if now < p.wakeAt {
 		return
 	}
-	for t, outcome, ok := p.Depart(now); ok; t, outcome, ok = p.Depart(now) {
+	for {
+		t, outcome, ok := p.Depart(now)
+		if !ok {
+			break
+		}
 		p.server.reply(t, resultCodes[outcome])
 	}
 	p.wakeAt = never
-	p.sleep()
+	p.scheduleWake()
 }
 
-func (s *Server) reply(t ticket, result uint32) {
+func (s *Server) reply(t callRef, result uint32) {
 	if t.open() && !t.bridge.dead {
 		s.answer = sdk.Answer{OriginHost: s.identity, OriginRealm: realm, ResultCode: result, AVPs: s.reports}
 		t.bridge.answered(t.call, &s.answer)
