@@ -97,12 +97,17 @@ func appendRequestNumber(dst []byte, request *wire.View) []byte {
 // length: its header, filled up with zeros, and no payload (RFC 6733 section
 // 7.1.5). The length is mended so that the answer parses.
 func appendBadAVP(dst, malformed []byte) []byte {
-	var header [12]byte
+	// The layout of an AVP's header (section 4.1).
+	const (
+		flagsAt, lengthAt     = 4, 5
+		plainSize, vendorSize = 8, 12
+	)
+	var header [vendorSize]byte
 	copy(header[:], malformed)
-	size := byte(8)
-	if header[4]&wire.FlagVendor != 0 {
-		size = 12
+	size := byte(plainSize)
+	if header[flagsAt]&wire.FlagVendor != 0 {
+		size = vendorSize
 	}
-	copy(header[5:], []byte{0, 0, size}) // The length is that of the header alone.
+	copy(header[lengthAt:], []byte{0, 0, size}) // The length is that of the header alone.
 	return wire.AppendData(dst, wire.AVPFailedAVP, mandatory, header[:size])
 }

@@ -58,11 +58,16 @@ const LinkIDs = 1 << 31
 var endToEnd atomic.Uint32
 
 // The time in the high bits keeps ids unique across a restart (RFC 6733 section 3).
-func init() { endToEnd.Store(uint32(time.Now().Unix())<<20 | rand.Uint32N(1<<20)) }
+func init() {
+	const randomBits = 20
+	seconds := uint32(time.Now().Unix())
+	endToEnd.Store(seconds<<randomBits | rand.Uint32N(1<<randomBits))
+}
 
 func (l *Local) request(command uint32) []byte {
 	id := endToEnd.Add(1)
-	return l.AppendOrigin(wire.AppendHeader(nil, wire.FlagRequest, command, wire.ApplicationCommon, id|LinkIDs, id))
+	header := wire.AppendHeader(nil, wire.FlagRequest, command, wire.ApplicationCommon, id|LinkIDs, id)
+	return l.AppendOrigin(header)
 }
 
 func sealed(m wire.Message) wire.Message {

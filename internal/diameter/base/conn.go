@@ -38,10 +38,11 @@ type Conn struct {
 	reader  *bufio.Reader
 	leaving atomic.Bool
 
+	// mu guards the rest. Writers append to queued, and writeLoop alone empties it.
 	mu     sync.Mutex
-	filled sync.Cond
-	queued []byte
-	err    error
+	filled sync.Cond // signalled when queued or err is set
+	queued []byte    // whole messages
+	err    error     // set by Close, for good
 }
 
 func newConn(socket net.Conn, local Identity) *Conn {
@@ -130,7 +131,7 @@ func (c *Conn) writeLoop() {
 		for len(c.queued) == 0 && c.err == nil {
 			c.filled.Wait()
 		}
-		batch, c.queued = c.queued, batch[:0]
+		batch, c.queued = c.queued, batch[:0] // The two buffers take turns.
 		closed := c.err != nil
 		c.mu.Unlock()
 		if closed {

@@ -51,11 +51,15 @@ func Check(m *wire.View) Result {
 	return Success
 }
 
+// IsSuccess reports whether a result code is of the class 2xxx (RFC 6733 section 7.1.2).
+func IsSuccess(code uint32) bool { return code/1000 == 2 }
+
 // ResultCode returns an answer's Result-Code or Experimental-Result-Code, or 0.
 func ResultCode(answer wire.Message) uint32 {
 	avp := wire.Find(answer.Body(), wire.AVPResultCode)
 	if avp == nil {
-		avp = wire.Find(wire.Find(answer.Body(), wire.AVPExperimentalResult).Data(), wire.AVPExperimentalResultCode)
+		group := wire.Find(answer.Body(), wire.AVPExperimentalResult)
+		avp = wire.Find(group.Data(), wire.AVPExperimentalResultCode)
 	}
 	code, _ := avp.Uint32()
 	return code

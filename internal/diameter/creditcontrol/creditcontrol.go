@@ -5,7 +5,9 @@ package creditcontrol
 
 import (
 	"iter"
+	"math"
 
+	"github.com/ocsd-project/ocsd/internal/diameter/base"
 	"github.com/ocsd-project/ocsd/internal/diameter/wire"
 )
 
@@ -26,7 +28,7 @@ func TakesRules(answer wire.Message) bool {
 			return false
 		}
 	}
-	return result/1000 == 2 && requestType == wire.CCInitial
+	return base.IsSuccess(result) && requestType == wire.CCInitial
 }
 
 // RuleIDs yields the Classifier-IDs in a whole QoS-Resources AVP.
@@ -44,9 +46,10 @@ func RuleIDs(qosResources []byte) iter.Seq[[]byte] {
 // request. The rule is a Classifier-ID of the client's choosing that points
 // into the request, or nil.
 //
-// Counts within a Filter-Rule belong to that rule. Those of the request as a
-// whole, at its top level or else in its Used-Service-Units, are its total.
-// What that leaves belongs to the request's rule if it names just one.
+// Counts within a Filter-Rule belong to that rule. The request may also have a total,
+// at its top level or else in its Used-Service-Units. If the total exceeds the sum over
+// the rules, add is called once more with the difference. Its rule is then the request's
+// only Filter-Rule, or nil if the request has none or several.
 func Counts(request wire.Message, add func(rule []byte, flows, packets uint64)) {
 	if request.Command() != wire.CmdCreditControl || !request.IsRequest() {
 		return
@@ -103,7 +106,7 @@ func countsIn(container []byte) (c counts) {
 
 // plus and minus stop at the ends of the range.
 func (c counts) plus(d counts) counts {
-	return counts{c.flows + min(d.flows, ^c.flows), c.packets + min(d.packets, ^c.packets)}
+	return counts{c.flows + min(d.flows, math.MaxUint64-c.flows), c.packets + min(d.packets, math.MaxUint64-c.packets)}
 }
 
 func (c counts) minus(d counts) counts {
@@ -111,7 +114,8 @@ func (c counts) minus(d counts) counts {
 }
 
 func ruleID(rule []byte) []byte {
-	return wire.Find(wire.Find(rule, wire.AVPClassifier).Data(), wire.AVPClassifierID).Data()
+	classifier := wire.Find(rule, wire.AVPClassifier)
+	return wire.Find(classifier.Data(), wire.AVPClassifierID).Data()
 }
 
 // members yields the payloads of a container's IETF AVPs with the code.

@@ -41,7 +41,8 @@ func Parse(text string) (Address, error) {
 	if !found || a.Port == 0 {
 		return Address{}, fmt.Errorf("address %q must begin with tcp://, tls:// or sctp://", text)
 	}
-	if rest != "" && (!strings.Contains(rest, ":") || strings.HasSuffix(rest, "]")) {
+	lacksPort := !strings.Contains(rest, ":") || strings.HasSuffix(rest, "]")
+	if rest != "" && lacksPort {
 		rest += ":" + strconv.Itoa(int(a.Port))
 	}
 	host, port, err := net.SplitHostPort(rest)

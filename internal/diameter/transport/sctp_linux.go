@@ -44,7 +44,8 @@ func (c sctpConn) Write(b []byte) (written int, err error) {
 	for written < len(b) && err == nil {
 		next := b[written:]
 		if len(next) >= wire.HeaderSize {
-			next = next[:min(max(wire.Message(next).Length(), wire.HeaderSize), len(next))]
+			length := max(wire.Message(next).Length(), wire.HeaderSize)
+			next = next[:min(length, len(next))]
 		}
 		var n int
 		n, err = c.writeMessage(next)
@@ -140,7 +141,9 @@ func associate(ctx context.Context, local, ip netip.Addr, port uint16) (net.Conn
 	if connectErr != nil && !errors.Is(connectErr, unix.EINPROGRESS) {
 		return nil, connectErr
 	}
-	defer context.AfterFunc(ctx, func() { _ = file.SetWriteDeadline(time.Unix(0, 1)) })()
+	// A deadline in the past ends the wait.
+	stop := context.AfterFunc(ctx, func() { _ = file.SetWriteDeadline(time.Unix(0, 1)) })
+	defer stop()
 	if err := awaitConnected(file); err != nil {
 		return nil, err
 	}

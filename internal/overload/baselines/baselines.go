@@ -38,9 +38,9 @@ type entry struct {
 // A Table holds the lowest fresh baseline of each server and command, since a higher one
 // may have been learned behind a queue. The zero value is ready, and safe for concurrent use.
 type Table struct {
-	mu      sync.Mutex   // guards the rest
-	entries map[id]entry // at most maxEntries, all valid
-	expired time.Time    // when it was last cleared of old entries
+	mu        sync.Mutex // guards all fields
+	entries   map[id]entry
+	lastSweep time.Time // when expire last ran
 }
 
 // Observe takes in a node's measurement, which it does not change.
@@ -67,9 +67,9 @@ func (t *Table) Observe(now time.Time, node string, m *ocsv1.Measurement) {
 		}
 		lower := b.GetLatency().AsDuration() < held.baseline.GetLatency().AsDuration()
 		stale := now.Sub(held.heard).Abs() > staleAfter
-		// The node that set an entry may also raise it, since its server may have slowed.
+		// A node may also raise the baseline that it gave itself.
 		if !known || lower || stale || held.node == node {
-			t.entries[key] = entry{baseline: b, node: node, heard: now}
+			t.entries[key] = entry{b, node, now}
 		}
 	}
 }

@@ -1,5 +1,8 @@
 // Package daemon holds what the commands share: flags from the environment,
 // logging, listening, and the HTTP endpoints for monitoring.
+//
+// A command builds its cobra tree and passes it to [Main], which runs it with a context
+// that ends on SIGINT or SIGTERM. The rest are separate helpers that a command may use.
 package daemon
 
 import (

@@ -1,6 +1,9 @@
 // Package dial connects to hosts by name while nameservers are slow or away. Each
 // attempt looks the name up again, and falls back on the last addresses that this
 // process had for it. No proxy is used.
+//
+// All callers share one lookup of a name at a time (names.go). A caller that has older
+// addresses waits only briefly for it. The addresses are then tried in a staggered race.
 package dial
 
 import (

@@ -105,11 +105,11 @@ func Prefetch(endpoints ...string) {
 	}
 }
 
-// AwaitName waits, no longer than patience, until one of the endpoints has an address
+// AwaitName waits, no longer than timeout, until one of the endpoints has an address
 // to dial. Each is HOST:PORT. A caller uses it to keep the time and the failure of a
 // lookup apart from those of the server.
-func AwaitName(ctx context.Context, patience time.Duration, endpoints ...string) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func AwaitName(ctx context.Context, timeout time.Duration, endpoints ...string) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	outcomes := make(chan error, len(endpoints))
 	for _, endpoint := range endpoints {
@@ -124,7 +124,8 @@ func AwaitName(ctx context.Context, patience time.Duration, endpoints ...string)
 	}
 	var err error
 	for range endpoints {
-		if err = <-outcomes; err == nil {
+		err = <-outcomes
+		if err == nil {
 			break
 		}
 	}

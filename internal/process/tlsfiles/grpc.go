@@ -26,7 +26,8 @@ type freshCredentials struct {
 // ClientHandshake passes the name as the authority: gRPC checks the certificate
 // against that, whatever the configuration says.
 func (c freshCredentials) ClientHandshake(ctx context.Context, authority string, conn net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	secure, info, err := credentials.NewTLS(c.source.Client("")).ClientHandshake(ctx, cmp.Or(c.serverName, authority), conn)
+	current := credentials.NewTLS(c.source.Client(""))
+	secure, info, err := current.ClientHandshake(ctx, cmp.Or(c.serverName, authority), conn)
 	if err != nil {
 		return nil, nil, err
 	}

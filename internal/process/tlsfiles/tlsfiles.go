@@ -1,5 +1,8 @@
 // Package tlsfiles makes TLS configurations from PEM files, and follows the
 // files when they are replaced.
+//
+// Nothing watches the files. A [Source] reads them for each handshake, parses them if
+// their bytes have changed, and keeps the previous contents while they are unusable.
 package tlsfiles
 
 import (

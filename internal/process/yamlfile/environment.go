@@ -36,10 +36,11 @@ func (e *environment) hide(text []byte) []byte {
 	number := 0
 	for line := range bytes.Lines(text) {
 		number++
-		hidden = append(hidden, referenceText.ReplaceAllFunc(line, func(found []byte) []byte {
+		line = referenceText.ReplaceAllFunc(line, func(found []byte) []byte {
 			e.references = append(e.references, reference{string(found), number})
 			return fmt.Appendf(nil, "\uE000%d\uE001", len(e.references)-1)
-		})...)
+		})
+		hidden = append(hidden, line...)
 	}
 	return hidden
 }

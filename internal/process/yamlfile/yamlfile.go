@@ -7,6 +7,10 @@
 // lone value stands for a list of one. A field may be a string, bool, number,
 // time.Duration or encoding.TextUnmarshaler, or a struct, slice, pointer or
 // string-keyed map of those.
+//
+// The text is made plain UTF-8 (text.go), parsed into a tree by the YAML library, and
+// filled in from the environment (environment.go). A decoder of our own then walks the
+// tree, and notes the line of each value in the [File], so that later checks can name it.
 package yamlfile
 
 import (
