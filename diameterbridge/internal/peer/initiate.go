@@ -97,7 +97,7 @@ func (t *Table) exchange(ctx context.Context, e *entry, conn *Conn) error {
 }
 
 func (t *Table) checkCEA(cea *wire.View, conn *Conn) error {
-	if code := cea.ResultCode(); code/1000 != 2 {
+	if code := cea.ResultCode(); !base.IsSuccess(code) {
 		hint := ""
 		if code == wire.ResultNoCommonApplication {
 			hint = "; the peer wants one of its applications announced: add it to the top-level key applications"
